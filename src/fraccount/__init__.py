@@ -1,0 +1,5 @@
+"""Limits and significances by fractional event counting. The public names stand in `__init__.pyi`."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

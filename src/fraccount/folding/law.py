@@ -1,0 +1,34 @@
+"""The law of a weighted sum of counts."""
+
+from dataclasses import dataclass
+
+from fraccount.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """X = sum_i weights_i N_i + a Gaussian of `mean` and `variance`. Weights have either sign.
+
+    N_i is Poisson with `rates` (one a weight). With `total`, the N_i are multinomial instead: that many events in
+    proportion to `rates`. With `shapes`, each rate is gamma distributed with that shape (inf: not at all).
+
+    `rates` may have one row for each component of a mixture, which then has the probabilities `shares`. Further
+    rows of `shares` are other estimates of the same mixture; their spread counts as error.
+    """
+
+    weights: Floats
+    rates: Floats
+    shares: Floats | None = None
+    shapes: Floats | None = None
+    mean: float = 0.0
+    variance: float = 0.0
+    total: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Tail:
+    """Probabilities `p` at the points `x`, each with an estimate of its absolute `error`."""
+
+    x: Floats
+    p: Floats
+    error: Floats

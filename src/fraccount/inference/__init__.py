@@ -1,0 +1,1 @@
+"""Confidence levels, limits, significances and the other questions asked of a model."""

@@ -1,0 +1,55 @@
+"""What limits, levels and significances need from a way of computing probabilities."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from fraccount.arrays import Floats
+from fraccount.errors import Notice
+from fraccount.results.run import Statistic
+
+Outcome = float | None
+"""Which outcome is tested: None for the observed one, or q for the background's outcome at that quantile."""
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """CLsb and CLb for each outcome asked for, and the relative error of their ratio."""
+
+    clsb: Floats
+    clb: Floats
+    error: Floats
+
+
+@dataclass(frozen=True)
+class Discovery:
+    """A p-value of the background with its relative error, and z where p alone has too few digits to give it."""
+
+    p: float
+    error: float
+    z: float | None = None
+
+
+class Calculator(Protocol):
+    """One model under one set of options. Results do not depend on the order of the calls beyond their error."""
+
+    sampled: bool
+    """Whether probabilities come from toys, so that they are noisy and a root cannot be polished."""
+
+    def guess(self, alpha: float, outcome: Outcome) -> float:
+        """A rough, positive signal strength at which CLs is alpha."""
+
+    def levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
+        """The confidence levels at the strength mu."""
+
+    def discovery(self, *, expected: bool) -> Discovery:
+        """The p-value of the data, or of the median outcome of signal + background at strength 1."""
+
+    def statistic(self, mu: float) -> Statistic:
+        """The weights and the two laws of the statistic at the strength mu, for display."""
+
+    def method(self) -> dict[str, Any]:
+        """What was chosen beyond the options, such as R."""
+
+    def notices(self) -> Sequence[Notice]:
+        """The warnings that the calls so far gave cause for."""

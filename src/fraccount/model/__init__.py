@@ -1,0 +1,1 @@
+"""One immutable model for every input format: channels, samples, parameters and their effects."""

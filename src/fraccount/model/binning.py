@@ -1,0 +1,24 @@
+"""How a channel's flat bins lie on its axes."""
+
+from dataclasses import dataclass
+
+from fraccount.arrays import Floats
+from fraccount.model.histogram import Axis
+
+
+@dataclass(frozen=True, eq=False)
+class Binning:
+    """The bins of a channel: the cells of `axes` in C order, or bare numbered bins if there are no axes.
+
+    With `flow` = "keep", each dimension has its underflow and overflow bin too, unless the axis is labelled.
+
+    An unbinned channel has one axis of fine cells, followed by one flat bin for each of its `candidates`.
+    Such a bin has the count 1 and is so narrow that its rates are negligible, yet in the ratio of the densities
+    at the candidate. `widths` has the width of every flat bin, so that rate / width is a density.
+    """
+
+    size: int
+    axes: tuple[Axis, ...] = ()
+    flow: str = "drop"
+    candidates: Floats | None = None
+    widths: Floats | None = None

@@ -1,0 +1,55 @@
+"""Counts on axes, as they come from a file or from memory, before they meet a channel's binning."""
+
+from dataclasses import dataclass
+
+from fraccount.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Ascending bin edges. A labelled axis has `categories`, and the edges 0, 1, 2 and so on."""
+
+    edges: Floats
+    label: str = ""
+    categories: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """Bin contents with their squared errors, where these are known.
+
+    With `axes`, the arrays have one dimension an axis, and each dimension has an underflow and an overflow bin
+    (zeros where the source has none). Without, they are plain values with no flow bins. `origin` names the
+    file and object in messages.
+    """
+
+    values: Floats
+    variances: Floats | None = None
+    axes: tuple[Axis, ...] | None = None
+    origin: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Counts kept as a graph: `values` at the positions `x`, to be put into the bins that hold them."""
+
+    x: Floats
+    values: Floats
+    origin: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Single events: one array of `positions` a variable, and their `weights` unless all are 1."""
+
+    positions: tuple[Floats, ...]
+    weights: Floats | None = None
+    origin: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Sum:
+    """Templates of any kind, each with a factor, to be added once they are in the channel's bins."""
+
+    parts: tuple[tuple[float, object], ...]
+    origin: str = ""

@@ -1,0 +1,41 @@
+"""A nuisance parameter and its constraint."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+Constraint = Literal["gaussian", "poisson", "uniform", "free"]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One scalar nuisance parameter t. The signal strength is not among them.
+
+    | constraint | auxiliary measurement | prior under `marginal` |
+    | --- | --- | --- |
+    | gaussian | `observed` ~ N(t, `sigma`) | N(`observed`, `sigma`) within `bounds` |
+    | poisson | `observed` ~ Poisson(`tau` t) | gamma of shape `observed` + 1 and rate `tau` |
+    | uniform | none | uniform within `bounds` |
+    | free | none | none: it must be fitted or fixed |
+
+    `nominal` gives the nominal yields and starts a fit; a `fixed` parameter stays there. `sigma_below`
+    is the Gaussian's width for t below `observed`, where that differs. One bin's parameter of a per-bin
+    source is named `source[i]`. `groups` are further names under which it can be fixed.
+    """
+
+    name: str
+    constraint: Constraint = "gaussian"
+    nominal: float = 0.0
+    observed: float = 0.0
+    sigma: float = 1.0
+    tau: float = 1.0
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    fixed: bool = False
+    sigma_below: float | None = None
+    groups: tuple[str, ...] = ()
+
+    @property
+    def source(self) -> str:
+        """The name without a bin index."""
+        stem, bracket, index = self.name.rpartition("[")
+        return stem if bracket and index.endswith("]") and index[:-1].isdigit() else self.name

@@ -1,0 +1,108 @@
+"""The options of a computation, named alike on the command line, in the analysis file and in Python.
+
+This module imports no NumPy, so that the command line can show its help from it.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any, TypedDict
+
+from fraccount.bounds import MAX_TOYS
+from fraccount.errors import InputError, nearest
+
+CHOICES = {
+    "weights": ("optimal", "statistical", "likelihood-ratio", "signal", "counting", "gross-yepes"),
+    "systematics": ("marginal", "profile", "shift", "none"),
+    "calculator": ("fold", "gaussian", "asymptotic", "toys"),
+    "rule": ("cls", "clsb"),
+    "expected": ("postfit", "prefit"),
+}
+NAMED_R = ("auto", "half", "rate")
+FLOWS = ("drop", "merge", "keep")
+SWITCHES = ("no_background", "blind", "mean")
+RANGES = {
+    "cl": (lambda value: 0 < value < 1, "a fraction between 0 and 1, such as 0.95"),
+    "mu": (lambda value: value >= 0, "a signal strength at or above 0"),
+    "inject": (lambda value: value >= 0, "a signal strength at or above 0"),
+    "U": (lambda value: 0 <= value <= 1, "a number from 0 to 1"),
+    "p_cut": (lambda value: 0 <= value < 1, "a number at or above 0 and below 1"),
+    "toys": (lambda value: isinstance(value, Integral) and 0 < value <= MAX_TOYS, f"a count from 1 to {MAX_TOYS}"),
+    "seed": (lambda value: isinstance(value, Integral) and value >= 0, "a whole number at or above 0"),
+}
+
+
+class Keywords(TypedDict, total=False):
+    """The keyword arguments that every computing function takes. `None` means "not given"."""
+
+    weights: str | None
+    R: float | str | None
+    systematics: str | None
+    calculator: str | None
+    rule: str | None
+    expected: str | None
+    no_background: bool | None
+    blind: bool | None
+    inject: float | None
+    fix: Mapping[str, float] | None
+    toys: int | None
+    seed: int | None
+    rng: Any
+
+
+@dataclass(frozen=True)
+class Options:
+    """The settings in force, with their defaults. `systematics` and `seed` are settled for each model and call."""
+
+    weights: str = "optimal"
+    R: float | str = "auto"
+    systematics: str = "marginal"
+    calculator: str = "fold"
+    rule: str = "cls"
+    expected: str = "postfit"
+    no_background: bool = False
+    blind: bool = False
+    inject: float | None = None
+    fix: Mapping[str, float] = field(default_factory=dict)
+    toys: int = 10_000
+    seed: int = 0
+    cl: float = 0.95
+    mu: float = 1.0
+    mean: bool = False
+    U: float = 0.5
+    p_cut: float = 0.0
+
+
+NAMES = tuple(option.name for option in fields(Options))
+
+
+def checked(given: Mapping[str, Any], where: str = "") -> dict[str, Any]:
+    """The options that are set, each checked on its own. `where` opens the message of a refusal."""
+    options = {name.replace("-", "_"): value for name, value in given.items() if value is not None}
+    for name, value in options.items():
+        if name not in NAMES:
+            raise InputError(f"{where}unknown option {name!r}; {nearest(name, NAMES)}")
+        if cure := _cure(name, value):
+            raise InputError(f"{where}option {name} cannot be {value!r}; {cure}")
+    return options
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) < math.inf
+
+
+def _cure(name: str, value: Any) -> str | None:
+    """What to give instead of this value, or None if it is fine."""
+    if name in CHOICES:
+        return None if value in CHOICES[name] else nearest(str(value), CHOICES[name])
+    if name in SWITCHES:
+        return None if isinstance(value, bool) else "give true or false"
+    if name == "R":
+        fine = value >= 0 if _is_number(value) else value in NAMED_R
+        return None if fine else "give auto, half, rate or a number of events at or above 0"
+    if name == "fix":
+        fine = isinstance(value, Mapping) and all(map(_is_number, value.values()))
+        return None if fine else "give parameter names with a number each"
+    holds, wanted = RANGES[name]
+    return None if _is_number(value) and holds(value) else f"give {wanted}"

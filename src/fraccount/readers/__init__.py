@@ -1,0 +1,1 @@
+"""From files to a model, one module or package a format."""

@@ -1,0 +1,61 @@
+"""The result of the main job, with what its plots and files show."""
+
+from dataclasses import dataclass, field
+
+from fraccount.arrays import Floats
+from fraccount.model.model import Model
+from fraccount.results.base import DETAIL, Result
+from fraccount.results.search import ConfidenceLevels, Limit, Significance
+
+
+@dataclass(frozen=True, eq=False)
+class Statistic:
+    """The weight of each of the model's bins, and the probabilities of X between `edges`, at the strength `mu`.
+
+    `statistical_weights` are there when systematic errors changed the weights. `label` names the statistic.
+    """
+
+    mu: float
+    weights: Floats
+    edges: Floats
+    background: Floats
+    signal_plus_background: Floats
+    observed: float | None
+    statistical_weights: Floats | None = None
+    label: str = "weight sum X"
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The level that sets the limit, against the signal strength. `expected` has one row for each band value."""
+
+    mu: Floats
+    observed: Floats | None
+    expected: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelYields:
+    """One channel's nominal rates at strength 1 by sample, in its flat bins, with the errors of their sums.
+
+    `data` are the counts that were tested, NaN in blind bins, or None if there are none to show.
+    """
+
+    signals: dict[str, Floats]
+    backgrounds: dict[str, Floats]
+    signal_error: Floats
+    background_error: Floats
+    data: Floats | None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Run(Result):
+    """Limit, levels and significance of one model. `yields` follow the order of the model's channels."""
+
+    limit: Limit
+    cls: ConfidenceLevels
+    significance: Significance
+    model: Model = field(metadata=DETAIL)
+    yields: tuple[ChannelYields, ...] = field(metadata=DETAIL)
+    statistic: Statistic = field(metadata=DETAIL)
+    curve: Curve = field(metadata=DETAIL)

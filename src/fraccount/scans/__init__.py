@@ -1,0 +1,1 @@
+"""Many signal points, on one machine or a cluster."""

@@ -1,0 +1,1 @@
+"""The filter functions: a weight for each bin."""
