@@ -1,0 +1,196 @@
+"""The flags that commands share. A flag that is left out is None, so that the input's own `[options]` apply.
+
+A command takes `**flags`, and hands them to `loading.load_input` and to `keywords`.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import click
+
+from fraccount.options import CHOICES, FLOWS, NAMED_R, NAMES
+from fraccount.plots.styles import STYLES
+
+F = TypeVar("F", bound=Callable[..., Any])
+Flags = Mapping[str, Any]
+
+
+class Option(click.Option):
+    """An option that knows its section of the help."""
+
+    def __init__(self, *args: Any, section: str = "Options", **settings: Any) -> None:
+        super().__init__(*args, **settings)
+        self.section = section
+
+
+class Command(click.Command):
+    """A command whose help lists its own options first, and the shared ones in sections."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                sections.setdefault(getattr(parameter, "section", "Options"), []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records, col_max=24)
+
+
+def option(*names: str, **settings: Any) -> Callable[[F], F]:
+    """`click.option` with a `section`, and None for a switch that is left out."""
+    if settings.get("is_flag"):
+        settings.setdefault("default", None)
+    return click.option(*names, cls=Option, **settings)
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    """Several decorators as one, in the order of the help."""
+
+    def decorate(function: F) -> F:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return number if math.isfinite(number := float(text)) else text
+    except ValueError:
+        return text
+
+
+def _regulator(_context: click.Context, _option: click.Parameter, text: str | None) -> float | str | None:
+    return None if text is None else _number_or_text(text)
+
+
+def _pairs(_context: click.Context, flag: click.Parameter, texts: tuple[str, ...]) -> dict[str, float | str] | None:
+    pairs: dict[str, float | str] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.rpartition("="))
+        if not (name and equals and value):
+            raise click.BadParameter(f"{text!r} is not NAME=VALUE")
+        if name in pairs:
+            raise click.BadParameter(f"{name!r} is given twice")
+        pairs[name] = _number_or_text(value)
+        if flag.name == "fix" and isinstance(pairs[name], str):
+            raise click.BadParameter(f"{value!r} in {text!r} is not a number")
+    return pairs or None
+
+
+def _folder(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
+    """Refuse an output folder that cannot be written before anything is computed."""
+    if text is not None:
+        from fraccount.writers.atomic import check_folder
+
+        if not text:
+            raise click.BadParameter("give a folder's name")
+        check_folder(text)
+    return text
+
+
+def _input(*names: str, **settings: Any) -> Callable[[F], F]:
+    return option(*names, section="Reading INPUT", **settings)
+
+
+def _method(*names: str, **settings: Any) -> Callable[[F], F]:
+    return option(*names, section="Method (the default is named first; INPUT's [options] come before it)", **settings)
+
+
+def _choice(name: str, text: str) -> Callable[[F], F]:
+    choices = CHOICES[name]
+    return _method(f"--{name}", type=click.Choice(choices), metavar="NAME", help=f"{text}: {', '.join(choices)}.")
+
+
+input_argument = click.argument("path", metavar="INPUT", type=click.Path(readable=False))
+
+reading_options = together(
+    _input("--signal", metavar="NAME", help="ROOT file: the signal histogram."),
+    _input("--background", metavar="NAME", multiple=True, help="ROOT file: a background histogram; repeats."),
+    _input("--data", metavar="NAME", help="ROOT file: the data histogram."),
+    _input("--flow", type=click.Choice(FLOWS), metavar="NAME", help=f"Under- and overflow: {', '.join(FLOWS)}."),
+    _input("--patch", metavar="FILE", multiple=True, help="Workspace: a JSON patch to apply; repeats."),
+    _input("--measurement", metavar="NAME", help="Workspace or XML: the measurement to use."),
+    _input("--basedir", metavar="DIR", help="XML: the folder that its paths start from."),
+    _input("--mass", metavar="M", type=float, help="Datacard: the value of $MASS."),
+    _input("--blind", is_flag=True, help="Read no data; results are expected only."),
+    _input("--unblind", is_flag=True, help="Lift the analysis file's own blind windows."),
+)
+
+point_options = together(
+    _input("--at", metavar="NAME=VALUE", multiple=True, callback=_pairs, help="One point of a scan; repeats."),
+    _input("--patchset", metavar="FILE", help="With --at: the patch set that holds the point."),
+    _input("--patches", metavar="GLOB", help="With --at: patch files; the numbers in a name are its parameters."),
+    _input("--names", metavar="A,B", help="With --patches: the parameters' names, in place of p1, p2."),
+    _input("--masses", metavar="LIST", help="With --at: a datacard's masses, such as 120:130:5,140."),
+)
+
+parallel_options = together(
+    _input("--jobs", "-j", metavar="N", type=click.IntRange(min=1), help="Work in N local processes."),
+    _input("--scheduler", metavar="ADDRESS", help="Work on this dask cluster."),
+)
+
+input_options = together(input_argument, reading_options, point_options, parallel_options)
+
+_COMPUTING: dict[str, Callable[[Any], Any]] = {
+    "weights": _choice("weights", "The weight of a bin"),
+    "R": _method(
+        "--R",
+        "R",
+        metavar="R",
+        callback=_regulator,
+        help=f"The signal that the weights are tuned for: {', '.join(NAMED_R)} or a number of events.",
+    ),
+    "systematics": _method(
+        "--systematics",
+        type=click.Choice(CHOICES["systematics"]),
+        metavar="NAME",
+        help="Systematic errors: marginal, profile (the default for workspaces, datacards, includes and free "
+        "parameters), shift, none.",
+    ),
+    "calculator": _choice("calculator", "The law of the statistic"),
+    "rule": _choice("rule", "The level that sets a limit"),
+    "expected": _choice("expected", "The background of the band under profile"),
+    "no_background": _method("--no-background", is_flag=True, help="Subtract no background."),
+    "inject": _method("--inject", metavar="MU", type=float, help="Use the expected counts at this strength as data."),
+    "fix": _method(
+        "--fix", metavar="NAME=VALUE", multiple=True, callback=_pairs, help="Hold a parameter, or a glob; repeats."
+    ),
+    "toys": _method("--toys", metavar="N", type=int, help="The number of toys."),
+    "seed": _method("--seed", metavar="N", type=int, help="The seed of the toys."),
+}
+
+
+def computing_options(*, without: tuple[str, ...] = ()) -> Callable[[F], F]:
+    """The options of a computation, but for those that mean nothing to this command."""
+    return together(*(decorator for name, decorator in _COMPUTING.items() if name not in without))
+
+
+cl_option = option("--cl", type=float, metavar="CL", help="The confidence level.  [default: 0.95]")
+mu_option = option("--mu", type=float, metavar="MU", help="The signal strength to test.  [default: 1]")
+json_option = option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+
+style_options = together(
+    option(
+        "--style",
+        type=click.Choice(STYLES, case_sensitive=False),
+        metavar="NAME",
+        help=f"The style of the plots: {', '.join(STYLES)}.",
+    ),
+    option("--label", metavar="TEXT", help="A line above each plot, such as 'Preliminary, 140 fb^{-1}'."),
+)
+
+
+def folder_option(text: str, *, required: bool = False) -> Callable[[F], F]:
+    """`-o DIR`, as the flag `output`."""
+    return option("-o", "--output", metavar="DIR", required=required, callback=_folder, help=text)
+
+
+plot_options = together(folder_option("Write the plots and the JSON into this folder."), style_options)
+
+
+def keywords(flags: Flags) -> dict[str, Any]:
+    """The flags that are given and that the computing functions take."""
+    return {name: flags[name] for name in NAMES if flags.get(name) is not None}

@@ -1,0 +1,64 @@
+"""From a command's flags to its model."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+from fraccount.cli.flags import Flags
+from fraccount.cli.progress import progress_bar
+from fraccount.errors import InputError
+
+if TYPE_CHECKING:
+    from fraccount.model.model import Model
+
+_READING = ("signal", "background", "data", "patch", "measurement", "basedir", "mass", "flow", "blind", "unblind")
+_POINTS = ("patchset", "patches", "names", "masses")
+_EXCLUSIVE = (("blind", "unblind"), ("jobs", "scheduler"), ("mass", "masses"))
+_NEEDS = {
+    "names": "patches",
+    "patchset": "at",
+    "patches": "at",
+    "masses": "at",
+    "style": "output",
+    "label": "output",
+}
+
+
+def given(flags: Flags, names: tuple[str, ...]) -> dict[str, Any]:
+    """Those of the named flags that the user gave."""
+    return {name: flags[name] for name in names if flags.get(name) not in (None, ())}
+
+
+def reading_keywords(flags: Flags) -> dict[str, Any]:
+    """The keywords of `load` among the flags."""
+    for pair in _EXCLUSIVE:
+        if len(given(flags, pair)) == 2:
+            raise InputError(f"--{pair[0]} and --{pair[1]} exclude each other; give one of them")
+    return given(flags, _READING)
+
+
+def load_input(flags: Flags) -> Model:
+    """Read INPUT as the flags say, filling trees in parallel if they ask for it."""
+    settings = reading_keywords(flags)
+    for name in given(flags, tuple(_NEEDS)):
+        if not given(flags, (_NEEDS[name],)):
+            raise InputError(f"--{name} has no meaning without --{_NEEDS[name]}; add that, or leave it out")
+
+    from fraccount.readers.load import kind_of, load
+
+    path, at, points = flags["path"], flags.get("at"), given(flags, _POINTS)
+    with ExitStack() as stack:
+        if workers := given(flags, ("jobs", "scheduler")):
+            from fraccount.scans.executors import executor
+
+            if kind_of(path) != "analysis":
+                raise InputError(f"{path}: --{next(iter(workers))} fills the trees of an analysis file; leave it out")
+            settings["mapper"] = stack.enter_context(executor(**workers))
+        settings["progress"] = stack.enter_context(progress_bar("Reading events"))
+        if not points:
+            return load(path, at=at, **settings)
+
+        from fraccount.scans.sources import load_point
+
+        return load_point(path, flags["at"], **points, **settings)
