@@ -1,0 +1,1 @@
+"""ROOT files: histograms, graphs and trees."""
