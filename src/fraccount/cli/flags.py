@@ -30,7 +30,7 @@ class Command(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Options": []}
         for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
                 sections.setdefault(getattr(parameter, "section", "Options"), []).append(record)
         for title, records in sections.items():
             with formatter.section(title):
@@ -96,7 +96,9 @@ def _input(*names: str, **settings: Any) -> Callable[[F], F]:
 
 
 def _method(*names: str, **settings: Any) -> Callable[[F], F]:
-    return option(*names, section="Method (the default is named first; INPUT's [options] come before it)", **settings)
+    return option(
+        *names, section="Method (without the flag, INPUT's [options] hold, or else the first value)", **settings
+    )
 
 
 def _choice(name: str, text: str) -> Callable[[F], F]:

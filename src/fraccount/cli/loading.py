@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from fraccount.cli.flags import Flags
 from fraccount.cli.progress import progress_bar
-from fraccount.errors import InputError
+from fraccount.errors import InputError, Notice
 
 if TYPE_CHECKING:
     from fraccount.model.model import Model
@@ -62,3 +62,8 @@ def load_input(flags: Flags) -> Model:
         from fraccount.scans.sources import load_point
 
         return load_point(path, flags["at"], **points, **settings)
+
+
+def notices_of(model: Model) -> list[Notice]:
+    """The warnings of reading."""
+    return [*model.notices, *(notice for channel in model.channels for notice in channel.notices)]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from fraccount.errors import Notice
+from fraccount.version import __version__
 
 if TYPE_CHECKING:
     from fraccount.results.base import Result
@@ -32,6 +33,15 @@ def show_json(data: Mapping[str, Any]) -> None:
     from fraccount.results.base import plain
 
     click.echo(json.dumps(plain(data), indent=2, allow_nan=False))
+
+
+def show_written(path: object, as_json: bool | None, notices: Sequence[Notice] = ()) -> None:
+    """The answer of a command that only writes: the main file, and the warnings."""
+    if as_json:
+        show_json({"output": str(path), "warnings": notices, "version": __version__})
+    else:
+        say(f"Wrote {path}")
+        show_warnings(notices)
 
 
 def show_warnings(notices: Iterable[Notice]) -> None:

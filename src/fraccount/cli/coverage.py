@@ -1,0 +1,24 @@
+"""`fraccount coverage`."""
+
+from typing import Any
+
+import click
+
+from fraccount.cli import flags
+from fraccount.cli.loading import load_input
+from fraccount.cli.saving import save_and_show
+
+
+@click.command("coverage", cls=flags.Command)
+@flags.option("--mu", type=float, metavar="MU", help="The true signal strength.  [default: 0]")
+@flags.plot_options
+@flags.json_option
+@flags.computing_options()
+@flags.input_options
+def command(**given: Any) -> None:
+    """The many-observers test of this model: how often p <= alpha really happens."""
+    from fraccount.inference.coverage import coverage
+
+    model = load_input(given)
+    result = coverage(model, **flags.keywords(given))
+    save_and_show(result, model, given, stem="coverage", plots="coverage")

@@ -1,0 +1,22 @@
+"""`fraccount export`."""
+
+from typing import Any
+
+import click
+
+from fraccount.cli import flags
+from fraccount.cli.loading import load_input, notices_of
+from fraccount.cli.printing import show_written
+
+
+@click.command("export", cls=flags.Command)
+@flags.option("-o", "--output", metavar="FILE.json", required=True, help="The workspace to write.")
+@flags.json_option
+@flags.input_options
+def command(**given: Any) -> None:
+    """Write the model as a pyhf workspace."""
+    from fraccount.writers.workspace import export
+
+    model = load_input(given)
+    export(model, given["output"])
+    show_written(given["output"], given["as_json"], notices_of(model))

@@ -1,0 +1,23 @@
+"""`fraccount measure`."""
+
+from typing import Any
+
+import click
+
+from fraccount.cli import flags
+from fraccount.cli.loading import load_input
+from fraccount.cli.saving import save_and_show
+
+
+@click.command("measure", cls=flags.Command)
+@flags.plot_options
+@flags.json_option
+@flags.computing_options()
+@flags.input_options
+def command(**given: Any) -> None:
+    """The best-fit signal strength with its 68% interval."""
+    from fraccount.inference.measure import measure
+
+    model = load_input(given)
+    result = measure(model, **flags.keywords(given))
+    save_and_show(result, model, given, stem="measure", plots="measure")

@@ -1,0 +1,84 @@
+"""Saving plots as PNG and PDF, in a style and under a label."""
+
+import logging
+import os
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from fraccount.plots.styles import style_name, style_sheet
+from fraccount.plots.text import axis_title
+from fraccount.writers.names import file_name
+
+DPI = 130
+_FORMATS = {"png": {"Software": "fraccount"}, "pdf": {"Creator": "fraccount", "CreationDate": None}}
+
+
+def save_figures(
+    figures: Mapping[str, Callable[[Axes], object]],
+    folder: str | os.PathLike[str],
+    *,
+    style: str | None = None,
+    label: str | None = None,
+) -> list[Path]:
+    """Draw each figure on fresh axes and save it as STEM.png and STEM.pdf. Returns the PNG files, in order.
+
+    `folder` is meant to be the scratch folder of `atomic.staged`. A drawing function may resize its figure and add
+    axes; the margins are fitted to what it drew. The same figure gives the same bytes.
+    """
+    name = style_name(style)
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    saved = []
+    with matplotlib.style.context(["default", style_sheet(name)]), _quiet_fonts():
+        for stem, draw in figures.items():
+            figure = Figure(dpi=DPI)
+            FigureCanvasAgg(figure)
+            draw(figure.add_subplot())
+            _add_heading(figure, "" if name == "plain" else name, label or "")
+            if figure.get_layout_engine() is not None:
+                figure.draw_without_rendering()
+                figure.set_layout_engine("none")
+            box = figure.get_tightbbox().padded(0.12)
+            for ending, metadata in _FORMATS.items():
+                path = Path(folder) / f"{file_name(stem)}.{ending}"
+                figure.savefig(path, dpi=DPI, bbox_inches=box, metadata=metadata)
+            saved.append(Path(folder) / f"{file_name(stem)}.png")
+    return saved
+
+
+def _add_heading(figure: Figure, experiment: str, label: str) -> None:
+    """The experiment's name and the user's label, above the first axes and their title."""
+    if not (experiment or label):
+        return
+    ax = figure.axes[0]
+    title_lines = max(len(ax.get_title(side).splitlines()) for side in ("left", "center", "right"))
+    lift = 7 + 22 * title_lines
+    indent = 0.0
+    if experiment:
+        name = ax.annotate(
+            experiment, (0, 1), (0, lift), xycoords="axes fraction", textcoords="offset points", size=21, weight="bold"
+        )
+        indent = name.get_window_extent().width * 72 / figure.dpi + 8
+    ax.annotate(
+        axis_title(label), (0, 1), (indent, lift), xycoords="axes fraction", textcoords="offset points", size=16
+    )
+
+
+@contextmanager
+def _quiet_fonts() -> Iterator[None]:
+    """A letter that no font has is drawn as a box, which says all that matplotlib's many messages would."""
+    logger = logging.getLogger("matplotlib")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not support")
+            yield
+    finally:
+        logger.setLevel(level)
