@@ -1,0 +1,131 @@
+"""The result of a scan: one entry a point, and what is read off the points together."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fraccount.arrays import Floats, Ints
+from fraccount.errors import Notice
+from fraccount.results.base import DETAIL, OPTIONAL, Result
+
+Parameters = Mapping[str, float | str]
+Line = tuple[tuple[float, float], ...]
+
+BAND = ("exp-2", "exp-1", "exp0", "exp+1", "exp+2")
+CURVES = ("obs", *BAND)
+"""Combine's names for the observed limit and the band. They key the crossings and contours too."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """The limit, the levels at the strength `mu` and the significance at one point.
+
+    Observed values are None without data. A point that failed has no numbers, and the cause in `error`.
+    """
+
+    parameters: Parameters
+    observed: float | None = None
+    expected: tuple[float, ...] | None = None
+    observed_events: float | None = None
+    expected_events: tuple[float, ...] | None = None
+    cls: float | None = None
+    expected_cls: tuple[float, ...] | None = None
+    p_value: float | None = None
+    z: float | None = None
+    expected_p_value: float | None = None
+    expected_z: float | None = None
+    cross_section: float | None = field(default=None, metadata=OPTIONAL)
+    cross_section_error: float | None = field(default=None, metadata=OPTIONAL)
+    numerical_error: float | None = None
+    method: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[Notice, ...] = ()
+    error: str | None = field(default=None, metadata=OPTIONAL)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LookElsewhere:
+    """How the global p-value came about. `error` is its absolute sampling error.
+
+    `exceeding` of the `toys` had a local p-value at or below `local_p_value`, the smallest of the data, found `at`
+    that point. `method` is "toys", or for too few of those "upcrossings" or "bound".
+    """
+
+    at: Parameters
+    local_p_value: float
+    z: float
+    error: float
+    trials_factor: float
+    method: str
+    toys: int
+    exceeding: int
+    seed: int
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Scan(Result):
+    """The points in the order given. `axes` are the parameters that the plots run over.
+
+    With one axis, `excluded` has the ranges where a limit is below 1 and `crossings` the values where it passes 1.
+    With two, `contours` has the lines where it does, interpolated on `triangles`. Each is keyed as `CURVES`.
+    `reused` points came from the scan's folder, and `shard` is K and N if these are only a shard's points.
+    """
+
+    points: tuple[Point, ...]
+    cl: float
+    mu: float
+    axes: tuple[str, ...] = ()
+    crossings: Mapping[str, tuple[float, ...]] | None = field(default=None, metadata=OPTIONAL)
+    excluded: Mapping[str, tuple[tuple[float, float], ...]] | None = field(default=None, metadata=OPTIONAL)
+    contours: Mapping[str, tuple[Line, ...]] | None = field(default=None, metadata=OPTIONAL)
+    global_p_value: float | None = field(default=None, metadata=OPTIONAL)
+    look_elsewhere: LookElsewhere | None = field(default=None, metadata=OPTIONAL)
+    shard: tuple[int, int] | None = field(default=None, metadata=OPTIONAL)
+    title: str = field(default="", metadata=DETAIL)
+    reused: int = field(default=0, metadata=DETAIL)
+    inputs: tuple[str, ...] = field(default=(), metadata=DETAIL)
+    triangles: Ints | None = field(default=None, metadata=DETAIL)
+
+    @property
+    def failed(self) -> tuple[Point, ...]:
+        """The points that have no result."""
+        return tuple(point for point in self.points if point.error is not None)
+
+
+def limits(points: Sequence[Point]) -> dict[str, Floats]:
+    """Each of `CURVES` over the points, NaN where one failed. Without data there is no observed curve."""
+    table = np.array([[point.observed, *(point.expected or [None] * len(BAND))] for point in points], dtype=float)
+    return {name: column for name, column in zip(CURVES, table.T, strict=False) if not np.isnan(column).all()}
+
+
+def coordinates(points: Sequence[Point], name: str) -> Floats:
+    """One parameter over the points. Where it is text, its values are numbered in the order they appear."""
+    values = [point.parameters[name] for point in points]
+    if is_text(points, name):
+        numbers = {value: index for index, value in enumerate(dict.fromkeys(values))}
+        return np.array([numbers[value] for value in values], dtype=float)
+    return np.array(values, dtype=float)
+
+
+def is_text(points: Sequence[Point], name: str) -> bool:
+    """Whether a parameter names its points instead of measuring them."""
+    return any(isinstance(point.parameters[name], str) for point in points)
+
+
+def is_logarithmic(values: Floats) -> bool:
+    """Whether a parameter is spaced more evenly on a logarithmic scale, on which it is then interpolated and drawn."""
+    distinct = np.unique(values)
+    if len(distinct) < 3 or distinct[0] <= 0 or distinct[-1] < 50 * distinct[0]:
+        return False
+    return bool(np.median(distinct) < 0.75 * np.sqrt(distinct[0] * distinct[-1]) + 0.125 * (distinct[0] + distinct[-1]))
+
+
+def written(value: object) -> str:
+    """A parameter's value with all its digits; 125.0 is written 125."""
+    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def describe(parameters: Mapping[str, Any]) -> str:
+    """A point as it is named in messages."""
+    return ", ".join(f"{name}={written(value)}" for name, value in parameters.items())
