@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from fraccount.arrays import Floats
 
 
@@ -27,8 +29,22 @@ class Law:
 
 @dataclass(frozen=True, eq=False)
 class Tail:
-    """Probabilities `p` at the points `x`, each with an estimate of its absolute `error`."""
+    """Probabilities at the points `x`, kept as logarithms, each with an estimate of its `relative` error.
+
+    `spread` is the part of that error that comes from the mixture's estimates.
+    """
 
     x: Floats
-    p: Floats
-    error: Floats
+    log_p: Floats
+    relative: Floats
+    spread: Floats
+
+    @property
+    def p(self) -> Floats:
+        """The probabilities."""
+        return np.exp(self.log_p)
+
+    @property
+    def error(self) -> Floats:
+        """Their absolute errors."""
+        return self.p * self.relative

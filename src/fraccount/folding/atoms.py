@@ -1,0 +1,123 @@
+"""The heavy atoms of a law: the sets of counts that are likely enough to be summed one by one."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fraccount.arrays import Floats, Ints, Mask
+from fraccount.folding.counts import Counts, log_mixture, log_pmf
+
+MOST = 400_000
+"""The most atoms that are listed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Atoms:
+    """Values of Y, and the logarithms of their probabilities with a row for each estimate of the mixture."""
+
+    positions: Floats
+    log_masses: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """Sets of counts, each written as the `modes` changed by a row of `moves`; the move -1 changes nothing.
+
+    Move m sets the column `columns[m]` to the count `values[m]`. `log_tilted` is each set's tilted probability.
+    """
+
+    modes: Floats
+    columns: Ints
+    values: Floats
+    moves: Ints
+    positions: Floats
+    log_tilted: Floats
+
+    def atoms(self, counts: Counts, wanted: Mask) -> Atoms:
+        """The wanted sets with their exact probabilities; only the heaviest if a mixture makes them too costly."""
+        chosen = np.flatnonzero(wanted)
+        room = 4_000_000 // len(counts.rates)
+        if len(chosen) > room:
+            chosen = chosen[np.argpartition(-self.log_tilted[chosen], room)[:room]]
+        base = log_pmf(self.modes, counts.rates, counts.shapes)
+        used, moves = np.unique(self.moves[chosen], return_inverse=True)
+        moves = moves.reshape(len(chosen), self.moves.shape[1])
+        columns = self.columns[used]
+        gains = log_pmf(self.values[used], counts.rates[:, columns], counts.shapes[columns]) - base[:, columns]
+        gains[:, used < 0] = 0
+        logs = np.repeat((counts.log_mass + base.sum(axis=1))[:, None], len(chosen), axis=1)
+        for level in moves.T:
+            logs += gains[:, level]
+        if n := counts.total:  # a multinomial is the Poisson law, given its total
+            logs += counts.rates.sum() + math.lgamma(n + 1) - n * math.log(n)
+        return Atoms(self.positions[chosen], log_mixture(counts.shares, logs))
+
+
+def heavy_atoms(counts: Counts, tilt: float, least: float) -> Listing | None:
+    """The sets of counts whose probability under exp(-tilt Y) is above `least`, or None if there is none.
+
+    The likeliest set has every column at its mode. The others are found level by level, each with one more column
+    moved, taking the columns in the order of their cheapest move so that no set comes twice.
+    """
+    rates, shapes = counts.tilted(tilt)
+    modes = np.floor(rates * np.maximum(1 - 1 / shapes, 0))
+    at_mode = log_pmf(modes, rates, shapes)
+    budget = float(at_mode.sum()) - math.log(least / math.sqrt(1 + 2 * math.pi * (counts.total or 0)))
+    if budget <= 0:
+        return None
+    columns, values, costs = _moves(rates, shapes, modes, at_mode, budget)
+    starts = np.flatnonzero(np.diff(columns, prepend=-1))
+    rank = np.cumsum(np.diff(columns, prepend=-1) != 0) - 1
+    keys = rank * 2 * budget + costs
+    levels, spent, last = [np.empty((1, 0), dtype=np.int64)], [np.zeros(1)], np.full(1, -1)
+    while len(last) and len(columns):
+        left = budget - spent[-1]
+        further = np.maximum(np.searchsorted(costs[starts], left) - last - 1, 0)
+        if further.sum() + sum(map(len, spent)) > MOST:
+            break
+        parents, ranks = _ranges(last + 1, further)
+        choices = np.searchsorted(keys, ranks * 2 * budget + left[parents]) - starts[ranks]
+        if choices.sum() + sum(map(len, spent)) > MOST:
+            break
+        pairs, moves = _ranges(starts[ranks], choices)
+        levels.append(np.column_stack([levels[-1][parents[pairs]], moves]))
+        spent.append(spent[-1][parents[pairs]] + costs[moves])
+        last = ranks[pairs]
+    table = np.full((sum(map(len, spent)), len(levels) - 1), -1)
+    row = 0
+    for level in levels:
+        table[row : row + len(level), : level.shape[1]] = level
+        row += len(level)
+    columns, values = np.append(columns, 0), np.append(values, modes[0])
+    changes = values - modes[columns]
+    positions = modes @ counts.weights + (changes * counts.weights[columns])[table].sum(axis=1)
+    log_tilted = at_mode.sum() - np.concatenate(spent)
+    if counts.total:
+        whole = modes.sum() + changes[table].sum(axis=1) == counts.total
+        table, positions, log_tilted = table[whole], positions[whole], log_tilted[whole]
+    return Listing(modes, columns, values, table, positions, log_tilted)
+
+
+def _moves(rates: Floats, shapes: Floats, modes: Floats, at_mode: Floats, budget: float) -> tuple[Ints, Floats, Floats]:
+    """Every affordable change of one column, ordered by that column's cheapest change and then by cost."""
+    movable = np.flatnonzero(rates > math.exp(-budget - 1))
+    excess = (rates / shapes)[movable]
+    reach = np.sqrt(2 * budget * rates[movable] * (1 + excess)) + budget * (np.minimum(rates[movable], 1) ** 0.2 + excess)
+    reach = np.minimum(np.ceil(reach), 20_000)
+    lowest = np.maximum(modes[movable] - reach, 0).astype(np.int64)
+    index, whole = _ranges(lowest, (modes[movable] + reach + 1).astype(np.int64) - lowest)
+    columns, values = movable[index], whole.astype(np.float64)
+    costs = np.maximum(at_mode[columns] - log_pmf(values, rates[columns], shapes[columns]), 0)
+    kept = (costs < budget) & (values != modes[columns])
+    columns, values, costs = columns[kept], values[kept], costs[kept]
+    cheapest = np.full(len(rates), np.inf)
+    np.minimum.at(cheapest, columns, costs)
+    order = np.lexsort((costs, columns, cheapest[columns]))
+    return columns[order], values[order], costs[order]
+
+
+def _ranges(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
+    """All members of the ranges start, start + 1, ... of these lengths, each with the index of its range."""
+    index = np.repeat(np.arange(len(starts)), lengths)
+    return index, np.arange(len(index)) + (starts - np.cumsum(lengths) + lengths)[index]

@@ -1,0 +1,80 @@
+"""Where to invert the transform: the tilt and the period, both from Chernoff's bound.
+
+P(Y <= y) <= exp(C(a)) for every a >= 0, with C(a) = ln E exp(-a (Y - y)). Near the minimum of C the inversion
+loses no digits however far out the tail is. Sampling the line Re s = a with the spacing 2 pi / L adds the aliases
+exp(-a m L) P(Y <= y + m L) for all whole m, and the bound says how long L must be to make them negligible.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fraccount.arrays import Floats
+from fraccount.errors import ComputationError
+from fraccount.folding.counts import Counts, log_mixture
+from fraccount.folding.transform import on_real_axis
+
+RISE = 4.0
+"""How far past its minimum C may rise. A larger tilt shortens the period, and costs exp(RISE) in rounding."""
+GRID = 1.5 ** np.arange(-5.0, 13.0)
+BETWEEN = np.linspace(0, 1, 14)[1:-1]
+
+
+@dataclass(frozen=True)
+class Contour:
+    """The line Re s = `tilt` for tails at or below `top`, where C(`tilt`) = `log_scale` and C(`saddle`) = `log_bound`.
+
+    The aliases of `period` are below exp(`log_alias`).
+    """
+
+    top: float
+    tilt: float
+    saddle: float
+    period: float
+    log_scale: float
+    log_bound: float
+    log_alias: float
+
+
+def contour_for(counts: Counts, low: float, top: float, depth: float) -> Contour:
+    """A contour for tails from `low` to `top`, with aliases exp(-depth) of their bound."""
+    mean, sigma = counts.moments
+    unit = 1 / max(sigma, (top - mean) / 2, float(np.abs(counts.weights).max(initial=0)) / 8)
+    tilts = np.concatenate([[0.0], unit * GRID])
+    bound = _bound(counts, tilts, top)
+    for _ in range(80):
+        best = int(np.argmin(bound))
+        past = best + int(np.argmax(bound[best:] > bound[best] + RISE))
+        if past == best or bound[-1] < bound[best] + depth + RISE:
+            more = tilts[-1] * GRID[6:]
+        elif bound[past - 1] < bound[best] + RISE / 4 or bound[max(best - 1, 0)] > bound[best] + RISE:
+            more = _between(tilts[max(best - 1, 0)], tilts[past])
+        elif bound[past : past + 1].max() > bound[best] + 10 * depth:
+            more = _between(tilts[past - 1], tilts[past])
+            if tilts[past] < tilts[past - 1] * 1.0001:
+                break
+        else:
+            break
+        tilts, order = np.unique(np.concatenate([tilts, more]), return_index=True)
+        bound = np.concatenate([bound, _bound(counts, more, top)])[order]
+    else:
+        raise ComputationError("no saddle point was found for a tail of the weight sum")
+    tilt, least = float(tilts[past - 1]), float(bound[best])
+    log_alias = max(float((bound + tilts * (low - top)).min()), least - 10) - depth
+    below = float(((bound[past:] - log_alias) / (tilts[past:] - tilt)).min())
+    if counts.sign > 0:
+        below = min(below, top)
+    period = max(-log_alias / tilt, 1.2 * below)
+    if not math.isfinite(period):
+        raise ComputationError("a tail of the weight sum is too heavy to be folded")
+    return Contour(top, tilt, float(tilts[best]), period, float(bound[past - 1]), least, log_alias)
+
+
+def _between(low: float, high: float) -> Floats:
+    return low + (high - low) * BETWEEN
+
+
+def _bound(counts: Counts, tilts: Floats, y: float) -> Floats:
+    logs = on_real_axis(counts, tilts)
+    return (logs[0] if len(logs) == 1 else log_mixture(counts.shares[0], logs)) + tilts * y

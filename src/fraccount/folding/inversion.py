@@ -1,0 +1,186 @@
+"""Tail probabilities from the transform on a contour, with heavy atoms taken out and summed exactly.
+
+P(Y <= y) = (1 / L) sum_k E[exp(-s_k (Y - y))] / s_k, for s_k = a + 2 pi i k / L. Only `size` frequencies are kept,
+under a taper, which blurs the law over a few times L / `size`. What lies in the highest frequencies near y measures
+what the blur can have changed. On a lattice of spacing d, 1 / s is d / (1 - exp(-s d)), and a full set of
+frequencies is exact.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtr
+
+from fraccount.arrays import Complexes, Floats
+from fraccount.folding.atoms import Atoms
+from fraccount.folding.contour import Contour
+from fraccount.folding.counts import Counts
+from fraccount.folding.transform import BLOCK, LARGE_RATE, on_line, waves
+
+REACH = 22
+"""Beyond this many times L / size, the blur has fallen below 1e-12."""
+
+
+@cache
+def _tapers(size: int) -> Floats:
+    """The taper; two bands of its highest frequencies, each scaled to bound an atom's error; a taper for the density."""
+    fraction = np.arange(size) / size
+    wide, middle, narrow = (np.exp(-30 * (fraction * factor) ** 6) for factor in (1, 1.4, 2))
+    return np.stack([wide, (wide - middle) * 6, (middle - narrow) * 6, narrow])
+
+
+class Inversion:
+    """The distribution function at and below the contour's top, in units of exp(`contour.log_scale`)."""
+
+    def __init__(self, counts: Counts, contour: Contour, size: int, atoms: Atoms | None = None) -> None:
+        self.counts, self.contour, self.period = counts, contour, contour.period
+        self.points = 0
+        if step := counts.step:
+            points = 2 * math.ceil(self.period / step / 2) + 1
+            self.period = points * step
+            if points // 2 < 4 * size:
+                self.points, size = points, points // 2 + 1
+        self.size, self.spacing = size, 2 * math.pi / self.period
+        self.s = contour.tilt + 1j * self.spacing * np.arange(size)
+        spectrum = self._spectrum()
+        self.magnitude = float(np.abs(spectrum[0] / self.s).sum()) * 2 / self.period
+        self.visible = float(np.abs(spectrum[0, size // 4 :]).max() / abs(spectrum[0, 0]))
+        self.positions, self.masses = np.empty(0), np.empty((len(spectrum), 0))
+        if atoms is not None and len(atoms.positions):
+            spectrum -= self._take_out(atoms)
+        self.terms = spectrum * (2 / self.period) * (-step / np.expm1(-self.s * step) if step else 1 / self.s)
+        self.terms[:, 0] /= 2
+        self.bands = np.empty((0, size), dtype=np.complex128)
+        if not self.points:
+            self.bands = self.terms[0] * _tapers(size)[1:]
+            self.bands[-1] *= self.s * self._revivals()
+            self.terms *= _tapers(size)[0]
+
+    def at(self, y: Floats) -> tuple[Floats, Floats]:
+        """P(Y <= y) with a row for each estimate of the mixture, and the first row's absolute error."""
+        contour, counts = self.contour, self.counts
+        tie = counts.tie(y)
+        grid = np.floor((y + tie) / counts.step) * counts.step if counts.step else y
+        growth = np.exp(contour.tilt * (grid - contour.top))
+        sums = self._sums(np.concatenate([self.terms, self.bands]), grid - contour.top)
+        rows = len(self.terms)
+        error = (1e-14 * (10 + self._rounding()) * self.magnitude) * growth
+        if not self.points:
+            error += (np.abs(sums[rows:-1]).max(axis=0) + np.abs(sums[-1].real)) * growth
+        error += 2 * math.exp(contour.log_alias - contour.log_scale)
+        return sums[:rows].real * growth + self._steps(y + tie), error
+
+    def crossing(self, q: float) -> float | None:
+        """The smallest y with P(Y <= y) >= q, or None if that lies above the top."""
+        y, smooth = self._table()
+        level, step = q * math.exp(-self.contour.log_scale), self.counts.step
+        if len(self.positions):
+            inside = self.positions[(self.positions > y[0]) & (self.positions <= y[-1])]
+            nearby = np.concatenate([inside + shift * math.sqrt(self.counts.variance) for shift in self._shifts()])
+            points = np.union1d(y, nearby[nearby <= y[-1]])
+            y, smooth = points, np.interp(points, y, smooth)
+        steps = self._steps(y)[0]
+        reached = smooth + steps >= level * (1 - 1e-12)
+        first = int(np.argmax(reached))
+        if not reached[first]:
+            return None
+        if self.points or first == 0:
+            return float(y[first])
+        before = smooth[first - 1] + steps[first - 1]
+        after = smooth[first] + steps[first if self.counts.variance else first - 1]
+        found = float(y[first] if after <= level else np.interp(level, [before, after], y[first - 1 : first + 1]))
+        return math.ceil(found / step) * step if step else found
+
+    def _shifts(self) -> Floats:
+        return np.linspace(-4, 4, 33) if self.counts.variance else np.zeros(1)
+
+    def _table(self) -> tuple[Floats, Floats]:
+        """The part that is not in the atoms, on a grid that ends at the top."""
+        if not hasattr(self, "table"):
+            points = self.points or max(4 * self.size, 2048)
+            terms = self.terms[0].copy()
+            terms[0] *= 2
+            values = np.roll(np.fft.irfft(terms, points), -1) * (points / 2)
+            below = np.arange(1 - points, 1) * (self.period / points)
+            self.table = self.contour.top + below, values * np.exp(self.contour.tilt * below)
+        return self.table
+
+    def _spectrum(self) -> Complexes:
+        counts, contour = self.counts, self.contour
+        chunk = max(64, BLOCK // len(counts.rates))
+        parts = []
+        for first in range(0, self.size, chunk):
+            s = self.s[first : first + chunk]
+            logs = on_line(counts, contour.tilt, self.spacing, first, len(s))
+            logs += s * contour.top - contour.log_scale
+            if len(logs) == 1:
+                parts.append(np.exp(logs))
+            else:
+                alive = logs.real > -40 - np.log(counts.shares.max(axis=0))[:, None]
+                values = np.exp(logs, out=np.zeros_like(logs), where=alive)
+                parts.append((counts.shares @ values.view(np.float64)).view(np.complex128))
+        return np.concatenate(parts, axis=1)
+
+    def _take_out(self, atoms: Atoms) -> Complexes:
+        """Keep the atoms, and return their part of the spectrum."""
+        order = np.argsort(atoms.positions)
+        self.positions, log_masses = atoms.positions[order], atoms.log_masses[:, order] - self.contour.log_scale
+        self.masses = np.exp(np.minimum(log_masses, 600))
+        above = self.positions - self.contour.top
+        part = waves(np.exp(log_masses - self.contour.tilt * above), above, self.spacing, 0, self.size)
+        return part * np.exp(self.counts.variance * self.s**2 / 2) if self.counts.variance else part
+
+    def _steps(self, y: Floats) -> Floats:
+        """The atoms' part of P(Y <= y)."""
+        total = np.concatenate([np.zeros((len(self.masses), 1)), np.cumsum(self.masses, axis=1)], axis=1)
+        if not (self.counts.variance and len(self.positions)):
+            return total[:, np.searchsorted(self.positions, y, side="right")]
+        sigma = math.sqrt(self.counts.variance)
+        first, end = np.searchsorted(self.positions, [y - 9 * sigma, y + 12 * sigma])
+        steps: Floats = total[:, first]
+        for offset in range(int((end - first).max())):
+            inside = np.flatnonzero(first + offset < end)
+            atom = first[inside] + offset
+            steps[:, inside] += self.masses[:, atom] * ndtr((y[inside] - self.positions[atom]) / sigma)
+        return steps
+
+    def _sums(self, terms: Complexes, below: Floats) -> Complexes:
+        """sum_k terms[:, k] exp(i k spacing below), for each distance from the top."""
+        width = math.isqrt(self.size - 1) + 1
+        angles = 1j * self.spacing * below[:, None]
+        fine, coarse = np.exp(angles * np.arange(width)), np.exp(angles * np.arange(0, self.size, width))
+        phases = (coarse[:, :, None] * fine[:, None, :]).reshape(len(below), -1)[:, : self.size]
+        sums: Complexes = terms @ phases.T
+        return sums
+
+    def _rounding(self) -> float:
+        """The size of the numbers that cancel in the transform's logarithm."""
+        counts = self.counts
+        events = counts.total or float(np.minimum(counts.mean_rates, LARGE_RATE).sum())
+        return events + abs(self.contour.top) * self.contour.tilt + abs(self.contour.log_scale)
+
+    def _revivals(self) -> float:
+        """The width of the teeth of a comb that is finer than the taper can see.
+
+        Many events of nearly commensurate weights give a transform that dies, and returns near the multiples of
+        2 pi / w of the dominant weight. A return of height h at the frequency t adds teeth of 2 h / t times the density.
+        Returns no higher than what the kept frequencies show are already in the bands.
+        """
+        counts = self.counts
+        rates = counts.mean_rates * np.exp(np.minimum(-self.contour.saddle * counts.weights, 700))
+        weights = counts.weights
+        if counts.total:
+            rates, weights = rates * (counts.total / rates.sum()), weights - weights[np.argmax(rates)]
+        power = rates * weights**2
+        if not power.any() or counts.variance * (self.size * self.spacing) ** 2 > 200:
+            return 0.0
+        base = 2 * math.pi / abs(weights[np.argmax(power)])
+        first = math.ceil(0.4 * self.size * self.spacing / base)
+        t = base * np.arange(first, first + (24 if len(weights) < 30 else 6 if len(weights) < 300 else 2))
+        t = 2 * math.pi * np.rint(t[:, None] * (weights / (2 * math.pi))) @ (rates * weights) / power.sum()
+        t = np.maximum(t, base / 2)
+        heights = np.exp((np.cos(t[:, None] * weights) - 1) @ rates - counts.variance * t**2 / 2)
+        if counts.step:
+            heights[t * counts.step > 1.01 * math.pi] = 0
+        return float(3 * (heights / t)[heights > 2 * self.visible].sum())

@@ -1,0 +1,245 @@
+"""Tail probabilities and quantiles of a law, to a relative accuracy that holds for the smaller tail.
+
+Each is tried first with few frequencies. Where the error estimate is too large, the point gets a contour of its
+own, more frequencies and more exact atoms, until the accuracy is reached or the work would be out of proportion.
+The error that is returned is the one that was reached.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from fraccount.arrays import Floats, Mask
+from fraccount.errors import ComputationError
+from fraccount.folding.atoms import Atoms, heavy_atoms
+from fraccount.folding.contour import Contour, contour_for
+from fraccount.folding.counts import Counts, counts_of, log_mixture
+from fraccount.folding.inversion import REACH, Inversion
+from fraccount.folding.law import Law, Tail
+
+DEPTH = 23.0
+MOST_FREQUENCIES = 2**21
+MOST_WORK = 2e9
+"""Frequencies times components times (columns + 200): about a second."""
+
+Found = tuple[Floats, Floats]
+"""ln P with a row for each estimate of the mixture, and the first row's relative error."""
+
+
+def at_most(law: Law, x: ArrayLike, *, rtol: float = 1e-3) -> Tail:
+    """P(X <= x). An atom at x is included."""
+    return _tail(law, np.atleast_1d(np.asarray(x, dtype=np.float64)), 1, rtol)
+
+
+def at_least(law: Law, x: ArrayLike, *, rtol: float = 1e-3) -> Tail:
+    """P(X >= x). An atom at x is included."""
+    return _tail(law, np.atleast_1d(np.asarray(x, dtype=np.float64)), -1, rtol)
+
+
+def quantiles(law: Law, q: ArrayLike, *, rtol: float = 1e-3) -> Tail:
+    """The smallest x with P(X <= x) >= q, and that probability."""
+    levels = np.atleast_1d(np.asarray(q, dtype=np.float64))
+    counts = counts_of(law, 1)
+    y, logs, errors = np.zeros(len(levels)), np.zeros((len(counts.shares), len(levels))), np.zeros(len(levels))
+    pending = np.ones(len(levels), dtype=bool)
+    if counts.sign > 0:
+        logs[:] = _nothing(counts.without(counts.weights > 0))[:, None]
+        pending = logs[0] < np.log(levels) - 1e-12
+    if pending.any():
+        y[pending], logs[:, pending], errors[pending] = _quantiles(counts, levels[pending], rtol)
+    return _result(y + counts.offset, logs, errors)
+
+
+def histogram(law: Law, edges: ArrayLike) -> Floats:
+    """The probabilities of X between the edges, the upper one included, good to about 1e-3 of the largest."""
+    counts = counts_of(law, 1)
+    y = np.asarray(edges, dtype=np.float64) - counts.offset
+    if not (counts.weights.any() or counts.variance):
+        return np.diff((y >= 0).astype(np.float64))
+    rest, contour = _narrowed(counts, None, float(y[-1]) + counts.step / 2, DEPTH)
+    if contour is None:
+        return np.diff((y >= 0) * math.exp(_nothing(rest)[0]))
+    size = 4096 if len(counts.rates) < 64 else 1024
+    inversion = Inversion(rest, contour, size, _atoms(rest, contour, size, 1e-4, None))
+    cumulative = inversion.at(y)[0][0] * math.exp(contour.log_scale)
+    return np.maximum(np.diff(np.where(y > contour.top - inversion.period, cumulative, 0)), 0)
+
+
+def span(*laws: Law) -> tuple[float, float]:
+    """An interval that holds all but about 1e-3 of each law."""
+    ends = np.array([quantiles(law, [5e-4, 1 - 5e-4], rtol=0.5).x for law in laws])
+    return float(ends[:, 0].min()), float(ends[:, 1].max())
+
+
+def _tail(law: Law, x: Floats, sign: int, rtol: float) -> Tail:
+    if not np.isfinite(x).all():
+        raise ComputationError("the weight sum at which a probability is wanted is not finite")
+    counts = counts_of(law, sign)
+    y = sign * x - counts.offset
+    logs, errors = _lower(counts, y, rtol)
+    if (nearly_sure := (logs[0] > -1e-3) & (errors > rtol * np.abs(logs[0]))).any():
+        other = counts_of(law, -sign)
+        beyond = -sign * x[nearly_sure] - other.offset
+        beyond -= 2 * other.tie(beyond) + 1e-300
+        rest, rest_errors = _lower(other, beyond, rtol, floor=1e-17)
+        logs[:, nearly_sure], errors[nearly_sure] = np.log1p(-np.exp(rest)), rest_errors * np.exp(rest[0])
+    return _result(x, logs, errors)
+
+
+def _result(x: Floats, logs: Floats, errors: Floats) -> Tail:
+    spread = np.zeros(len(x))
+    if len(logs) > 1 and (possible := np.isfinite(logs[0])).any():
+        spread[possible] = np.sqrt((np.expm1(logs[1:, possible] - logs[0, possible]) ** 2).mean(axis=0))
+    return Tail(x, np.minimum(logs[0], 0), errors + spread, spread)
+
+
+def _lower(counts: Counts, y: Floats, rtol: float, floor: float = 0.0) -> Found:
+    """P(Y <= y). Probabilities below `floor` need no accuracy."""
+    logs, errors = np.full((len(counts.shares), len(y)), -np.inf), np.zeros(len(y))
+    pending = y + counts.tie(y) >= 0 if counts.sign else np.ones(len(y), dtype=bool)
+    if counts.sign < 0:
+        logs[:, pending], pending = 0, ~pending
+    if pending.sum() > 1:
+        logs[:, pending], errors[pending] = _attempt(counts, y[pending], _first_size(counts), 0.0, DEPTH)
+        pending &= ~_accurate(logs[0], errors, rtol, floor)
+    for index in np.flatnonzero(pending):
+        here = slice(index, index + 1)
+        for size, least, depth in _efforts(counts, rtol):
+            logs[:, here], errors[here] = _attempt(counts, y[here], size, least, depth)
+            if _accurate(logs[0, here], errors[here], rtol, floor)[0]:
+                break
+        else:
+            if not errors[index] < 1:
+                raise ComputationError("a tail probability of the weight sum is lost in the rounding errors")
+    return logs, errors
+
+
+def _accurate(log_p: Floats, errors: Floats, rtol: float, floor: float) -> Mask:
+    p = np.exp(log_p)
+    with np.errstate(invalid="ignore"):
+        return (errors * np.maximum(p, 0.5) <= rtol * np.clip(1 - p, 1e-3, 0.5)) | (errors * p < floor)
+
+
+def _first_size(counts: Counts) -> int:
+    return 512 if len(counts.rates) < 8 else 128
+
+
+def _efforts(counts: Counts, rtol: float) -> Iterator[tuple[int, float, float]]:
+    """Ever more frequencies, lighter atoms and smaller aliases."""
+    size, least, depth = _first_size(counts), rtol / 10 if len(counts.weights) > 3 else rtol * 1e-5, DEPTH
+    cost = len(counts.rates) * (len(counts.weights) + 200 + 300 * counts.dispersed.sum())
+    for attempt in range(8):
+        yield size, least, depth
+        if size * 4 <= min(MOST_FREQUENCIES, MOST_WORK / cost) or attempt == 0:
+            size *= 4
+        elif least < 1e-6:
+            return
+        least, depth = max(least / 8, min(least, 1e-7)), DEPTH + 4 * attempt
+
+
+def _attempt(counts: Counts, y: Floats, size: int, least: float, depth: float) -> Found:
+    """One inversion for all of y. Atoms above `least` near the highest y are exact, unless that is 0."""
+    reach = y + counts.tie(y)
+    rest, contour = _narrowed(counts, float(reach.min()), float(reach.max()), depth)
+    sure = np.full((len(counts.shares), 1), -np.inf)
+    if counts.sign < 0 and rest is not counts:
+        with np.errstate(divide="ignore"):
+            sure = np.log(counts.shares @ -np.expm1(rest.log_mass))[:, None]
+    if contour is None:
+        settled = sure if counts.sign < 0 else _nothing(rest)[:, None]
+        return np.repeat(settled, len(y), axis=1), np.full(len(y), 1e-14)
+    atoms = _atoms(rest, contour, size, least, contour.top) if least else None
+    values, error = Inversion(rest, contour, size, atoms).at(y)
+    with np.errstate(divide="ignore", over="ignore"):
+        logs = np.logaddexp(np.log(np.maximum(values, 0)) + contour.log_scale, sure)
+        return logs, np.exp(np.log(error) + contour.log_scale - logs[0])
+
+
+def _narrowed(counts: Counts, low: float | None, top: float, depth: float) -> tuple[Counts, Contour | None]:
+    """The law without the columns of which one event decides the outcome, and its contour unless nothing is left.
+
+    It serves the tails from `low` to `top`, or the bulk of the law below `top` if `low` is None.
+    """
+    if counts.sign > 0:
+        counts = counts.without(counts.weights > top)
+    elif counts.sign < 0 and low is not None:
+        counts = counts.without(counts.weights <= low)
+    low = top if low is None else low
+    if not (counts.weights.any() or counts.variance):
+        return counts, None
+    if step := counts.step:
+        low, top = (math.floor(end / step) * step for end in (low, top))
+    return counts, contour_for(counts, low, top, depth)
+
+
+def _nothing(counts: Counts) -> Floats:
+    """ln P for each estimate, of a law that has only the value 0 left."""
+    if counts.total:
+        return np.array([counts.total * math.log(counts.rates.sum() / counts.total)])
+    return log_mixture(counts.shares, counts.log_mass)
+
+
+def _atoms(counts: Counts, contour: Contour, size: int, least: float, near: float | None) -> Atoms | None:
+    """The atoms that the blur would carry across `near`, and the very heaviest; all if `near` is None."""
+    blur = contour.period / size
+    if counts.step or counts.variance > blur**2:
+        return None
+    listing = heavy_atoms(counts, contour.saddle, least)
+    if listing is None:
+        return None
+    wanted = (listing.positions < contour.top + REACH * blur) & (listing.positions > contour.top - contour.period)
+    if near is not None:
+        wanted &= (np.abs(listing.positions - near) < REACH * blur) | (listing.log_tilted > -7)
+    return listing.atoms(counts, wanted) if wanted.any() else None
+
+
+def _quantiles(counts: Counts, levels: Floats, rtol: float) -> tuple[Floats, Floats, Floats]:
+    inversion, y = _search(counts, levels, _upper_end(counts, float(levels.max())), _first_size(counts), 0.0, None)
+    logs, errors = _logarithms(inversion, y)
+    for index in np.flatnonzero(~_accurate(np.log(levels), errors, rtol, 0.0)):
+        here, previous = slice(index, index + 1), inversion
+        for size, least, _ in _efforts(counts, rtol):
+            top = y[index] + REACH * previous.period / previous.size / 2
+            previous, y[here] = _search(counts, levels[here], top, size, least, y[index])
+            logs[:, here], errors[here] = _logarithms(previous, y[here])
+            if _accurate(np.log(levels[here]), errors[here], rtol, 0.0)[0]:
+                break
+    return y, logs, errors
+
+
+def _logarithms(inversion: Inversion, y: Floats) -> Found:
+    values, error = inversion.at(y)
+    values = np.maximum(values, 1e-300)
+    return np.log(values) + inversion.contour.log_scale, error / values[0]
+
+
+def _search(
+    counts: Counts, levels: Floats, top: float, size: int, least: float, near: float | None
+) -> tuple[Inversion, Floats]:
+    """The crossings of the levels, from a contour whose top is raised until it lies above them all."""
+    stride = max(counts.moments[1] / 4, counts.step)
+    for _ in range(60):
+        rest, contour = _narrowed(counts, None, top, DEPTH + 4)
+        if contour is not None and contour.log_bound > math.log(levels.max()) - 1:
+            inversion = Inversion(rest, contour, size, _atoms(rest, contour, size, least, near) if least else None)
+            found = [inversion.crossing(float(level)) for level in levels]
+            if None not in found:
+                return inversion, np.array(found)
+            stride = min(stride, max(inversion.period / 4, counts.step))
+        top, stride = top + stride, 2 * stride
+        if counts.sign > 0:
+            top = max(top, 1.5 * float(counts.weights[counts.weights > 0].min()))
+    raise ComputationError("a quantile of the weight sum was not found")
+
+
+def _upper_end(counts: Counts, level: float) -> float:
+    """A first guess of a value above the quantile. Weights too rare to matter do not count."""
+    order = np.argsort(-np.abs(counts.weights))
+    rare = np.zeros(len(order), dtype=bool)
+    rare[order] = np.cumsum(counts.mean_rates[order]) < min(level, 1 - level) / 8
+    common = counts.without(rare)
+    mean, sigma = common.moments
+    return mean + max(float(ndtri(level)) + 1, 0.5) * sigma + 1.2 * float(common.weights.max(initial=0))
