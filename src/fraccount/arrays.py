@@ -1,5 +1,7 @@
 """Array types shared by all packages."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -14,3 +16,8 @@ def frozen(values: ArrayLike) -> Floats:
     copy = np.array(values, dtype=np.float64)
     copy.flags.writeable = False
     return copy
+
+
+def erfc(x: ArrayLike) -> Floats:
+    """The complementary error function of each element, without the time that importing SciPy takes."""
+    return np.asarray(np.frompyfunc(math.erfc, 1, 1)(x), dtype=np.float64)

@@ -88,7 +88,8 @@ def checked(given: Mapping[str, Any], where: str = "") -> dict[str, Any]:
     return options
 
 
-def _is_number(value: object) -> bool:
+def is_number(value: object) -> bool:
+    """Whether this is one finite real number."""
     return isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) < math.inf
 
 
@@ -99,10 +100,10 @@ def _cure(name: str, value: Any) -> str | None:
     if name in SWITCHES:
         return None if isinstance(value, bool) else "give true or false"
     if name == "R":
-        fine = value >= 0 if _is_number(value) else value in NAMED_R
+        fine = value >= 0 if is_number(value) else value in NAMED_R
         return None if fine else "give auto, half, rate or a number of events at or above 0"
     if name == "fix":
-        fine = isinstance(value, Mapping) and all(map(_is_number, value.values()))
+        fine = isinstance(value, Mapping) and all(map(is_number, value.values()))
         return None if fine else "give parameter names with a number each"
     holds, wanted = RANGES[name]
-    return None if _is_number(value) and holds(value) else f"give {wanted}"
+    return None if is_number(value) and holds(value) else f"give {wanted}"

@@ -15,6 +15,9 @@ class Binning:
     An unbinned channel has one axis of fine cells, followed by one flat bin for each of its `candidates`.
     Such a bin has the count 1 and is so narrow that its rates are negligible, yet in the ratio of the densities
     at the candidate. `widths` has the width of every flat bin, so that rate / width is a density.
+
+    `declared` edges were chosen by the user, so that finer histograms are rebinned to them. `origin` says in
+    messages where the bins come from.
     """
 
     size: int
@@ -22,3 +25,11 @@ class Binning:
     flow: str = "drop"
     candidates: Floats | None = None
     widths: Floats | None = None
+    declared: bool = False
+    origin: str = ""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of bins along each variable, kept flow bins included and candidates' own bins not."""
+        kept = [self.flow == "keep" and not axis.categories for axis in self.axes]
+        return tuple(len(axis.edges) - 1 + 2 * flow for axis, flow in zip(self.axes, kept, strict=True)) or (self.size,)

@@ -40,7 +40,7 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Single events: one array of `positions` a variable, and their `weights` unless all are 1."""
+    """Single events: a tuple of `positions` with one array a variable, and their `weights` unless all are 1."""
 
     positions: tuple[Floats, ...]
     weights: Floats | None = None

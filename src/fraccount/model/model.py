@@ -1,13 +1,17 @@
 """The one model that every input becomes."""
 
+import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any, Self
 
-from fraccount.errors import Notice
+from fraccount.bounds import MAX_BINS, MAX_SOURCES
+from fraccount.errors import InputError, Notice
 from fraccount.model.channel import Channel
 from fraccount.model.parameter import Parameter
+from fraccount.model.sources import applied
 from fraccount.model.systematic import Systematic
 
 
@@ -37,7 +41,11 @@ class Model:
         mc_statistics: bool = False,
         title: str = "",
     ) -> None:
-        vars(self).update(vars(self.assemble(channels, (), title=title)))
+        channels = [channels] if isinstance(channels, Channel) else list(channels)
+        if not channels or not all(isinstance(channel, Channel) for channel in channels):
+            raise InputError("a model needs a list of at least one fraccount.Channel")
+        model = self.assemble(channels, (), title=title).with_systematics(systematics)
+        vars(self).update(vars(model.with_mc_statistics() if mc_statistics else model))
 
     @classmethod
     def assemble(
@@ -53,6 +61,7 @@ class Model:
         notices: Sequence[Notice] = (),
     ) -> Self:
         """A model of channels whose samples already carry their effects."""
+        _check_sizes(channels, parameters, f"{origin}: " if origin else "")
         model = cls.__new__(cls)
         vars(model).update(
             channels=tuple(channels),
@@ -70,8 +79,36 @@ class Model:
         """A copy with these fields changed."""
         return self.assemble(**{**vars(self), **changes})
 
+    def with_systematics(self, systematics: Sequence[Systematic]) -> Self:
+        """A copy with further sources of error. One that has the name of a parameter shares that parameter."""
+        entries = [systematics] if isinstance(systematics, Systematic) else list(systematics)
+        if len({getattr(entry, "name", None) for entry in entries}) > MAX_SOURCES:
+            raise InputError(f"the model has more than {MAX_SOURCES} sources of error; drop or merge the smallest")
+        channels, parameters, notices = applied(self.channels, self.parameters, entries)
+        return self.replace(channels=channels, parameters=parameters, notices=(*self.notices, *notices))
+
+    def with_mc_statistics(self) -> Self:
+        """A copy in which the templates' bin errors count as uncertainties."""
+        notices = list(self.notices)
+        if all(sample.variances is None for channel in self.channels for sample in channel.samples):
+            message = "mc_statistics is set, but no template has bin errors, so that it changes nothing."
+            notices.append(Notice("no-bin-errors", message))
+        return self.replace(
+            channels=[channel.replace(mc_statistics=True) for channel in self.channels], notices=notices
+        )
+
     @property
     def slices(self) -> tuple[slice, ...]:
         """Where each channel lies among all bins."""
         ends = [0, *accumulate(channel.binning.size for channel in self.channels)]
         return tuple(map(slice, ends[:-1], ends[1:]))
+
+
+def _check_sizes(channels: Sequence[Channel], parameters: Sequence[Parameter], where: str) -> None:
+    for name, count in Counter(channel.name for channel in channels).items():
+        if count > 1:
+            raise InputError(f"{where}two channels are named {name!r}; rename one, or give an included model a prefix")
+    if (bins := sum(math.prod(channel.binning.shape) for channel in channels)) > MAX_BINS:
+        raise InputError(f"{where}the model has {bins} bins, more than {MAX_BINS}; use coarser bins")
+    if len(parameters) > MAX_SOURCES and (sources := len({one.source for one in parameters})) > MAX_SOURCES:
+        raise InputError(f"{where}the model has {sources} sources of error, more than {MAX_SOURCES}; drop the smallest")
