@@ -1,0 +1,194 @@
+"""One point of an analysis file: its plans and sources, what must be filled for them, and the model."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from fraccount.errors import Notice
+from fraccount.model.channel import Channel
+from fraccount.model.combination import combined
+from fraccount.model.layout import binning_of, labelled
+from fraccount.model.model import Model
+from fraccount.model.parameter import Parameter
+from fraccount.readers.analysis.channels import Edges, Plan, read_channels
+from fraccount.readers.analysis.includes import sharing_notices
+from fraccount.readers.analysis.node import Node
+from fraccount.readers.analysis.recipes import Recipe
+from fraccount.readers.analysis.settings import Settings
+from fraccount.readers.analysis.sources import Cast, read_sources, systematics_of
+from fraccount.readers.analysis.store import Store, Target
+from fraccount.readers.load import without_data
+
+if TYPE_CHECKING:
+    from fraccount.readers.root.trees import Fill
+
+
+class Assembly:
+    """Reads the whole `document` on creation. The `store` must be given its `fills` before `model` is called."""
+
+    def __init__(self, document: Node, settings: Settings, parts: Sequence[Model], store: Store) -> None:
+        self._document, self._settings, self._store = document, settings, store
+        included = {channel.name: channel for part in parts for channel in part.channels}
+        self._plans = {plan.name: self._as_blinded(plan) for plan in read_channels(document, included)}
+        nominals: dict[tuple[str, str], Recipe | None] = {
+            (name, sample.name): None for name, channel in included.items() for sample in channel.samples
+        }
+        nominals |= {(name, sample): own for name, plan in self._plans.items() for sample, own in plan.samples.items()}
+        carried = {}
+        for part in parts:
+            sources = frozenset(parameter.source for parameter in part.parameters)
+            carried |= {channel.name: sources for channel in part.channels}
+        observed = [name for name, node in document["samples"].entries().items() if node["role"].value == "data"]
+        self._cast = Cast(nominals, carried, frozenset(observed))
+        self._entries = read_sources(document["systematics"], self._cast, store.definitions)
+        own = {
+            entry.name: Parameter(entry.name, "free" if entry.place["free"].flag() else "gaussian")
+            for entry in self._entries
+        }
+        with document["include"].blamed():
+            self._base, self._shared = combined(parts, list(own.values()), document.file)
+        self._included = {channel.name: self._with_axes(channel) for channel in self._base.channels}
+        self._edges: dict[str, Edges | None] = {}
+
+    def fills(self) -> list["Fill"]:
+        """All that must be filled from trees."""
+        return [
+            fill
+            for recipe, *where in self._recipes()
+            for fill in self._store.fills(recipe, self._target(recipe, *where))
+        ]
+
+    def model(self) -> Model:
+        """The model, its included channels first."""
+        document, settings = self._document, self._settings
+        channels = dict(self._included) | {name: self._channel(plan) for name, plan in self._plans.items()}
+        systematics = [one for entry in self._entries for one in systematics_of(entry, self._cast, self._template)]
+        notices = [*self._base.notices, *(notice for entry in self._entries for notice in entry.notices)]
+        notices += [notice for plan in self._plans.values() for notice in self._listed_twice(plan)]
+        if document["mc_statistics"].flag():
+            own = [channels[name] for name, plan in self._plans.items() if plan.samples]
+            notices += Model.assemble(own, ()).with_mc_statistics().notices
+        with document.blamed():
+            model = Model.assemble(
+                list(channels.values()),
+                self._base.parameters,
+                title=document["title"].label(),
+                options=settings.options,
+                treatment="profile" if self._included else "marginal",
+                origin=document.file,
+                inputs=list(dict.fromkeys([document.file, *self._base.inputs, *self._store.inputs])),
+                notices=list(dict.fromkeys([*notices, *self._store.notices])),
+            ).with_systematics(systematics)
+        if self._included:
+            model = model.replace(notices=[*model.notices, *sharing_notices(document["include"], model, self._shared)])
+        return without_data(model) if settings.blind else model
+
+    def _as_blinded(self, plan: Plan) -> Plan:
+        """The plan without the data that must not be read."""
+        if self._settings.unblind:
+            plan = replace(plan, blind=False)
+        return replace(plan, data=None) if self._settings.blind or plan.blind is True else plan
+
+    def _recipes(self) -> Iterator[tuple[Recipe, str, bool]]:
+        """Each template with its channel, and whether it is a nominal one."""
+        for name, plan in self._plans.items():
+            yield from ((recipe, name, True) for recipe in (*plan.samples.values(), plan.data) if recipe)
+        for entry in self._entries:
+            for recipes in entry.variations.values():
+                yield from ((recipe, channel, False) for (channel, _), recipe in recipes.items())
+
+    def _template(self, recipe: Recipe, channel: str, nominal: bool = False) -> Any:
+        return self._store.template(recipe, self._target(recipe, channel, nominal))
+
+    def _target(self, recipe: Recipe, channel: str, nominal: bool) -> Target:
+        if not any(leaf.kind == "tree" for leaf in recipe.leaves()):
+            return Target(channel, None)
+        if channel not in self._edges:
+            self._edges[channel] = self._edges_for_trees(channel, recipe.place)
+        return Target(channel, self._edges[channel], nominal)
+
+    def _edges_for_trees(self, name: str, tree: Node) -> Edges | None:
+        """The channel's own edges, or else those of its histograms. An unbinned channel has none."""
+        plan = self._plans.get(name)
+        if plan is not None and (plan.edges or plan.range):
+            return plan.edges
+        if name in self._included:
+            if self._included[name].binning.widths is not None:
+                return None
+            axes = self._included[name].binning.axes
+        else:
+            own = self._plans[name]
+            axes = self._store.axes_of(recipe for recipe in (*own.samples.values(), own.data) if recipe)
+        if not axes or any(axis.categories for axis in axes):
+            cure = "give it `edges` or `bins`" + (
+                "" if name in self._included else ", or a `range` to leave it unbinned"
+            )
+            raise tree.error(f"channel {name!r} has no bin edges to fill this tree on; {cure}")
+        return tuple(tuple(axis.edges.tolist()) for axis in axes)
+
+    def _with_axes(self, channel: Channel) -> Channel:
+        """An included channel, on the edges and under the labels that this file gives it."""
+        if (plan := self._plans.get(channel.name)) is None:
+            return channel
+        binning, where = channel.binning, plan.place.origin
+        if plan.edges:
+            binning = binning_of((), plan.edges, channel.binning.flow, None, where)
+            if binning.size != channel.binning.size or channel.binning.widths is not None:
+                sizes = f"these edges make {binning.size} bins, but the included channel has {channel.binning.size}"
+                raise plan.place.error(f"{sizes}; give the edges of its own bins")
+        return channel.replace(binning=replace(binning, axes=labelled(binning.axes, plan.labels, where)))
+
+    def _channel(self, plan: Plan) -> Channel:
+        signal, background = (
+            {name: self._template(recipe, plan.name, True) for name, recipe in recipes.items()}
+            for recipes in (plan.signal, plan.background)
+        )
+        errors = self._document["mc_statistics"].flag()
+        if plan.included:
+            with self._document.blamed():
+                before = self._included[plan.name]
+                channel = before.with_samples(signal=signal, background=background).blinded(plan.blind)
+            return _with_own_errors(channel, len(before.samples), errors) if plan.samples else channel
+        binned = any(other.range is None for other in self._plans.values())
+        data = plan.data and self._template(plan.data, plan.name, True)
+        with self._document.blamed():
+            channel = Channel(
+                plan.name,
+                signal=signal,
+                background=background,
+                data=data,
+                edges=plan.edges,
+                range=plan.range,
+                flow="drop" if plan.range and (binned or self._included) else self._settings.flow or "drop",
+                blind=plan.blind,
+                label=plan.labels,
+            )
+        return channel.replace(mc_statistics=errors)
+
+    def _listed_twice(self, plan: Plan) -> Iterator[Notice]:
+        """Warn of stored counts that enter one sample twice, and of a tree's events that enter two samples."""
+        seen: dict[tuple[object, ...], Recipe] = {}
+        for role, recipes in (("data", [plan.data] if plan.data else []), ("simulated", plan.samples.values())):
+            for recipe, leaf in ((each, leaf) for each in recipes for leaf in each.leaves()):
+                if leaf.kind not in ("hist", "tree"):
+                    continue
+                selection = [repr(leaf.keys.get(key)) for key in ("variable", "cut", "weight", "replace")]
+                for file, name in self._store.located(leaf):
+                    key = (role if leaf.kind == "tree" else recipe, os.path.realpath(file), name, *selection)
+                    if key in seen:
+                        effect = "is read once" if seen[key] is leaf else f"counts twice, with {seen[key].place.key}"
+                        shown = f"{os.path.basename(file)}:{name}".removesuffix(":")
+                        yield Notice("file-listed-twice", f"{leaf.place.origin}: {shown} is listed twice and {effect}")
+                    seen[key] = leaf
+
+
+def _with_own_errors(channel: Channel, included: int, mc_statistics: bool) -> Channel:
+    """Bin errors count for the included samples as their model says, and for the added ones as this file says."""
+    if channel.mc_statistics == mc_statistics:
+        return channel
+    samples = [
+        sample if (index >= included) == mc_statistics else replace(sample, variances=None)
+        for index, sample in enumerate(channel.samples)
+    ]
+    return channel.replace(samples=samples, mc_statistics=True)

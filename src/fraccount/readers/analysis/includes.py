@@ -1,0 +1,91 @@
+"""`[[include]]`: other models, of any format, as parts of this one."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from fraccount.errors import Notice, listing, nearest
+from fraccount.model.combination import renamed, without_channels
+from fraccount.model.model import Model
+from fraccount.readers.analysis.node import Node
+from fraccount.readers.analysis.placeholders import Value
+from fraccount.readers.load import DESCRIPTIONS, SETTINGS, kind_of
+
+FORMAT_KEYS = ("signal", "background", "data", "patch", "measurement", "basedir", "mass", "at")
+KEYS = ("file", "drop_channels", "prefix", "correlate", *FORMAT_KEYS)
+
+Loader = Callable[[str, Mapping[str, Any]], Model]
+"""Gives the model of a file under its format's settings."""
+
+
+def read_include(node: Node, folder: Path, loader: Loader) -> Model:
+    """One included model, with its channels dropped and its names changed."""
+    file = _path(node.table(KEYS)["file"].text("the path of a model"), folder)
+    settings = _settings(node, file, folder)
+    with node.blamed():
+        model = loader(file, settings)
+    if node["drop_channels"] and node["drop_channels"].value != []:
+        dropped = node["drop_channels"].matching([channel.name for channel in model.channels])
+        if len(dropped) == len(model.channels):
+            raise node["drop_channels"].error(f"it drops every channel of {file}; drop fewer")
+        model = without_channels(model, set(dropped))
+    known = dict.fromkeys(name for parameter in model.parameters for name in (parameter.source, parameter.name))
+    for name in node["correlate"].entries():
+        if name not in known:
+            raise node["correlate"].error(f"{file} has no parameter {name!r}; {nearest(name, known)}")
+    correlate = {name: ours.text() for name, ours in node["correlate"].entries().items()}
+    prefix = node["prefix"].text() if node["prefix"] and node["prefix"].value != "" else ""
+    with node.blamed():
+        model = renamed(model, prefix, correlate) if prefix or correlate else model
+    if ignored := [name for name in model.options if name not in ("style", "label", "blind")]:
+        message = f"{node.origin}: the options of {file} ({listing(ignored)}) are not taken over; set them in this file"
+        model = model.replace(notices=[*model.notices, Notice("included-options-ignored", message)])
+    return model.replace(origin=file)
+
+
+def sharing_notices(includes: Node, model: Model, shared: list[str]) -> list[Notice]:
+    """The channels that got no signal, the parameters that became shared, and those that were meant to and did not."""
+    notices = []
+    if bare := [each.name for each in model.channels if not any(s.signal and s.nominal.any() for s in each.samples)]:
+        message = (
+            f"no signal in {', '.join(bare)}; that is right for control regions, and others can go in drop_channels"
+        )
+        notices.append(Notice("channels-without-signal", f"{includes.file}: {message}"))
+    if shared:
+        message = f"shared among the models, and so fully correlated: {', '.join(shared)}"
+        notices.append(Notice("shared-parameters", f"{includes.file}: {message}"))
+    for node in includes.items():
+        if alone := [name for ours in node["correlate"].entries().values() if (name := ours.text()) not in shared]:
+            message = f"no other model or source has {listing(alone)}, so `correlate` only renames; check the spelling"
+            notices.append(Notice("correlated-with-nothing", f"{node.origin}: {message}"))
+    return notices
+
+
+def _path(name: str, folder: Path) -> str:
+    return name if "://" in name else os.fspath(folder / os.path.expanduser(name))
+
+
+def _settings(node: Node, file: str, folder: Path) -> dict[str, Any]:
+    """The keys of the included file's own format, with paths counted from the including file."""
+    kind = kind_of(file)
+    settings: dict[str, Any] = {}
+    for key in (key for key in FORMAT_KEYS if node[key]):
+        if kind not in SETTINGS[key]:
+            owners = " or ".join(DESCRIPTIONS[owner] for owner in SETTINGS[key])
+            raise node[key].error(f"this key is for {owners}, and {file} is {DESCRIPTIONS[kind]}; leave it out")
+        if key == "patch":
+            settings[key] = tuple(_path(name, folder) for name in node[key].texts())
+        elif key == "basedir":
+            settings[key] = _path(node[key].text(), folder)
+        elif key == "mass":
+            settings[key] = node[key].number()
+        elif key == "at":
+            settings[key] = tuple((name, _value(value)) for name, value in node[key].entries().items())
+        else:
+            settings[key] = node[key].texts() if key in ("signal", "background") else node[key].text()
+    return settings
+
+
+def _value(node: Node) -> Value:
+    return node.text() if isinstance(node.value, str) else node.number()

@@ -1,0 +1,164 @@
+"""Templates as the analysis file describes them, before any file is opened."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from fraccount.errors import listing, nearest
+from fraccount.model.shapes import PARAMETERS as SHAPES
+from fraccount.readers.analysis.node import Node
+
+SELECTION = ("variable", "cut", "weight")
+NORMALISATION = ("scale", "cross_section", "sum_of_weights")
+KINDS = {
+    "hist": (),
+    "tree": (*SELECTION, "replace"),
+    "values": ("errors",),
+    "shape": ("mean", "sigma", "fwhm", "slope", "events"),
+    "candidates": (),
+    "sum": SELECTION,
+}
+"""The key that gives a template its kind, with the further keys of that kind. Each may have a normalisation."""
+
+KEYS = tuple(dict.fromkeys([*KINDS, *(key for keys in KINDS.values() for key in keys), *NORMALISATION]))
+TEMPLATE = 'a template: "file.root:histogram", a list of numbers, or a table such as { tree = ..., variable = ... }'
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """One template: its `kind`, its `keys` with their placeholders filled in, and its `place` in the file."""
+
+    kind: str
+    keys: Mapping[str, Any]
+    place: Node
+
+    def changed(self, **keys: Any) -> Self:
+        """A copy with these keys set."""
+        return replace(self, keys={**self.keys, **keys})
+
+    def leaves(self) -> list["Recipe"]:
+        """The templates that a sum adds up, or else this one."""
+        return [leaf for part in self.keys["sum"] for leaf in part.leaves()] if self.kind == "sum" else [self]
+
+    def with_leaves(self, change: Callable[["Recipe"], "Recipe"]) -> "Recipe":
+        """A copy in which each of the leaves is changed."""
+        if self.kind != "sum":
+            return change(self)
+        return self.changed(sum=tuple(part.with_leaves(change) for part in self.keys["sum"]))
+
+
+def read_recipe(node: Node, other_keys: Collection[str] = ()) -> Recipe:
+    """The template at this place. `other_keys` are allowed beside its own."""
+    if isinstance(node.value, str):
+        return Recipe("hist", {"hist": node.texts()}, node)
+    if isinstance(node.value, list) and any(isinstance(item, dict) or ":" in str(item) for item in node.value[:1]):
+        raise node.error("a list holds the numbers of the bins; to add templates, write { sum = [...] }")
+    if isinstance(node.value, list | int | float) and not isinstance(node.value, bool):
+        return Recipe("values", {"values": read_key("values", node)}, node)
+    if not isinstance(node.value, dict):
+        raise node.expected(TEMPLATE)
+    node.table([*KEYS, *other_keys])
+    keys = {key: read_key(key, value) for key, value in node.entries().items() if key in KEYS}
+    return recipe_of(keys, node)
+
+
+def recipe_of(keys: Mapping[str, Any], place: Node) -> Recipe:
+    """The template with these keys, which must be those of one kind."""
+    kinds = [kind for kind in KINDS if kind in keys]
+    if len(kinds) != 1:
+        found = f"it has both `{kinds[0]}` and `{kinds[1]}`" if kinds else "it does not say where its counts come from"
+        raise place.error(f"{found}; give one of {listing(KINDS)}")
+    kind, keys = kinds[0], dict(keys)
+    if kind == "candidates" and isinstance(keys[kind], str):
+        kind, keys["tree"] = "tree", (keys.pop(kind),)
+    own = (*SHAPES[keys[kind]], "events") if kind == "shape" else KINDS[kind]
+    for key in keys:
+        if key not in (kind, *own, *NORMALISATION):
+            what = f"a {keys[kind]} shape" if kind == "shape" else f"`{kind}`"
+            raise place.error(f"`{key}` has no meaning for {what}; its keys are {listing((*own, *NORMALISATION))}")
+    if kind == "shape" and (missing := [key for key in own if key not in keys]):
+        raise place.error(f"a {keys[kind]} shape lacks `{missing[0]}`; give {listing(own)}")
+    if "errors" in keys and keys["errors"].shape != keys["values"].shape:
+        raise place.error(f"it has {keys['values'].size} `values` and {keys['errors'].size} `errors`; give one a bin")
+    if kind != "sum":
+        return Recipe(kind, keys, place)
+    selection = {key: keys.pop(key) for key in SELECTION if key in keys}
+    if selection and (others := [leaf for leaf in Recipe(kind, keys, place).leaves() if leaf.kind != "tree"]):
+        raise others[0].place.error(f"the sum's `{next(iter(selection))}` acts on trees only; move it to those parts")
+    return selected(Recipe(kind, keys, place), selection)
+
+
+def selected(recipe: Recipe, selection: Mapping[str, Any]) -> Recipe:
+    """The template within an outer selection: for its trees, cuts are added, weights multiplied, a variable lent."""
+
+    def within(leaf: Recipe) -> Recipe:
+        if leaf.kind != "tree":
+            return leaf
+        keys = {**selection, **leaf.keys}
+        for key, operator in (("cut", "&&"), ("weight", "*")):
+            if key in selection and key in leaf.keys:
+                keys[key] = f"({selection[key]}) {operator} ({leaf.keys[key]})"
+        return replace(leaf, keys=keys)
+
+    return recipe.with_leaves(within)
+
+
+def read_key(key: str, node: Node) -> Any:
+    """The value of one of a template's keys."""
+    return _READERS.get(key, Node.number)(node)
+
+
+def _listed(node: Node) -> Node:
+    if node.value == []:
+        raise node.expected("at least one item")
+    return node
+
+
+def _errors(node: Node) -> Any:
+    if ((errors := node.numbers()) < 0).any():
+        raise node.error("an error is negative; give each bin's standard deviation")
+    return errors
+
+
+def _parts(node: Node) -> tuple[Recipe, ...]:
+    if not isinstance(node.value, list) or any(isinstance(part, int | float) for part in node.value):
+        raise node.expected("a list of templates")
+    return tuple(read_recipe(part) for part in _listed(node).items())
+
+
+def _replacements(node: Node) -> dict[str, str]:
+    if not (entries := node.entries()):
+        raise node.error('it is empty; give a branch and what stands for it, as in { Muon_pt = "Muon_pt_up" }')
+    return {replace(value, value=name).text(): value.expression() for name, value in entries.items()}
+
+
+def _sum_of_weights(node: Node) -> float | tuple[str, str]:
+    """A number, or a tree and its branch."""
+    if isinstance(node.value, str) and ":" in node.value.replace("::", ""):
+        tree, _, branch = node.text().rpartition(":")
+        return tree, branch
+    if isinstance(node.value, str) and node.value.isidentifier():
+        raise node.expected('a number, or a tree and its branch, as in "Runs:genEventSumw"')
+    return node.number()
+
+
+def _shape(node: Node) -> str:
+    if (name := node.text().lower().replace("_", "-")) not in SHAPES:
+        raise node.error(f"unknown shape {node.text()!r}; {nearest(name, SHAPES)}")
+    return name
+
+
+_READERS: Mapping[str, Callable[[Node], Any]] = {
+    "hist": Node.texts,
+    "tree": Node.texts,
+    "values": lambda node: _listed(node).numbers(finite=False),
+    "errors": _errors,
+    "shape": _shape,
+    "candidates": lambda node: node.text() if isinstance(node.value, str) else node.numbers(),
+    "sum": _parts,
+    "variable": lambda node: tuple(item.expression() for item in _listed(node).items()),
+    "cut": Node.expression,
+    "weight": Node.expression,
+    "replace": _replacements,
+    "sum_of_weights": _sum_of_weights,
+}
