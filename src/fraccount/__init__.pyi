@@ -19,4 +19,5 @@ from .model.systematic import Systematic as Systematic
 from .readers.load import load as load
 from .scans.scan import scan as scan
 from .version import __version__ as __version__
+from .writers.run import save_run as save_run
 from .writers.workspace import export as export

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from fraccount.plots.styles import style_name, style_sheet
 from fraccount.plots.text import axis_title
-from fraccount.writers.names import file_name
+from fraccount.writers.names import file_names
 
 DPI = 130
 _FORMATS = {"png": {"Software": "fraccount"}, "pdf": {"Creator": "fraccount", "CreationDate": None}}
@@ -34,7 +34,7 @@ def save_figures(
     """
     name = style_name(style)
     Path(folder).mkdir(parents=True, exist_ok=True)
-    saved = []
+    names = file_names(figures)
     with matplotlib.style.context(["default", style_sheet(name)]), _quiet_fonts():
         for stem, draw in figures.items():
             figure = Figure(dpi=DPI)
@@ -46,10 +46,9 @@ def save_figures(
                 figure.set_layout_engine("none")
             box = figure.get_tightbbox().padded(0.12)
             for ending, metadata in _FORMATS.items():
-                path = Path(folder) / f"{file_name(stem)}.{ending}"
+                path = Path(folder) / f"{names[stem]}.{ending}"
                 figure.savefig(path, dpi=DPI, bbox_inches=box, metadata=metadata)
-            saved.append(Path(folder) / f"{file_name(stem)}.png")
-    return saved
+    return [Path(folder) / f"{name}.png" for name in names.values()]
 
 
 def _add_heading(figure: Figure, experiment: str, label: str) -> None:

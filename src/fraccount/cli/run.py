@@ -1,0 +1,35 @@
+"""`fraccount run`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fraccount.cli import flags
+from fraccount.cli.loading import load_input
+from fraccount.cli.printing import say, show
+from fraccount.cli.saving import look
+
+
+@click.command("run", cls=flags.Command)
+@flags.folder_option("Write results.json, results.root, tables, plots and index.html into this folder.")
+@flags.cl_option
+@flags.mu_option
+@flags.style_options
+@flags.json_option
+@flags.computing_options()
+@flags.input_options
+def command(**given: Any) -> None:
+    """The limit, the confidence levels and the significance; with -o, also their files and plots."""
+    from fraccount.inference.run import run
+
+    model = load_input(given)
+    dress = look(given, model)
+    result = run(model, **flags.keywords(given))
+    if given["output"] is not None:
+        from fraccount.writers.run import save_run
+
+        save_run(result, given["output"], **dress)
+    show(result, given["as_json"])
+    if given["output"] is not None and not given["as_json"]:
+        say(f"Report: {Path(given['output']) / 'index.html'}")

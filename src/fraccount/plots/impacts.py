@@ -1,0 +1,82 @@
+"""The sources of error, ranked by their impact."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from fraccount.plots.canvas import own_axes, set_height, split
+from fraccount.plots.text import escape
+from fraccount.results.impacts import Impact, Impacts
+
+_MU = "\N{GREEK SMALL LETTER MU}"
+
+
+def impacts(result: Impacts, *, ax: Axes | None = None, most: int = 20) -> Axes:
+    """The `most` largest impacts: on the expected limit, or on the fitted strength beside the parameters' pulls."""
+    ax = own_axes(ax)
+    sources = result.sources[:most]
+    set_height(ax, 0.25 + 0.04 * max(len(sources), 4))
+    part = f", largest {len(sources)} of {len(result.sources)}" if len(result.sources) > most else ""
+    if result.on == "limit":
+        panels = [ax]
+        gains = [100 * source.impact for source in sources]
+        ax.bar_label(
+            ax.barh(range(len(sources)), gains, height=0.65, color="#3f90da"), fmt="%.1f", padding=4, size="small"
+        )
+        span = max(map(abs, gains), default=0.0) or 1.0
+        lowest = min(gains, default=0.0)
+        ax.set_xlim(lowest - 0.12 * span if lowest < 0 else 0.0, max([0.0, *gains]) + 0.15 * span)
+        ax.set_xlabel("Fall of the expected limit without the source (%)")
+        title = f"Expected limit {result.nominal:.3g}{part}"
+    else:
+        panels = split(ax, (1,), (1, 1))
+        _draw_pulls(panels[0], sources)
+        _draw_shifts(panels[1], sources)
+        title = f"Fitted {_MU} = {result.nominal:.3g}{part}"
+    for panel in panels:
+        panel.set_ylim(max(len(sources), 1) - 0.4, -0.6)
+        panel.set_yticks([])
+        panel.yaxis.set_minor_locator(NullLocator())
+        panel.tick_params(axis="y", length=0)
+        panel.axvline(0, color="black", linewidth=1)
+    ax.set_yticks(range(len(sources)), [escape(source.name, 40) for source in sources], fontsize="small")
+    ax.set_title(title, loc="left")
+    if not sources:
+        ax.text(0.5, 0.5, "No sources of error", ha="center", va="center", transform=ax.transAxes)
+    return ax
+
+
+def figures(result: Impacts) -> dict[str, Callable[[Axes], object]]:
+    """The plot by its file's stem."""
+    return {f"impacts-{result.on}": lambda ax: impacts(result, ax=ax)}
+
+
+def _draw_pulls(ax: Axes, sources: Sequence[Impact]) -> None:
+    ax.axvspan(-1, 1, color="#e8eaed", linewidth=0, zorder=0)
+    reach = 2.0
+    for row, source in enumerate(sources):
+        if source.pull is not None and np.isfinite(source.pull):
+            ax.errorbar(source.pull, row, xerr=source.constraint, fmt="o", color="black", markersize=5, linewidth=1.5)
+            reach = max(reach, abs(source.pull) + 1)
+        elif source.value is not None:
+            error = "" if source.error is None else f" \N{PLUS-MINUS SIGN} {source.error:.2g}"
+            box = {"facecolor": "#e8eaed", "linewidth": 0, "pad": 1}
+            ax.text(0, row, f"{source.value:.3g}{error}", ha="center", va="center", size="x-small", bbox=box)
+    ax.set_xlim(-1.15 * reach, 1.15 * reach)
+    ax.set_xlabel("Pull", loc="center")
+
+
+def _draw_shifts(ax: Axes, sources: Sequence[Impact]) -> None:
+    shifts = np.nan_to_num([[source.up or 0.0, source.down or 0.0] for source in sources]).reshape(-1, 2)
+    rows = np.arange(len(sources))
+    for values, offset, colour, sign in zip(
+        shifts.T, (-0.18, 0.18), ("#e76300", "#3f90da"), "+\N{MINUS SIGN}", strict=True
+    ):
+        ax.barh(rows + offset, values, height=0.36, color=colour, label=f"{sign}1\N{GREEK SMALL LETTER SIGMA}")
+    reach = 1.15 * float(np.abs(shifts).max(initial=0.0)) or 1.0
+    ax.set_xlim(-reach, reach)
+    ax.xaxis.set_major_locator(MaxNLocator(4, symmetric=True))
+    ax.set_xlabel(f"Change of {_MU}", loc="center")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handlelength=1, borderpad=0)

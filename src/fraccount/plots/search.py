@@ -1,0 +1,93 @@
+"""The plots of a search. Each takes a result and `ax=`, returns its main axes, and neither shows nor saves."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fraccount.errors import InputError, nearest
+from fraccount.plots.canvas import own_axes
+from fraccount.plots.impacts import impacts
+from fraccount.plots.levels import curve, laws
+from fraccount.plots.maps import draw_maps
+from fraccount.plots.spectrum import along_axis, by_weight, finite_weights
+from fraccount.plots.stack import draw_stack
+from fraccount.results.cells import axes_of
+from fraccount.results.run import Run
+
+__all__ = ["channel", "channel_maps", "curve", "impacts", "laws", "ordered_bins"]
+
+MOST_CHANNELS = 30
+
+
+def channel(
+    result: Run, name: str | None = None, *, ax: Axes | None = None, axis: int = 0, log: bool | None = None
+) -> Axes:
+    """A channel's stack with its data, above their ratio to the background and the weights.
+
+    `name` may be left out if there is one channel. A channel of several variables is projected on `axis`.
+    `log` chooses the y scale; by default it is logarithmic where that helps.
+    """
+    index = _index(result, name)
+    chosen = result.model.channels[index]
+    if axis not in range(count := len(axes_of(chosen.binning))):
+        raise InputError(f"channel {chosen.name!r} has no axis {axis!r}; give one from 0 to {count - 1}")
+    ax = own_axes(ax)
+    draw_stack(ax, result, along_axis(result, index, axis), title=chosen.name, log=log)
+    return ax
+
+
+def channel_maps(result: Run, name: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Background, signal, data and weights of a channel over its first two variables."""
+    index = _index(result, name)
+    if len((chosen := result.model.channels[index]).binning.axes) < 2:
+        raise InputError(f"channel {chosen.name!r} has one variable, and maps need two; draw it with channel()")
+    ax = own_axes(ax)
+    draw_maps(ax, result, index)
+    return ax
+
+
+def ordered_bins(result: Run, *, ax: Axes | None = None, log: bool | None = None) -> Axes:
+    """The bins of all channels in one stack, ordered by weight."""
+    ax = own_axes(ax)
+    draw_stack(ax, result, by_weight(result), title="All channels" if len(result.yields) > 1 else "", log=log)
+    return ax
+
+
+def figures(result: Run) -> dict[str, Callable[[Axes], object]]:
+    """The plots of `fraccount run` by their files' stems."""
+    plots: dict[str, Callable[[Axes], object]] = {
+        "ordered-bins": _bound(ordered_bins, result),
+        "laws": _bound(laws, result),
+        "curve": _bound(curve, result),
+    }
+    for index in _leading_channels(result):
+        name, count = result.model.channels[index].name, len(result.model.channels[index].binning.axes)
+        plots[f"channel-{name}"] = _bound(channel, result, name)
+        if count > 1:
+            plots.update({f"axis{i}-{name}": _bound(channel, result, name, axis=i) for i in range(1, count)})
+            plots[f"maps-{name}"] = _bound(channel_maps, result, name)
+    return plots
+
+
+def _bound(plot: Callable[..., Axes], *arguments: object, **keywords: object) -> Callable[[Axes], object]:
+    return lambda ax: plot(*arguments, ax=ax, **keywords)
+
+
+def _leading_channels(result: Run) -> list[int]:
+    """The channels with the most weighted signal, sum |w s|, in the model's order."""
+    weights = finite_weights(result.statistic.weights)
+    carried = [
+        sum(float(np.abs(weights[bins] * rates).sum()) for rates in yields.signals.values())
+        for yields, bins in zip(result.yields, result.model.slices, strict=True)
+    ]
+    return sorted(sorted(range(len(carried)), key=lambda index: -carried[index])[:MOST_CHANNELS])
+
+
+def _index(result: Run, name: str | None) -> int:
+    names = [each.name for each in result.model.channels]
+    if name is None and len(names) == 1:
+        return 0
+    if name not in names:
+        raise InputError(f"the model has no channel {name!r}; {nearest(name or '', names)}")
+    return names.index(name)

@@ -1,0 +1,58 @@
+"""The folder of a run: its numbers, ROOT file, tables, plots and report."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from fraccount.plots.search import MOST_CHANNELS, figures
+from fraccount.plots.styles import style_name
+from fraccount.results.run import Run
+from fraccount.results.summary import summary
+from fraccount.results.yields import yield_records, yield_table
+from fraccount.writers.atomic import staged
+from fraccount.writers.figures import save_figures
+from fraccount.writers.report import write_report
+from fraccount.writers.result_json import result_json
+from fraccount.writers.run_root import BAND_NAMES, run_root
+from fraccount.writers.tables import as_csv, as_latex
+
+
+def save_run(
+    result: Run, folder: str | os.PathLike[str], *, style: str | None = None, label: str | None = None
+) -> None:
+    """Write what `fraccount run` writes into `folder`: all of it, or nothing if that fails.
+
+    `style` and `label` dress the plots; left out, they come from the model's `[options]`. Plots that an earlier
+    run left there and this one does not draw are removed. No other file is touched.
+    """
+    model = result.model
+    style = style_name(model.options.get("style") if style is None else style)
+    label = model.options.get("label") if label is None else label
+    limits, yields = summary(result.limit)[0], yield_table(result)
+    if len(model.channels) > MOST_CHANNELS:
+        yields = replace(yields, note=f"Only the {MOST_CHANNELS} channels with the most weighted signal have a plot.")
+    limit_records = replace(
+        limits,
+        header=("quantity", "cl", "observed", *BAND_NAMES),
+        rows=[(row[0], result.limit.cl, *row[1:]) for row in limits.rows],
+    )
+    texts = {
+        "results.json": result_json(result),
+        "limits.csv": as_csv(limit_records),
+        "limits.tex": as_latex(limits),
+        "yields.csv": as_csv(yield_records(result)),
+        "yields.tex": as_latex(yields),
+    }
+    with staged(folder, inputs=model.inputs, owner="run") as scratch:
+        for name, text in texts.items():
+            (scratch / name).write_text(text, encoding="utf-8", newline="")
+        (scratch / "results.root").write_bytes(run_root(result))
+        write_report(
+            scratch,
+            title=model.title or Path(model.origin).name or "Search result",
+            tables=summary(result),
+            warnings=result.warnings,
+            figures=save_figures(figures(result), scratch, style=style, label=label),
+            details=[yields],
+            settings={**result.method, "relative numerical error": result.numerical_error},
+        )
