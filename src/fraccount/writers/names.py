@@ -17,7 +17,7 @@ def file_name(text: str) -> str:
     safe = re.sub(r"[^A-Za-z0-9_.+-]+", "_", text).lstrip(".-").rstrip(".")[:_LONGEST]
     if safe and safe == text and not _RESERVED.match(text):
         return text
-    stem = safe.replace(".", "_").strip("_")
+    stem = safe.replace(".", "_").strip("_-")
     return f"{stem}_{_hash(text)}" if stem else _hash(text)
 
 
