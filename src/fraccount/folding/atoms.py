@@ -14,10 +14,14 @@ MOST = 400_000
 
 @dataclass(frozen=True, eq=False)
 class Atoms:
-    """Values of Y, and the logarithms of their probabilities with a row for each estimate of the mixture."""
+    """Values of Y, and the logarithms of their probabilities with a row for each estimate of the mixture.
+
+    The atoms that are left out nearby have a tilted probability below `least`.
+    """
 
     positions: Floats
     log_masses: Floats
+    least: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +37,18 @@ class Listing:
     moves: Ints
     positions: Floats
     log_tilted: Floats
+    least: float
 
     def atoms(self, counts: Counts, wanted: Mask) -> Atoms:
         """The wanted sets with their exact probabilities; only the heaviest if a mixture makes them too costly."""
         chosen = np.flatnonzero(wanted)
         room = 4_000_000 // len(counts.rates)
+        least = self.least
         if len(chosen) > room:
             chosen = chosen[np.argpartition(-self.log_tilted[chosen], room)[:room]]
+            least = math.exp(self.log_tilted[chosen].min())
+        if not len(chosen):
+            return Atoms(np.empty(0), np.empty((len(counts.shares), 0)), least)
         base = log_pmf(self.modes, counts.rates, counts.shapes)
         used, moves = np.unique(self.moves[chosen], return_inverse=True)
         moves = moves.reshape(len(chosen), self.moves.shape[1])
@@ -51,7 +60,7 @@ class Listing:
             logs += gains[:, level]
         if n := counts.total:  # a multinomial is the Poisson law, given its total
             logs += counts.rates.sum() + math.lgamma(n + 1) - n * math.log(n)
-        return Atoms(self.positions[chosen], log_mixture(counts.shares, logs))
+        return Atoms(self.positions[chosen], log_mixture(counts.shares, logs), least)
 
 
 def heavy_atoms(counts: Counts, tilt: float, least: float) -> Listing | None:
@@ -75,11 +84,11 @@ def heavy_atoms(counts: Counts, tilt: float, least: float) -> Listing | None:
         left = budget - spent[-1]
         further = np.maximum(np.searchsorted(costs[starts], left) - last - 1, 0)
         if further.sum() + sum(map(len, spent)) > MOST:
-            break
+            return heavy_atoms(counts, tilt, 10 * least)
         parents, ranks = _ranges(last + 1, further)
         choices = np.searchsorted(keys, ranks * 2 * budget + left[parents]) - starts[ranks]
         if choices.sum() + sum(map(len, spent)) > MOST:
-            break
+            return heavy_atoms(counts, tilt, 10 * least)
         pairs, moves = _ranges(starts[ranks], choices)
         levels.append(np.column_stack([levels[-1][parents[pairs]], moves]))
         spent.append(spent[-1][parents[pairs]] + costs[moves])
@@ -96,7 +105,7 @@ def heavy_atoms(counts: Counts, tilt: float, least: float) -> Listing | None:
     if counts.total:
         whole = modes.sum() + changes[table].sum(axis=1) == counts.total
         table, positions, log_tilted = table[whole], positions[whole], log_tilted[whole]
-    return Listing(modes, columns, values, table, positions, log_tilted)
+    return Listing(modes, columns, values, table, positions, log_tilted, least)
 
 
 def _moves(rates: Floats, shapes: Floats, modes: Floats, at_mode: Floats, budget: float) -> tuple[Ints, Floats, Floats]:

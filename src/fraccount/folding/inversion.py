@@ -16,6 +16,7 @@ from fraccount.arrays import Complexes, Floats
 from fraccount.folding.atoms import Atoms
 from fraccount.folding.contour import Contour
 from fraccount.folding.counts import Counts
+from fraccount.folding.teeth import teeth
 from fraccount.folding.transform import BLOCK, LARGE_RATE, on_line, waves
 
 REACH = 22
@@ -27,7 +28,7 @@ def _tapers(size: int) -> Floats:
     """The taper; two bands of its highest frequencies, each scaled to bound an atom's error; a taper for the density."""
     fraction = np.arange(size) / size
     wide, middle, narrow = (np.exp(-30 * (fraction * factor) ** 6) for factor in (1, 1.4, 2))
-    return np.stack([wide, (wide - middle) * 6, (middle - narrow) * 6, narrow])
+    return np.stack([wide, (wide - middle) * 8, (middle - narrow) * 8, narrow])
 
 
 class Inversion:
@@ -45,8 +46,9 @@ class Inversion:
         self.s = contour.tilt + 1j * self.spacing * np.arange(size)
         spectrum = self._spectrum()
         self.magnitude = float(np.abs(spectrum[0] / self.s).sum()) * 2 / self.period
-        self.visible = float(np.abs(spectrum[0, size // 4 :]).max() / abs(spectrum[0, 0]))
+        visible = float(np.abs(spectrum[0, 3 * size // 10 : 6 * size // 10]).max(initial=0) / abs(spectrum[0, 0]))
         self.positions, self.masses = np.empty(0), np.empty((len(spectrum), 0))
+        lightest = 1.0 if atoms is None else atoms.least
         if atoms is not None and len(atoms.positions):
             spectrum -= self._take_out(atoms)
         self.terms = spectrum * (2 / self.period) * (-step / np.expm1(-self.s * step) if step else 1 / self.s)
@@ -54,7 +56,7 @@ class Inversion:
         self.bands = np.empty((0, size), dtype=np.complex128)
         if not self.points:
             self.bands = self.terms[0] * _tapers(size)[1:]
-            self.bands[-1] *= self.s * self._revivals()
+            self.bands[-1] *= self.s * teeth(counts, contour.saddle, size * self.spacing, visible, lightest)
             self.terms *= _tapers(size)[0]
 
     def at(self, y: Floats) -> tuple[Floats, Floats]:
@@ -159,28 +161,3 @@ class Inversion:
         counts = self.counts
         events = counts.total or float(np.minimum(counts.mean_rates, LARGE_RATE).sum())
         return events + abs(self.contour.top) * self.contour.tilt + abs(self.contour.log_scale)
-
-    def _revivals(self) -> float:
-        """The width of the teeth of a comb that is finer than the taper can see.
-
-        Many events of nearly commensurate weights give a transform that dies, and returns near the multiples of
-        2 pi / w of the dominant weight. A return of height h at the frequency t adds teeth of 2 h / t times the density.
-        Returns no higher than what the kept frequencies show are already in the bands.
-        """
-        counts = self.counts
-        rates = counts.mean_rates * np.exp(np.minimum(-self.contour.saddle * counts.weights, 700))
-        weights = counts.weights
-        if counts.total:
-            rates, weights = rates * (counts.total / rates.sum()), weights - weights[np.argmax(rates)]
-        power = rates * weights**2
-        if not power.any() or counts.variance * (self.size * self.spacing) ** 2 > 200:
-            return 0.0
-        base = 2 * math.pi / abs(weights[np.argmax(power)])
-        first = math.ceil(0.4 * self.size * self.spacing / base)
-        t = base * np.arange(first, first + (24 if len(weights) < 30 else 6 if len(weights) < 300 else 2))
-        t = 2 * math.pi * np.rint(t[:, None] * (weights / (2 * math.pi))) @ (rates * weights) / power.sum()
-        t = np.maximum(t, base / 2)
-        heights = np.exp((np.cos(t[:, None] * weights) - 1) @ rates - counts.variance * t**2 / 2)
-        if counts.step:
-            heights[t * counts.step > 1.01 * math.pi] = 0
-        return float(3 * (heights / t)[heights > 2 * self.visible].sum())

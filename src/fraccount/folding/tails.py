@@ -193,7 +193,7 @@ def _atoms(counts: Counts, contour: Contour, size: int, least: float, near: floa
     wanted = (listing.positions < contour.top + REACH * blur) & (listing.positions > contour.top - contour.period)
     if near is not None:
         wanted &= (np.abs(listing.positions - near) < REACH * blur) | (listing.log_tilted > -7)
-    return listing.atoms(counts, wanted) if wanted.any() else None
+    return listing.atoms(counts, wanted)
 
 
 def _quantiles(counts: Counts, levels: Floats, rtol: float) -> tuple[Floats, Floats, Floats]:

@@ -1,0 +1,46 @@
+"""How rough a law can be on scales too fine for the frequencies that an inversion keeps."""
+
+import math
+
+import numpy as np
+
+from fraccount.arrays import Floats
+from fraccount.folding.counts import Counts
+
+
+def teeth(counts: Counts, tilt: float, cutoff: float, visible: float, least: float) -> float:
+    """A length which, times the density, bounds the steps of the distribution function that the blur hides.
+
+    There are two kinds. Single atoms, of which those above `least` have been taken out. And combs: many events of
+    nearly commensurate weights give a transform that dies and returns near the multiples of 2 pi / w. A return of
+    height h at the frequency t beyond `cutoff` adds steps of about 2 h / t times the density. Returns no higher than
+    what is `visible` at the kept frequencies have been measured there.
+    """
+    weights = counts.weights
+    rates = counts.mean_rates * np.exp(np.minimum(-tilt * weights, 700))
+    if counts.total:
+        rates, weights = rates * (counts.total / rates.sum()), weights - weights[np.argmax(rates)]
+    power = rates * weights**2
+    if not power.any() or counts.variance * cutoff**2 > 200:
+        return 0.0
+    length = 0.0
+    if not counts.step:
+        variances = rates + rates**2 / counts.shapes
+        log_mode = -np.minimum(variances, 0.5 * np.log(2 * math.pi * np.maximum(variances, 1))).sum()
+        given_total = math.sqrt(1 + 2 * math.pi * (counts.total or 0))
+        length = min(math.exp(log_mode) * given_total, least) * math.sqrt(2 * math.pi * power.sum())
+    for column in {int(np.argmax(power)), int(np.argmax(rates * (weights != 0)))}:
+        t = _returns(weights, rates, 2 * math.pi / abs(weights[column]), cutoff)
+        heights = np.exp((np.cos(t[:, None] * weights) - 1) @ rates - counts.variance * t**2 / 2)
+        hidden = (heights > 2 * visible) & (t * counts.step < 1.01 * math.pi)
+        length += 3 * float((heights / t)[hidden].sum())
+    return length
+
+
+def _returns(weights: Floats, rates: Floats, base: float, cutoff: float) -> Floats:
+    """The first multiples of `base` that the taper damps, each moved to the nearest peak of the transform."""
+    first = math.ceil(0.4 * cutoff / base)
+    t = base * np.arange(first, first + (24 if len(weights) < 30 else 4 if len(weights) < 300 else 1), dtype=np.float64)
+    turns = np.rint(t[:, None] * (weights / (2 * math.pi)))
+    peaks: Floats = np.maximum(2 * math.pi * turns @ (rates * weights) / (rates @ weights**2), base / 2)
+    return peaks
