@@ -23,6 +23,17 @@ def is_url(file: str) -> bool:
     return bool(_URL.match(file))
 
 
+def is_root(file: str) -> bool:
+    """Whether the file is meant as a ROOT file, by its name or by its first bytes. Every URL is."""
+    if file.lower().endswith(".root"):
+        return True
+    try:
+        with open(file, "rb") as stream:
+            return stream.read(len(ROOT_MAGIC)) == ROOT_MAGIC
+    except (OSError, ValueError):
+        return is_url(file)
+
+
 @contextmanager
 def reading(origin: str) -> Iterator[None]:
     """Turns a failure inside uproot into a refusal. Damaged bytes raise errors of any class there."""
@@ -164,7 +175,7 @@ def _open_url(url: str, stack: ExitStack) -> Any:
     except Exception as error:
         if web and not isinstance(error, TimeoutError):
             # A server that sends no byte ranges, or a proxy on the way, still gives the whole file.
-            return _open_stream(url, download(url, stack), stack)
+            return _open_stream(url, _download(url, stack), stack)
         cure = f"{protocol}:// needs `pip install {_PACKAGES[protocol]}`" if protocol in _PACKAGES else ""
         if not (cure and isinstance(error, ImportError | ValueError)):
             cure = "check the address"
@@ -173,7 +184,7 @@ def _open_url(url: str, stack: ExitStack) -> Any:
         return _whole(url, opened, size)
 
 
-def download(url: str, stack: ExitStack) -> IO[bytes]:
+def _download(url: str, stack: ExitStack) -> IO[bytes]:
     """A temporary copy of a file on the web, which goes when the stack closes."""
     from http.client import HTTPException
     from urllib.request import urlopen

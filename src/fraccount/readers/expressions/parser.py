@@ -1,0 +1,240 @@
+"""From text to a list of steps in postfix order, by precedence climbing.
+
+Precedence is that of C, with powers above the signs. What C and Python read differently is refused,
+unless only one reading makes sense.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fraccount import bounds
+from fraccount.errors import InputError, nearest
+from fraccount.readers.expressions import functions
+from fraccount.readers.expressions.tokens import Token, excerpt, refusal, tokens
+
+_CHOICE, _OR, _AND, _NOT, _BIT_OR, _BIT_AND, _COMPARE, _SHIFT, _SUM, _PRODUCT, _SIGN, _POWER = range(12)
+_INFIX = {
+    "?": (_CHOICE, "where"),
+    "if": (_CHOICE, "where"),
+    "||": (_OR, "logical_or"),
+    "or": (_OR, "logical_or"),
+    "&&": (_AND, "logical_and"),
+    "and": (_AND, "logical_and"),
+    "|": (_BIT_OR, "|"),
+    "&": (_BIT_AND, "&"),
+    **{sign: (_COMPARE, sign) for sign in functions.COMPARISONS},
+    "<<": (_SHIFT, "<<"),
+    ">>": (_SHIFT, ">>"),
+    "+": (_SUM, "add"),
+    "-": (_SUM, "subtract"),
+    "*": (_PRODUCT, "multiply"),
+    "/": (_PRODUCT, "divide"),
+    "//": (_PRODUCT, "floor_divide"),
+    "%": (_PRODUCT, "%"),
+    "**": (_POWER, "power"),
+    "^": (_POWER, "^"),
+}
+_PREFIX = {
+    "not": (_NOT, "logical_not"),
+    "!": (_SIGN, "logical_not"),
+    "~": (_SIGN, "~"),
+    "-": (_SIGN, "negative"),
+    "+": (_SIGN, "double"),
+}
+_TRUTHS = {"true": True, "True": True, "kTRUE": True, "false": False, "False": False, "kFALSE": False}
+_CHAINS = ({"<", "<="}, {">", ">="}, {"=="})
+
+
+class Step(NamedTuple):
+    """An operation on the results of earlier steps. A "name" or a "constant" has a `value` and no operands."""
+
+    operation: str
+    operands: tuple[int, ...]
+    value: str | float | bool | None
+    quote: str
+
+
+@dataclass(frozen=True)
+class Expression:
+    """Parsed text. Its last step is its result."""
+
+    text: str
+    steps: tuple[Step, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The branches and definitions that it names, in order."""
+        return tuple(dict.fromkeys(str(step.value) for step in self.steps if step.operation == "name"))
+
+
+def parse(text: str, origin: str) -> Expression:
+    """The steps of an expression. `origin` names its place in refusals."""
+    if len(text) > bounds.MAX_EXPRESSION_LENGTH:
+        limit = f"{bounds.MAX_EXPRESSION_LENGTH:,}"
+        raise refusal(origin, text, f"there are more characters than the limit of {limit}; use [define] for its parts")
+    if not text.strip():
+        raise InputError(f"{origin}: the expression is empty; write one or leave the key out")
+    return _Parser(text, origin).whole()
+
+
+class _Part(NamedTuple):
+    """A step with the place where its text begins. `bare` marks a comparison, or logic on one, without brackets."""
+
+    step: int
+    start: int
+    logical: bool = False
+    bare: bool = False
+
+
+class _Parser:
+    def __init__(self, text: str, origin: str) -> None:
+        self.text, self.origin = text, origin
+        self.tokens = tokens(text)
+        self.position = 0
+        self.depth = 0
+        self.steps: list[Step] = []
+
+    def whole(self) -> Expression:
+        self.expression(_CHOICE)
+        if self.next.kind != "end":
+            raise self.unexpected("an operator")
+        return Expression(self.text, tuple(self.steps))
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.position]
+
+    def take(self) -> Token:
+        self.position += 1
+        return self.tokens[self.position - 1]
+
+    def accept(self, *texts: str) -> bool:
+        found = tuple(token.text for token in self.tokens[self.position : self.position + len(texts)]) == texts
+        self.position += len(texts) * found
+        return found
+
+    def expect(self, text: str) -> None:
+        if not self.accept(text):
+            raise self.unexpected(repr(text))
+
+    def fault(self, fault: str) -> InputError:
+        return refusal(self.origin, self.text, fault)
+
+    def unexpected(self, wanted: str) -> InputError:
+        if self.next.kind == "end":
+            return self.fault(f"{wanted} is missing at the end")
+        cure = {
+            "=": "; write == to compare",
+            ":": "; give several variables as a list, and an index as one number",
+            ".": "; methods and members cannot follow here, so name the branch itself",
+        }.get(self.next.text, "; put a name with spaces in `backquotes`" if self.next.kind == "name" else "")
+        return self.fault(f"{wanted} is expected before {excerpt(self.text[self.next.start :])}{cure}")
+
+    def add(self, operation: str, start: int, *operands: _Part, value: str | float | None = None) -> _Part:
+        quote = excerpt(self.text[start : self.tokens[self.position - 1].end])
+        self.steps.append(Step(operation, tuple(part.step for part in operands), value, quote))
+        logical = operation in functions.COMPARISONS or operation.startswith("logical_")
+        return _Part(len(self.steps) - 1, start, logical or (operation == "~" and operands[0].logical))
+
+    def expression(self, lowest: int) -> _Part:
+        self.depth += 1
+        if self.depth > bounds.MAX_EXPRESSION_DEPTH:
+            raise self.fault(f"the nesting is deeper than the limit of {bounds.MAX_EXPRESSION_DEPTH}; use [define]")
+        left = self.operand()
+        while self.next.text in _INFIX and _INFIX[self.next.text][0] >= lowest:
+            left = self.infix(left)
+        self.depth -= 1
+        return left
+
+    def infix(self, left: _Part) -> _Part:
+        sign = self.take().text
+        level, operation = _INFIX[sign]
+        if level == _COMPARE:
+            return self.comparison(left, sign)
+        if level == _CHOICE:
+            middle = self.expression(_CHOICE)
+            self.expect(":" if sign == "?" else "else")
+            first, second = (left, middle) if sign == "?" else (middle, left)
+            return self.add(operation, left.start, first, second, self.expression(_CHOICE))
+        right = self.expression(_POWER if sign == "**" else level + 1)
+        if sign == "^" and self.next.text in ("^", "**"):
+            raise self.fault("a ^ b ^ c can be read in two ways; add brackets")
+        part = self.add(operation, left.start, left, right)
+        if level not in (_BIT_OR, _BIT_AND):
+            return part
+        logical, bare = left.logical and right.logical, left.bare or right.bare
+        if bare and not logical:
+            raise self.fault(
+                f"{sign} beside a comparison binds differently in ROOT and NumPy; add brackets, or write {sign * 2}"
+            )
+        return part._replace(logical=logical, bare=bare)
+
+    def comparison(self, left: _Part, sign: str) -> _Part:
+        """a < b < c is a < b && b < c, as in Python."""
+        signs, right = {sign}, self.expression(_SHIFT)
+        whole = self.add(sign, left.start, left, right)
+        while self.next.text in functions.COMPARISONS:
+            signs.add(sign := self.take().text)
+            if not any(signs <= chain for chain in _CHAINS):
+                raise self.fault("the chain of comparisons can be read in two ways; add brackets, or join them by &&")
+            left, right = right, self.expression(_SHIFT)
+            whole = self.add("logical_and", whole.start, whole, self.add(sign, left.start, left, right))
+        return whole._replace(bare=True)
+
+    def operand(self) -> _Part:
+        start = self.next.start
+        if self.next.text in _PREFIX:
+            level, operation = _PREFIX[self.take().text]
+            return self.add(operation, start, self.expression(level))
+        if self.accept("("):
+            part = self.expression(_CHOICE)._replace(start=start, bare=False)
+            self.expect(")")
+        elif self.next.kind == "name":
+            part = self.named(self.take())
+        elif self.next.kind == "number":
+            part = self.add("constant", start, value=self.number(self.take().text))
+        elif self.next.kind in ("column", "text"):
+            token = self.take()
+            part = self.add("name" if token.kind == "column" else "constant", start, value=token.text[1:-1])
+        else:
+            raise self.unexpected("a value")
+        while self.accept("["):
+            if not self.accept("]"):
+                self.accept(":", ",")
+                index = self.expression(_CHOICE)
+                self.expect("]")
+                part = self.add("index", start, part, index)
+        return part
+
+    def number(self, text: str) -> float:
+        if text[:2].lower() not in ("0x", "0b"):
+            return float(text.rstrip("fFuUlL"))
+        if (value := int(text, 0)).bit_length() > 64:
+            raise self.fault(f"{excerpt(text)} has more than 64 bits")
+        return float(value)
+
+    def named(self, token: Token) -> _Part:
+        name, start = token.text, token.start
+        if name in _TRUTHS:
+            return self.add("constant", start, value=_TRUTHS[name])._replace(logical=True)
+        if (value := functions.constant(name)) is not None:
+            self.accept("(", ")")
+            return self.add("constant", start, value=value)
+        if name.endswith(".size") and self.accept("(", ")"):
+            return self.add("length$", start, self.add("name", start, value=name.removesuffix(".size")))
+        if not self.accept("("):
+            return self.add("name", start, value=name)
+        if not (operations := functions.operations(name)):
+            cure = nearest(name.replace("::", ".").rpartition(".")[2], functions.function_names())
+            raise self.fault(f"there is no function {excerpt(name)}; {cure}")
+        arguments = [self.expression(_CHOICE)]
+        reduces = operations.get(1) in functions.REDUCTIONS
+        if reduces and (self.accept(",", "axis", "=", "1") or self.accept(",", "axis", "=", "-", "1")):
+            operations = {1: operations[1]}
+        while self.accept(","):
+            arguments.append(self.expression(_CHOICE))
+        self.expect(")")
+        if len(arguments) not in operations:
+            counts = " or ".join(map(str, sorted(operations)))
+            raise self.fault(f"{name} takes {counts} argument{'s' * (counts != '1')}, not {len(arguments)}")
+        return self.add(operations[len(arguments)], start, *arguments)

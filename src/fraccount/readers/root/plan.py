@@ -1,0 +1,121 @@
+"""What is to be filled from trees, and the order in which one pass over a tree does it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fraccount import bounds
+from fraccount.errors import InputError, nearest
+from fraccount.readers.expressions.program import Pairs, Program, Scope
+
+Edges = tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Fill:
+    """One template to be filled from a tree in each of `files`, or from tables if `tree` is "".
+
+    Without `edges` the events are kept one by one. `define` and `replace` pair names with expressions.
+    Only `nominal` fills are searched for events that fall in two channels. `origin` names the fill in messages.
+    """
+
+    files: tuple[str, ...]
+    tree: str
+    variables: tuple[str, ...]
+    edges: Edges | None
+    cut: str | None = None
+    weight: str | None = None
+    define: Pairs = ()
+    replace: Pairs = ()
+    channel: str = ""
+    nominal: bool = True
+    origin: str = ""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The steps of a cut and of variables, with the bins. Fills that differ in their weights alone share one."""
+
+    cut: int | None
+    variables: tuple[int, ...]
+    edges: Edges | None
+
+
+@dataclass(frozen=True)
+class Task:
+    """A fill as steps of the program. `position` is its place among all fills."""
+
+    position: int
+    fill: Fill
+    choice: Choice
+    weight: int | None
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A task with the steps that it is the first to need, and the steps that no later task needs."""
+
+    task: Task
+    compute: list[int]
+    release: list[int]
+
+
+def compile_fills(fills: Sequence[Fill]) -> tuple[Program, list[Task]]:
+    """One program for all fills. Whatever can be refused without opening a file is refused here."""
+    program, tasks = Program(), []
+    scopes: dict[Pairs, Scope] = {}
+    used: dict[Pairs, set[str]] = {}
+    for position, fill in enumerate(fills):
+        _check(fill)
+        if fill.define not in scopes:
+            scopes[fill.define] = Scope(program, fill.define, fill.origin)
+        scope = scopes[fill.define]
+        cut, weight = (
+            None if text is None else scope.compile(text, f"{fill.origin}, {key}", fill.replace)
+            for key, text in (("cut", fill.cut), ("weight", fill.weight))
+        )
+        variables = tuple(scope.compile(text, f"{fill.origin}, variable", fill.replace) for text in fill.variables)
+        tasks.append(Task(position, fill, Choice(cut, variables, fill.edges), weight))
+        if fill.replace:
+            texts = filter(None, (*fill.variables, fill.cut, fill.weight))
+            used.setdefault(fill.replace, set()).update(*(scope.uses(text, fill.replace) for text in texts))
+    for fill in fills:
+        for name, _ in fill.replace:
+            if name not in used[fill.replace]:
+                cure = nearest(name, sorted(used[fill.replace]))
+                raise InputError(f"{fill.origin}: {name!r} is replaced, but no variable, cut or weight uses it; {cure}")
+    return program, tasks
+
+
+def stages(program: Program, tasks: Sequence[Task]) -> list[Stage]:
+    """The tasks of one tree, ordered so that each step is computed once and kept for a short time."""
+    ordered = sorted(tasks, key=lambda task: (task.fill.replace, -1 if task.weight is None else task.weight))
+    result = [Stage(task, [], []) for task in ordered]
+    last: dict[int, Stage] = {}
+    for stage in result:
+        task = stage.task
+        results = [step for step in (task.choice.cut, *task.choice.variables, task.weight) if step is not None]
+        stage.compute.extend(step for step in program.needed(results) if step not in last)
+        operands = [operand for step in stage.compute for operand in program.steps[step].operands]
+        last.update(dict.fromkeys([*results, *operands], stage))
+    for step, stage in last.items():
+        stage.release.append(step)
+    return result
+
+
+def _check(fill: Fill) -> None:
+    if not fill.files:
+        raise InputError(f"{fill.origin}: no file is named")
+    if not 1 <= len(fill.variables) <= 3:
+        raise InputError(f"{fill.origin}: has {len(fill.variables)} variables; give one, two or three")
+    if fill.edges is None:
+        return
+    if len(fill.edges) != len(fill.variables):
+        sizes = f"{len(fill.variables)} variables for {len(fill.edges)} axes"
+        raise InputError(f"{fill.origin}: has {sizes}; give one variable an axis")
+    if np.prod([len(edges) - 1.0 for edges in fill.edges]) > bounds.MAX_BINS:
+        raise InputError(f"{fill.origin}: has more bins than the limit of {bounds.MAX_BINS:,}")
+    for edges in map(np.asarray, fill.edges):
+        if len(edges) < 2 or not np.all(edges[1:] > edges[:-1]):
+            raise InputError(f"{fill.origin}: the bin edges must be two or more ascending numbers")
