@@ -14,7 +14,7 @@ from fraccount.cli.printing import say, show_written
 @flags.json_option
 def command(folder: str, as_json: bool | None) -> None:
     """Write a commented example, DIR/analysis.toml, with its simulated ROOT files."""
-    from fraccount.readers.example import write_example
+    from fraccount.writers.example import write_example
 
     write_example(Path(folder))
     analysis = Path(folder) / "analysis.toml"
