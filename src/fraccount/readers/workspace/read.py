@@ -67,14 +67,8 @@ class Workspace:
         document = typed(content, Document, origin)
         if document.version != "1.0.0":
             raise InputError(f"{origin}: version {document.version!r} of the format is unknown; only 1.0.0 is read")
-        names = [entry.name for entry in document.measurements]
-        if measurement is not None and measurement not in names:
-            raise InputError(f"{origin}: there is no measurement {measurement!r}; {nearest(measurement, names)}")
-        chosen = document.measurements[_place(content, measurement)]
-        notices = []
-        if measurement is None and len(names) > 1:
-            message = f"of the measurements {listing(names)}, the first is used; choose one with --measurement"
-            notices.append(Notice("first-measurement", message))
+        place, notices = chosen_measurement([entry.name for entry in document.measurements], measurement, origin)
+        chosen = document.measurements[place]
         refuse_repeats((channel.name for channel in document.channels), "channel", origin)
         refuse_repeats((entry.name for entry in document.observations), "observation", origin)
         refuse_repeats((entry.name for entry in chosen.config.parameters), "setting of the parameter", origin)
@@ -102,6 +96,16 @@ class Workspace:
             entry = data, read_sample(data, channel, origin)
         self._samples[key] = entry
         return entry[1]
+
+
+def chosen_measurement(names: Sequence[str], wanted: str | None, origin: str) -> tuple[int, list[Notice]]:
+    """The index of the measurement to use, with a warning if it is only the first of several."""
+    if wanted is None:
+        message = f"of the measurements {listing(names)}, the first is used; choose one with --measurement"
+        return 0, [Notice("first-measurement", message)] if len(names) > 1 else []
+    if wanted not in names:
+        raise InputError(f"{origin}: there is no measurement {wanted!r}; {nearest(wanted, names)}")
+    return names.index(wanted), []
 
 
 def _place(content: Any, measurement: str | None) -> int:

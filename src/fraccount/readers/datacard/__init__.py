@@ -1,0 +1,1 @@
+"""Combine datacards: counting experiments and TH1 shapes."""
