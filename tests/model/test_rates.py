@@ -38,11 +38,26 @@ def every_effect():
             effects=(shift("a", 3), shift("a", 3, scale=0.5, region=0.5)),
             clipped=True,
         ),
-        Sample("c", False, np.array([2.0, 2, 1]), effects=(BinFactors(("f", None, "f")), BinFactors(("g", "f", "e")))),
+        Sample(
+            "c",
+            False,
+            np.array([2.0, 2, 1]),
+            effects=(
+                shift("e", 3),
+                Normalisation("b", 0.7, 1.1),
+                BinFactors(("f", None, "f")),
+                BinFactors(("g", "f", "e")),
+            ),
+        ),
     ]
     second = [
         Sample("b", False, np.array([7.0, 3]), effects=(Normalisation("b", 1.1, 1.4, "combine"), Formula(term))),
-        Sample("s", True, np.array([1.0, 4]), effects=(shift("c", 2, logarithmic=True), shift("d", 2), Formula(other))),
+        Sample(
+            "s",
+            True,
+            np.array([1.0, 4]),
+            effects=(shift("c", 2, logarithmic=True), BinFactors(("a", "g")), shift("d", 2), Formula(other)),
+        ),
     ]
     return model_of(first, second)
 
@@ -64,7 +79,13 @@ def test_derivatives_agree_with_differences(rows, block_size, monkeypatch):
     signal, background = (np.array(rates.split(t[:, None] + steps)) - rates.split(t[:, None] - steps)) / 2e-6
     wanted = (signal * on_signal[:, None] + background * on_background[:, None]).transpose(0, 2, 1)
     assert rates.jacobian(t, on_signal, on_background) == pytest.approx(wanted, abs=1e-6)
-    assert rates.gradient(t, on_signal, on_background) == pytest.approx(wanted.sum(axis=1), abs=1e-6)
+    for softness in (0.0, 0.1):
+        jacobian, curvature = rates.derivatives(t, on_signal, softness=softness)
+        for k, step in enumerate(steps):
+            change = rates.total(t + step, softness) - rates.total(t - step, softness)
+            assert jacobian[:, :, k] == pytest.approx(change / 2e-6, abs=1e-6)
+            above, below = (rates.derivatives(t + sign * step, softness=softness)[0] for sign in (1, -1))
+            assert curvature[:, k] == pytest.approx((on_signal[:, None] @ (above - below))[:, 0] / 2e-6, abs=1e-5)
 
 
 def test_samples_add_up_in_their_order():

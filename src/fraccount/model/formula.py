@@ -39,3 +39,15 @@ def evaluate(term: Term, values: Mapping[str, Floats]) -> tuple[Floats, dict[str
             for name, slope in inner.items():
                 slopes[name] = slopes.get(name, 0.0) + partial * slope
     return value, slopes
+
+
+def second_derivatives(term: Term, values: Mapping[str, Floats]) -> Floats:
+    """The term's second derivatives by `values`, from central differences of the first: [rows, values, values]."""
+    if not values:
+        return np.zeros((1, 0, 0))
+    rows = []
+    for name, value in values.items():
+        step = 1e-5 * np.maximum(np.abs(value), 1e-3)
+        above, below = (evaluate(term, {**values, name: value + sign * step})[1] for sign in (1, -1))
+        rows.append([(above[other] - below[other]) / (2 * step) for other in values])
+    return np.nan_to_num(np.moveaxis(np.array(rows), 2, 0), nan=0.0, posinf=0.0, neginf=0.0)

@@ -2,88 +2,42 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fraccount.arrays import Floats, Ints
 from fraccount.model.channel import Channel
-from fraccount.model.effects import BinFactors, Shift
-from fraccount.model.interpolation import ramp, ramp_slope
-from fraccount.model.rate_factors import TINY, SampleFactors, Scatter
+from fraccount.model.effects import BinFactors, Shift, parameters_of
+from fraccount.model.rate_factors import TINY, Linearised, SampleFactors, Scatter
+from fraccount.model.rate_shifts import Morph, Reshaping
 from fraccount.model.sample import Sample
 
 FLOOR = 1e-9
 """A clipped template stays above this fraction of its nominal total."""
 
 
-class Morph:
-    """The sum of shifts in a table of [slots, bins], given as (slot, bins, shift). `columns` are their parameters."""
-
-    def __init__(self, shifts: Sequence[tuple[int, slice, Shift]], bins: int, index: Mapping[str, int]) -> None:
-        keys = dict.fromkeys((index[shift.parameter], shift.scale, shift.region) for _, _, shift in shifts)
-        place = {key: k for k, key in enumerate(keys)}
-        self.slots = 1 + max(slot for slot, _, _ in shifts)
-        self.columns = np.array([key[0] for key in keys], dtype=np.int64)
-        _, self._scales, self._regions = np.array(list(keys), dtype=np.float64).T
-        table = np.zeros((2, len(keys), self.slots, bins))
-        for slot, where, shift in shifts:
-            k = place[index[shift.parameter], shift.scale, shift.region]
-            table[0, k, slot, where] += (shift.up - shift.down) / 2
-            table[1, k, slot, where] += (shift.up + shift.down) / 2
-        self._bent = bool(table[1].any())
-        self._table = table.reshape(-1, self.slots, bins) if self._bent else table[0].copy()
-
-    def __call__(self, t: Floats) -> Floats:
-        u = t[:, self.columns] * self._scales
-        if self._bent:
-            u = np.concatenate([u, ramp(u, self._regions)], axis=1)
-        return (u @ self._table.reshape(len(self._table), -1)).reshape(len(t), self.slots, -1)
-
-    def jacobian(self, t: Floats, weights: Floats) -> Floats:
-        """The derivatives of sum over slots of weights * shifts: [rows, bins, columns]."""
-        if len(t) < 4:
-            summed = np.einsum("nsb,ksb->nbk", weights, self._table)
-        else:
-            table = np.ascontiguousarray(self._table.transpose(2, 1, 0))
-            summed = (np.ascontiguousarray(weights.transpose(2, 0, 1)) @ table).transpose(1, 0, 2)
-        return self._chain(t, summed)
-
-    def gradient(self, t: Floats, weights: Floats) -> Floats:
-        """The derivatives of sum over slots and bins of weights * shifts: [rows, columns]."""
-        summed = weights.reshape(len(t), -1) @ self._table.reshape(len(self._table), -1).T
-        return self._chain(t, summed[:, None])[:, 0]
-
-    def _chain(self, t: Floats, summed: Floats) -> Floats:
-        if self._bent:
-            size, bend = len(self.columns), ramp_slope(t[:, self.columns] * self._scales, self._regions)
-            summed = summed[..., :size] + summed[..., size:] * bend[:, None]
-        return summed * self._scales
-
-
 @dataclass(frozen=True, eq=False)
-class _Reshaped:
-    """A sample with logarithmic shifts."""
+class Parts:
+    """The three parts of each cell, template x sample's factor x bin factors, with weights taken into the last.
 
-    slot: int
-    bins: slice
-    nominal: Floats
-    morph: Morph
+    `passed` is the derivative of the floored template by the shifted one, and `rounded` the second derivative.
+    """
 
-    def __call__(self, t: Floats) -> Floats:
-        exponent = self.morph(t)[:, 0]
-        shape = self.nominal * np.exp(exponent - exponent.max(axis=1, keepdims=True))
-        return np.asarray(shape * (self.nominal.sum() / shape.sum(axis=1, keepdims=True)))
-
-    def jacobian(self, t: Floats) -> Floats:
-        shape = self(t)
-        raw = self.morph.jacobian(t, shape[:, None])
-        return np.asarray(raw - shape[:, :, None] * raw.sum(axis=1, keepdims=True) / self.nominal.sum())
+    templates: Floats
+    passed: Floats | float
+    rounded: Floats | None
+    factors: Linearised
+    products: Floats
+    layers: list[Floats]
+    weights: Floats
 
 
 class Block:
     """Channels side by side in tables of [slots, bins], where each sample of a channel fills one slot of its bins.
 
-    All methods take parameter points as the rows of `t`.
+    All methods take parameter points as the rows of `t`. `softness` rounds the corner at a clipped template's floor,
+    over that fraction of the bin's largest shift.
     """
 
     def __init__(self, channels: Sequence[Channel], index: Mapping[str, int]) -> None:
@@ -101,7 +55,7 @@ class Block:
         self._nominal, self._owner = np.zeros(shape), np.zeros(shape, dtype=np.int64)
         self.is_signal = np.zeros(shape, dtype=bool)
         self._floor = np.full(shape, -np.inf) if any(sample.clipped for _, _, sample in placed) else None
-        self._reshaped: list[_Reshaped] = []
+        self._reshaped: list[tuple[int, slice, Reshaping]] = []
         self._layers: list[Ints] = []
         shifts: list[tuple[int, slice, Shift]] = []
         for number, (slot, where, sample) in enumerate(placed):
@@ -111,97 +65,147 @@ class Block:
                 self._floor[slot, where] = FLOOR * np.abs(sample.nominal).sum()
             own = [effect for effect in sample.effects if isinstance(effect, Shift)]
             shifts += [(slot, where, shift) for shift in own if not shift.logarithmic]
-            if (
-                logarithmic := [(0, slice(None), shift) for shift in own if shift.logarithmic]
-            ) and sample.nominal.any():
-                morph = Morph(logarithmic, len(sample.nominal), index)
-                self._reshaped.append(_Reshaped(slot, where, sample.nominal, morph))
+            if (logarithmic := [shift for shift in own if shift.logarithmic]) and sample.nominal.any():
+                self._reshaped.append((slot, where, Reshaping(sample.nominal, logarithmic, index)))
             for depth, effect in enumerate(e for e in sample.effects if isinstance(e, BinFactors)):
                 if depth == len(self._layers):
                     self._layers.append(np.full(shape, -1))
                 self._layers[depth][slot, where] = [-1 if name is None else index[name] for name in effect.parameters]
         self._morph = Morph(shifts, self.bins, index) if shifts else None
-        self._factors = SampleFactors([sample for _, _, sample in placed], index)
+        effects = (e for _, _, sample in placed for e in sample.effects if not isinstance(e, BinFactors))
+        used = {index[name] for effect in effects for name in parameters_of(effect)}
+        # Where it costs little, derivatives are kept by all parameters, which spares placing them afterwards.
+        self._all = len(index) <= 1.5 * len(used)
+        self._columns = np.array(range(len(index)) if self._all else sorted(used), dtype=np.int64)
+        self._factors = SampleFactors([sample for _, _, sample in placed], index, self._columns)
         self._samples = len(placed)
-        self._filled = np.concatenate(
-            [slot * self.bins + np.arange(where.start, where.stop) for slot, where, _ in placed] or [[]]
-        ).astype(np.int64)
-        self._scaled = [np.flatnonzero(layer >= 0) for layer in self._layers]
-        self._width = len(index)
+        self._scaled = [(np.flatnonzero(layer >= 0), Scatter(layer[layer >= 0])) for layer in self._layers]
         self.size = self._nominal.size * (1 + len(self._layers)) + self._factors.size
 
-    def cells(self, t: Floats) -> Floats:
+    def cells(self, t: Floats, softness: float = 0.0) -> Floats:
         """The rate of every sample in every bin: [rows, slots, bins]."""
-        cells = self._templates(t) * self._factors.products(t)[:, self._owner]
+        cells = self._templates(t, softness)[0] * self._factors.products(t)[:, self._owner]
         for factors in self._bin_factors(t):
             cells *= factors
         return cells
 
-    def add_jacobian(self, t: Floats, weights: Floats, jacobian: Floats) -> None:
-        """Adds the derivatives of sum over slots of weights * cells to `jacobian`: [rows, bins, parameters]."""
-        by_template, by_factor, slopes, by_bin = self._partials(t, weights)
-        if len(self._factors.columns):
-            jacobian[:, :, self._factors.columns] += self._by_sample(by_factor).transpose(0, 2, 1) @ slopes
+    def parts(self, t: Floats, weights: Floats, softness: float = 0.0) -> Parts:
+        """What the derivatives of weights * cells are made of."""
+        factors = self._factors.linearised(t)
+        layers = [np.where(layer == 0, TINY, layer) for layer in self._bin_factors(t)]
+        for layer in layers:
+            weights = weights * layer
+        return Parts(*self._templates(t, softness), factors, factors.products[:, self._owner], layers, weights)
+
+    def add_jacobian(self, t: Floats, parts: Parts, jacobian: Floats) -> None:
+        """Adds the derivatives of the sum over slots to `jacobian`: [rows, bins, parameters]."""
+        scaled = parts.weights * parts.products
+        cells, by_template = scaled * parts.templates, scaled * parts.passed
+        if len(self._columns):
+            by_sample = (cells.transpose(2, 0, 1) @ self._membership.transpose(1, 0, 2)).transpose(1, 0, 2)
+            jacobian[:, :, slice(None) if self._all else self._columns] += by_sample @ parts.factors.relative
         if self._morph is not None:
             _add(jacobian, self._morph.columns, self._morph.jacobian(t, by_template[:, : self._morph.slots]))
-        for part in self._reshaped:
-            _add(
-                jacobian[:, part.bins],
-                part.morph.columns,
-                by_template[:, part.slot, part.bins, None] * part.jacobian(t),
-            )
-        for layer, partial in zip(self._layers, by_bin, strict=True):
-            for slot, columns in enumerate(layer):
-                bins = np.flatnonzero(columns >= 0)
-                jacobian[:, bins, columns[bins]] += partial[:, slot, bins]
+        for slot, bins, part in self._reshaped:
+            _add(jacobian[:, bins], part.columns, by_template[:, slot, bins, None] * part.slopes(t))
+        for layer, factors, (scatter, bins, columns) in zip(self._scaled, parts.layers, self._by_bin, strict=True):
+            jacobian[:, bins, columns] += scatter.packed((cells / factors).reshape(len(t), -1)[:, layer[0]])
 
-    def add_gradient(self, t: Floats, weights: Floats, gradient: Floats) -> None:
-        """Adds the derivatives of the sum of weights * cells to `gradient`: [rows, parameters]."""
-        by_template, by_factor, slopes, by_bin = self._partials(t, weights)
-        if len(self._factors.columns):
-            summed = Scatter(self._owner.ravel(), self._samples)(by_factor.reshape(len(t), -1))
-            gradient[:, self._factors.columns] += (summed[:, None] @ slopes)[:, 0]
+    def add_curvature(self, t: Floats, parts: Parts, residuals: Floats, span: Floats, half: Floats) -> None:
+        """Adds to `half` a matrix M such that M + M' are the second derivatives of the sum of residuals * cells."""
+        rows, relative = len(t), parts.factors.relative
+        weights = parts.weights * residuals[:, None]
+        scaled = weights * parts.products
+        cells, by_template = (scaled * parts.templates).reshape(rows, -1), (scaled * parts.passed).reshape(rows, -1)
+        membership = self._membership.reshape(-1, self._samples)
+        sums = (weights * parts.templates).reshape(rows, -1) @ membership
+        wide = self._factors.curvature(t, parts.factors, sums, span) / 2
+        shifted: list[tuple[slice, Ints, Floats]] = []
         if self._morph is not None:
-            _add(gradient, self._morph.columns, self._morph.gradient(t, by_template[:, : self._morph.slots]))
-        for part in self._reshaped:
-            _add(gradient, part.morph.columns, (by_template[:, None, part.slot, part.bins] @ part.jacobian(t))[:, 0])
-        for layer, cells, partial in zip(self._layers, self._scaled, by_bin, strict=True):
-            gradient += Scatter(layer.ravel()[cells], self._width)(partial.reshape(len(t), -1)[:, cells])
+            where, local = slice(self._morph.slots * self.bins), np.searchsorted(self._columns, self._morph.columns)
+            slopes = self._morph.slopes(t)
+            shifted.append((where, local, slopes))
+            _add(
+                wide.reshape(rows, -1),
+                local * (len(self._columns) + 1),
+                self._morph.bends(t, by_template[:, where], span) / 2,
+            )
+            if parts.rounded is not None:
+                corners = (scaled * parts.rounded).reshape(rows, -1)[:, where, None] * slopes / 2
+                np.add.at(wide, (slice(None), local[:, None], local), slopes.transpose(0, 2, 1) @ corners)
+        for slot, bins, part in self._reshaped:
+            where = slice(slot * self.bins + bins.start, slot * self.bins + bins.stop)
+            local = np.searchsorted(self._columns, part.columns)
+            shifted.append((where, local, part.slopes(t)))
+            np.add.at(wide, (slice(None), local[:, None], local), part.curvature(t, by_template[:, where], span) / 2)
+        for where, local, slopes in shifted:
+            by_sample = np.zeros(relative.shape)
+            _add(by_sample, local, (by_template[:, None, where] * membership[where].T) @ slopes)
+            wide += relative.transpose(0, 2, 1) @ by_sample
+        self._add_rows(half, None, wide)
 
-    def _templates(self, t: Floats) -> Floats:
+        layers = [layer.reshape(rows, -1) for layer in parts.layers]
+        for depth, (places, scatter) in enumerate(self._scaled):
+            own = layers[depth][:, places]
+            mixed = scatter.packed((cells[:, places] / own)[:, :, None] * membership[places]) @ relative
+            for where, local, slopes in shifted:
+                inside = (places >= (where.start or 0)) & (places < where.stop)
+                chosen = places[inside]
+                share = (by_template[:, chosen] / own[:, inside])[:, :, None] * slopes[:, chosen - (where.start or 0)]
+                by_parameter = Scatter(np.searchsorted(scatter.places, self._layers[depth].ravel()[chosen]))
+                placed = np.zeros((rows, len(by_parameter.places), len(self._columns)))
+                _add(placed, local, by_parameter.packed(share))
+                mixed[:, by_parameter.places] += placed
+            self._add_rows(half, scatter.places, mixed)
+            for other in range(depth):
+                both = places[self._layers[other].ravel()[places] >= 0]
+                pair = (slice(None), self._layers[depth].ravel()[both], self._layers[other].ravel()[both])
+                np.add.at(half, pair, cells[:, both] / layers[depth][:, both] / layers[other][:, both])
+
+    @cached_property
+    def _membership(self) -> Floats:
+        """1 where a cell belongs to a sample: [slots, bins, samples]."""
+        return np.asarray(self._owner[:, :, None] == np.arange(self._samples), dtype=np.float64)
+
+    @cached_property
+    def _by_bin(self) -> list[tuple[Scatter, Ints, Ints]]:
+        """For each layer of bin factors, the sum of its cells for each pair of bin and parameter, and those pairs."""
+        pairs = []
+        for layer, (cells, _) in zip(self._layers, self._scaled, strict=True):
+            scatter = Scatter(layer.ravel()[cells] * self.bins + cells % self.bins)
+            pairs.append((scatter, scatter.places % self.bins, scatter.places // self.bins))
+        return pairs
+
+    def _add_rows(self, matrix: Floats, rows: Ints | None, values: Floats) -> None:
+        """Adds values whose columns, and without `rows` whose rows too, are the block's own."""
+        if self._all:
+            matrix[:, slice(None) if rows is None else rows] += values
+        else:
+            matrix[:, (self._columns if rows is None else rows)[:, None], self._columns] += values
+
+    def _templates(self, t: Floats, softness: float) -> tuple[Floats, Floats | float, Floats | None]:
+        """The floored templates, with their first and second derivative by the shifted ones."""
         templates = np.repeat(self._nominal[None], len(t), axis=0)
-        for part in self._reshaped:
-            templates[:, part.slot, part.bins] = part(t)
+        for slot, bins, part in self._reshaped:
+            templates[:, slot, bins] = part(t)
         if self._morph is not None:
             templates[:, : self._morph.slots] += self._morph(t)
-        return templates if self._floor is None else np.maximum(templates, self._floor)
+        if self._floor is None:
+            return templates, 1.0, None
+        floored, passed = np.maximum(templates, self._floor), (templates > self._floor).astype(np.float64)
+        if not softness or self._morph is None:
+            return floored, passed, None
+        # The hyperbola (z + sqrt(z^2 + w^2)) / 2 stands in for max(z, 0).
+        slots, bins = np.nonzero((self._morph.amplitude > 0) & np.isfinite(self._floor[: self._morph.slots]))
+        z, width = templates[:, slots, bins] - self._floor[slots, bins], softness * self._morph.amplitude[slots, bins]
+        root, rounded = np.hypot(z, width), np.zeros(templates.shape)
+        floored[:, slots, bins] += width**2 / (2 * (root + np.abs(z)))
+        passed[:, slots, bins], rounded[:, slots, bins] = (1 + z / root) / 2, (width / root) ** 2 / (2 * root)
+        return floored, passed, rounded
 
     def _bin_factors(self, t: Floats) -> list[Floats]:
         padded = np.concatenate([t, np.ones((len(t), 1))], axis=1) if self._layers else t
         return [padded[:, layer] for layer in self._layers]
-
-    def _partials(self, t: Floats, weights: Floats) -> tuple[Floats, Floats, Floats, list[Floats]]:
-        """Weights times the cells' derivatives by their template, their sample's factor and each bin factor.
-
-        The third item holds the derivatives of the samples' factors.
-        """
-        templates = self._templates(t)
-        products, slopes = self._factors.linearised(t)
-        layers = [np.where(factors == 0, TINY, factors) for factors in self._bin_factors(t)]
-        for factors in layers:
-            weights = weights * factors
-        by_template = weights * products[:, self._owner]
-        by_bin = [by_template * templates / factors for factors in layers]
-        if self._floor is not None:
-            by_template = by_template * (templates > self._floor)
-        return by_template, weights * templates, slopes, by_bin
-
-    def _by_sample(self, cells: Floats) -> Floats:
-        """The same cells with one slot for each sample of the block."""
-        spread = np.zeros((len(cells), self._samples, self.bins))
-        owners = self._owner.ravel()[self._filled]
-        spread[:, owners, self._filled % self.bins] = cells.reshape(len(cells), -1)[:, self._filled]
-        return spread
 
 
 def _add(target: Floats, columns: Ints, values: Floats) -> None:

@@ -1,12 +1,14 @@
 """The factors that multiply whole samples, for many parameter points at once."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
 from fraccount.arrays import Floats, Ints
 from fraccount.model.effects import Factor, Formula, Normalisation, parameters_of
-from fraccount.model.formula import evaluate
+from fraccount.model.formula import evaluate, second_derivatives
 from fraccount.model.interpolation import joining_polynomial, ramp, ramp_slope
 from fraccount.model.sample import Sample
 
@@ -15,28 +17,41 @@ TINY = 1e-100
 
 
 class Scatter:
-    """Sums the columns of an array into the columns `targets` of a wider or narrower one."""
+    """Sums the entries of an array along its second axis into the places `targets`. `places` are those in use."""
 
-    def __init__(self, targets: Ints, width: int) -> None:
+    def __init__(self, targets: Ints) -> None:
         self._order = np.argsort(targets, kind="stable")
-        self._targets, self._starts = np.unique(targets[self._order], return_index=True)
-        self._width = width
+        self.places, self._starts = np.unique(targets[self._order], return_index=True)
 
-    def __call__(self, columns: Floats) -> Floats:
-        summed = np.zeros((len(columns), self._width))
-        columns = columns[:, self._order]
-        distinct = len(self._starts) == len(self._order)
-        summed[:, self._targets] = columns if distinct else np.add.reduceat(columns, self._starts, axis=1)
+    def packed(self, values: Floats) -> Floats:
+        """The sums for `places` alone."""
+        values = values[:, self._order]
+        return values if len(self._starts) == len(self._order) else np.add.reduceat(values, self._starts, axis=1)
+
+    def __call__(self, values: Floats, width: int) -> Floats:
+        summed = np.zeros((len(values), width))
+        summed[:, self.places] = self.packed(values)
         return summed
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """The `values` of the effects, their slope over their value at each use (`ratios`), and by sample their
+    `products` and the derivatives of its logarithm (`relative`: [rows, samples, columns])."""
+
+    values: Floats
+    ratios: Floats
+    products: Floats
+    relative: Floats
 
 
 class SampleFactors:
     """The product of each sample's `Normalisation`, `Factor` and `Formula` effects.
 
-    `columns` are the parameters that these depend on. An effect that several samples share is evaluated once.
+    Derivatives are by `columns`, which ascend. An effect that several samples share is evaluated once.
     """
 
-    def __init__(self, samples: Sequence[Sample], index: Mapping[str, int]) -> None:
+    def __init__(self, samples: Sequence[Sample], index: Mapping[str, int], columns: Ints) -> None:
         owned = [[e for e in sample.effects if isinstance(e, Normalisation | Factor | Formula)] for sample in samples]
         distinct = dict.fromkeys(effect for effects in owned for effect in effects)
         norms = [effect for effect in distinct if isinstance(effect, Normalisation)]
@@ -63,25 +78,62 @@ class SampleFactors:
             for effect in effects
             for name in parameters_of(effect)
         ]
-        users, self._uses, parameters = _integers(uses).reshape(-1, 3).T
-        self.columns, local = np.unique(parameters, return_inverse=True)
-        self._scatter = Scatter(users * len(self.columns) + local, len(samples) * len(self.columns))
-        self.size = len(self._members) + len(samples) * len(self.columns)
+        self._users, self._uses, parameters = _integers(uses).reshape(-1, 3).T
+        self._columns = columns
+        self._parameters = _integers([index[name] for _, name in pairs])
+        local = np.searchsorted(columns, parameters)
+        self._by_sample, self._by_column = Scatter(self._users * len(columns) + local), Scatter(local)
+        alike: dict[tuple[int, int], list[int]] = {}
+        for use, (user, _, parameter) in enumerate(uses):
+            alike.setdefault((user, parameter), []).append(use)
+        self._twins = _integers([pair for same in alike.values() for pair in combinations(same, 2)]).reshape(-1, 2).T
+        self._by_twin = Scatter(local[self._twins[0]])
+        self._formula_users = [(place[e], [s for s, own in enumerate(owned) for o in own if o == e]) for e in formulas]
+        self.size = len(self._members) + len(samples) * len(columns)
 
     def products(self, t: Floats) -> Floats:
         """The factor of each sample: [rows, samples]."""
         values, _ = self._evaluate(t, derivatives=False)
         return np.multiply.reduceat(values[:, self._members], self._starts, axis=1)
 
-    def linearised(self, t: Floats) -> tuple[Floats, Floats]:
-        """The factors, and their derivatives by `columns`: [rows, samples, columns]."""
+    def linearised(self, t: Floats) -> Linearised:
+        """The factors with their first derivatives."""
         values, slopes = self._evaluate(t, derivatives=True)
         values[values == 0] = TINY
         products = np.multiply.reduceat(values[:, self._members], self._starts, axis=1)
-        relative = self._scatter((np.concatenate(slopes, axis=1) / values[:, self._divisors])[:, self._uses])
-        return products, relative.reshape(*products.shape, len(self.columns)) * products[:, :, None]
+        ratios = (np.concatenate(slopes, axis=1) / values[:, self._divisors])[:, self._uses]
+        relative = self._by_sample(ratios, products.shape[1] * len(self._columns))
+        return Linearised(values, ratios, products, relative.reshape(*products.shape, len(self._columns)))
 
-    def _evaluate(self, t: Floats, *, derivatives: bool) -> tuple[Floats, list[Floats]]:
+    def curvature(self, t: Floats, at: Linearised, weights: Floats, span: Floats) -> Floats:
+        """The second derivatives of the sum of weights * factors: [rows, columns, columns].
+
+        Each effect's own second derivative is a secant over t +- span.
+        """
+        scaled, width = weights * at.products, len(self._columns)
+        curvature = at.relative.transpose(0, 2, 1) @ (scaled[:, :, None] * at.relative)
+        # An effect's product with itself does not belong here, and is too large to subtract for a factor of 0.
+        first, second = self._twins
+        twins = 2 * at.ratios[:, first] * at.ratios[:, second] * scaled[:, self._users[first]]
+        diagonal = self._by_twin(twins, width)
+        _, slopes = self._evaluate(np.concatenate([t + span, t - span]), derivatives=True, formulas=False)
+        above, below = np.split(np.concatenate(slopes, axis=1), 2)
+        bends = np.zeros((len(t), len(self._divisors)))
+        bends[:, : above.shape[1]] = above - below
+        bends /= 2 * span[self._parameters] * at.values[:, self._divisors]
+        diagonal += self._by_column(bends[:, self._uses] * scaled[:, self._users], width)
+        curvature[:, np.arange(width), np.arange(width)] = diagonal
+        for (term, names), (place, users) in zip(self._formulas, self._formula_users, strict=True):
+            local = np.searchsorted(self._columns, list(names.values()))
+            share = scaled[:, users].sum(axis=1) / at.values[:, place]
+            values = {name: t[:, column] for name, column in names.items()}
+            partials = np.array([*map(evaluate(term, values)[1].get, names)]).reshape(-1, len(t)).T
+            counted = partials[:, :, None] * partials[:, None] * (1 - np.eye(len(names)))
+            own = second_derivatives(term, values) - counted / at.values[:, place, None, None]
+            curvature[:, local[:, None], local] += share[:, None, None] * own
+        return curvature
+
+    def _evaluate(self, t: Floats, *, derivatives: bool, formulas: bool = True) -> tuple[Floats, list[Floats]]:
         values, slopes = [np.ones((len(t), 1))], [np.empty((len(t), 0))]
         columns, log_down, log_up = self._joined
         if len(columns):
@@ -105,7 +157,7 @@ class SampleFactors:
         if len(self._linear):
             values.append(self._offsets + self._slopes * t[:, self._linear])
             slopes.append(np.broadcast_to(self._slopes, values[-1].shape))
-        for term, names in self._formulas:
+        for term, names in self._formulas if formulas else ():
             value, partials = evaluate(term, {name: t[:, [column]] for name, column in names.items()})
             values.append(np.broadcast_to(value, (len(t), 1)))
             slopes.extend(partials[name] for name in names)

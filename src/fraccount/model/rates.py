@@ -13,7 +13,7 @@ from fraccount.model.rate_block import Block
 
 _BLOCK_SIZE = 150_000
 """Channels share a block while its samples x bins x parameters stay below this."""
-_BATCH_SIZE = 250_000
+_BATCH_SIZE = 100_000
 """The number of array elements that are worked on at once."""
 
 
@@ -62,17 +62,38 @@ class Rates:
         """
         points, lead = self._rows(t)
         jacobian = np.zeros((len(points), self.bins, len(self.parameters)))
-        for block, rows, bins, weights in self._weighted(lead, signal, background):
-            block.add_jacobian(points[rows], weights, jacobian[rows, bins])
+        multipliers = np.empty((2, *lead, self.bins))
+        multipliers[0], multipliers[1] = signal, background
+        on_signal, on_background = multipliers.reshape(2, -1, 1, self.bins)
+        for block, rows, bins in self._batches(len(points)):
+            weights = np.where(block.is_signal, on_signal[rows, :, bins], on_background[rows, :, bins])
+            block.add_jacobian(points[rows], block.parts(points[rows], weights), jacobian[rows, bins])
         return jacobian.reshape(*lead, *jacobian.shape[1:])
 
-    def gradient(self, t: ArrayLike, signal: ArrayLike, background: ArrayLike) -> Floats:
-        """`jacobian` summed over the bins, at about the cost of the rates alone: [..., parameters]."""
-        points, lead = self._rows(t)
-        gradient = np.zeros(points.shape)
-        for block, rows, _, weights in self._weighted(lead, signal, background):
-            block.add_gradient(points[rows], weights, gradient[rows])
-        return gradient.reshape(*lead, len(self.parameters))
+    def total(self, points: Floats, softness: float = 0.0) -> Floats:
+        """s + b for each row of `points`. `softness` rounds the corners of clipped templates (see `Block`)."""
+        total = np.empty((len(points), self.bins))
+        for block, rows, bins in self._batches(len(points)):
+            total[rows, bins] = block.cells(points[rows], softness).sum(axis=1)
+        return total
+
+    def derivatives(
+        self, points: Floats, residuals: Floats | None = None, span: Floats | None = None, softness: float = 0.0
+    ) -> tuple[Floats, Floats | None]:
+        """The jacobian of `total`, and with `residuals` the second derivatives of the sum of residuals * total.
+
+        With `span`, the bend of each interpolation is its secant over the parameter +- its span.
+        """
+        count, width = points.shape
+        jacobian = np.zeros((count, self.bins, width))
+        half = None if residuals is None else np.zeros((count, width, width))
+        span = np.full(width, 1e-6) if span is None else span
+        for block, rows, bins in self._batches(count):
+            parts = block.parts(points[rows], np.ones((1, 1, 1)), softness)
+            block.add_jacobian(points[rows], parts, jacobian[rows, bins])
+            if half is not None and residuals is not None:
+                block.add_curvature(points[rows], parts, residuals[rows, bins], span, half[rows])
+        return jacobian, None if half is None else half + half.transpose(0, 2, 1)
 
     def _rows(self, t: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
         points = np.asarray(t, dtype=np.float64)
@@ -84,15 +105,6 @@ class Rates:
             step = max(1, _BATCH_SIZE // max(block.size, 1))
             for start in range(0, count, step):
                 yield block, slice(start, start + step), bins
-
-    def _weighted(
-        self, lead: tuple[int, ...], signal: ArrayLike, background: ArrayLike
-    ) -> Iterator[tuple[Block, slice, slice, Floats]]:
-        multipliers = np.empty((2, *lead, self.bins))
-        multipliers[0], multipliers[1] = signal, background
-        on_signal, on_background = multipliers.reshape(2, -1, 1, self.bins)
-        for block, rows, bins in self._batches(len(on_signal)):
-            yield block, rows, bins, np.where(block.is_signal, on_signal[rows, :, bins], on_background[rows, :, bins])
 
 
 def _grouped(channels: Sequence[Channel]) -> Iterator[list[Channel]]:
