@@ -7,15 +7,12 @@ from matplotlib.axes import Axes
 
 from fraccount.errors import InputError, nearest
 from fraccount.plots.canvas import own_axes
-from fraccount.plots.impacts import impacts
 from fraccount.plots.levels import curve, laws
 from fraccount.plots.maps import draw_maps
-from fraccount.plots.spectrum import along_axis, by_weight, finite_weights
+from fraccount.plots.spectrum import along_axis, by_weight, can_be_summed, finite_weights, summed
 from fraccount.plots.stack import draw_stack
 from fraccount.results.cells import axes_of
 from fraccount.results.run import Run
-
-__all__ = ["channel", "channel_maps", "curve", "impacts", "laws", "ordered_bins"]
 
 MOST_CHANNELS = 30
 
@@ -34,6 +31,15 @@ def channel(
         raise InputError(f"channel {chosen.name!r} has no axis {axis!r}; give one from 0 to {count - 1}")
     ax = own_axes(ax)
     draw_stack(ax, result, along_axis(result, index, axis), title=chosen.name, log=log)
+    return ax
+
+
+def channel_sum(result: Run, *, ax: Axes | None = None, log: bool | None = None) -> Axes:
+    """The sum of all channels, which must have one variable with the same bins."""
+    if not can_be_summed(result):
+        raise InputError("a sum needs several channels of one variable, with the same bins; draw each with channel()")
+    ax = own_axes(ax)
+    draw_stack(ax, result, summed(result), title="Sum of all channels", log=log)
     return ax
 
 
@@ -57,6 +63,7 @@ def ordered_bins(result: Run, *, ax: Axes | None = None, log: bool | None = None
 def figures(result: Run) -> dict[str, Callable[[Axes], object]]:
     """The plots of `fraccount run` by their files' stems."""
     plots: dict[str, Callable[[Axes], object]] = {
+        **({"sum": _bound(channel_sum, result)} if can_be_summed(result) else {}),
         "ordered-bins": _bound(ordered_bins, result),
         "laws": _bound(laws, result),
         "curve": _bound(curve, result),

@@ -1,12 +1,14 @@
 """A run's bins gathered into the few that a plot can show: along a channel's axis, or by weight."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from os.path import commonprefix
 
 import numpy as np
 
 from fraccount.arrays import Floats
+from fraccount.errors import listing
 from fraccount.model.binning import Binning
 from fraccount.model.histogram import Axis
 from fraccount.results.cells import axes_of, bin_name, counts_on_axes, has_flow, on_axes
@@ -62,22 +64,16 @@ def along_axis(result: Run, index: int, along: int) -> Spectrum:
     axes = axes_of(binning)
     axis = axes[along]
     fine = shown_edges(binning, axis)
-    step = -(-(len(fine) - 1) // _MOST_BINS)
-    starts = np.arange(0, len(fine) - 1, step)
+    edges = _display_edges(binning, axis)
+    unmerged = len(edges) == len(fine)
 
     def project(values: Floats) -> Floats:
         return np.asarray(on_axes(binning, values).sum(axis=tuple(i for i in range(len(axes)) if i != along)))
 
-    if binning.candidates is None:
-        edges = np.append(fine[starts], fine[-1])
-
-        def gather(values: Floats) -> Floats:
-            return np.add.reduceat(project(values), starts)
-    else:
-        edges = np.linspace(fine[0], fine[-1], _UNBINNED_BINS + 1)
-
-        def gather(values: Floats) -> Floats:
-            return _resampled(project(values), fine, edges)
+    def gather(values: Floats) -> Floats:
+        if binning.candidates is None:
+            return np.add.reduceat(project(values), np.searchsorted(fine, edges[:-1]))
+        return _resampled(project(values), fine, edges)
 
     gathered = _gathered(yields, gather)
     if binning.candidates is not None and yields.data is not None:
@@ -91,16 +87,33 @@ def along_axis(result: Run, index: int, along: int) -> Spectrum:
         exact = len(axes) == 1 and len(fine) <= _MOST_STEPS
         curves[name] = (fine, project(own)) if exact else (edges, mean_weight(own, signal, gather))
     title = axis.label or ("xyz"[along] if len(axes) > 1 else "")
-    names = axis.categories if step == 1 else None
+    names = axis.categories if unmerged else None
     y_title = _per_bin(edges, title) if binning.axes and axis.categories is None else "Events / bin"
-    return Spectrum(edges, gathered, curves, title, y_title, names, has_flow(binning, axis) and step == 1)
+    return Spectrum(edges, gathered, curves, title, y_title, names, has_flow(binning, axis) and unmerged)
+
+
+def can_be_summed(result: Run) -> bool:
+    """Whether there are several channels, and all have one variable with the same bins and a similar title."""
+    binnings = [channel.binning for channel in result.model.channels]
+    if len(binnings) < 2 or any(len(binning.axes) != 1 for binning in binnings):
+        return False
+    grids = {(_display_edges(binning, binning.axes[0]).tobytes(), binning.axes[0].categories) for binning in binnings}
+    return len(grids) == 1 and _shared_title([binning.axes[0].label for binning in binnings]) is not None
+
+
+def summed(result: Run) -> Spectrum:
+    """The sum of channels that `can_be_summed`. A bin that is blind in one of them is blind."""
+    spectra = [along_axis(result, index, 0) for index in range(len(result.yields))]
+    yields = _gathered(_joined([part.yields for part in spectra]), lambda row: row.reshape(len(spectra), -1).sum(axis=0))
+    title = _shared_title([part.x_title for part in spectra]) or ""
+    return replace(spectra[0], yields=yields, weights={}, x_title=title)
 
 
 def by_weight(result: Run) -> Spectrum:
     """All channels' bins: each on its own in the order of their weights, or, if there are many, binned in weight."""
     model = result.model
     weights = finite_weights(result.statistic.weights)
-    yields = _joined(result)
+    yields = _joined(result.yields)
     if len(weights) <= _MOST_SINGLE_BINS and all(channel.binning.candidates is None for channel in model.channels):
         order = np.argsort(weights, kind="stable")
         names = [
@@ -142,6 +155,25 @@ def map_layers(result: Run, index: int) -> dict[str, Floats]:
     }
 
 
+def _display_edges(binning: Binning, axis: Axis) -> Floats:
+    """The edges of a plot's bins: the axis's own, every n-th of very many, or even ones for an unbinned channel."""
+    fine = shown_edges(binning, axis)
+    if binning.candidates is not None:
+        return np.linspace(fine[0], fine[-1], _UNBINNED_BINS + 1)
+    return np.append(fine[: -1 : -(-(len(fine) - 1) // _MOST_BINS)], fine[-1])
+
+
+def _shared_title(titles: Sequence[str]) -> str | None:
+    """One title for several that begin alike: "mass of ee [GeV]" and "mass of jj [GeV]" give "mass of ee, jj [GeV]"."""
+    words = [title.split() for title in dict.fromkeys(titles)]
+    if len(words) == 1:
+        return titles[0]
+    head = list(commonprefix(words))
+    tail = list(commonprefix([own[len(head) :][::-1] for own in words]))[::-1]
+    middles = (" ".join(own[len(head) : len(own) - len(tail)]) for own in words)
+    return " ".join([*head, listing(filter(None, middles), 4), *tail]) if head else None
+
+
 def _weight_sets(result: Run) -> dict[str, Floats]:
     statistic = result.statistic
     if statistic.statistical_weights is None:
@@ -160,13 +192,14 @@ def _gathered(yields: ChannelYields, gather: Callable[[Floats], Floats]) -> Chan
     )
 
 
-def _joined(result: Run) -> ChannelYields:
-    """All channels as one, in which samples of one name are one sample."""
-    size = len(result.statistic.weights)
+def _joined(channels: Sequence[ChannelYields]) -> ChannelYields:
+    """The channels one after another, with samples of one name as one sample."""
+    ends = np.cumsum([0, *(len(yields.signal_error) for yields in channels)])
+    size = ends[-1]
     signals: dict[str, Floats] = {}
     backgrounds: dict[str, Floats] = {}
     data = np.full(size, np.nan)
-    for yields, bins in zip(result.yields, result.model.slices, strict=True):
+    for yields, bins in zip(channels, map(slice, ends[:-1], ends[1:]), strict=True):
         for joined, samples in ((signals, yields.signals), (backgrounds, yields.backgrounds)):
             for name, rates in samples.items():
                 if name not in joined:
@@ -174,8 +207,8 @@ def _joined(result: Run) -> ChannelYields:
                 joined[name][bins] = rates
         if yields.data is not None:
             data[bins] = yields.data
-    signal_error = np.concatenate([yields.signal_error for yields in result.yields])
-    background_error = np.concatenate([yields.background_error for yields in result.yields])
+    signal_error = np.concatenate([yields.signal_error for yields in channels])
+    background_error = np.concatenate([yields.background_error for yields in channels])
     return ChannelYields(signals, backgrounds, signal_error, background_error, None if np.isnan(data).all() else data)
 
 
@@ -192,7 +225,7 @@ def _resampled(values: Floats, fine: Floats, edges: Floats) -> Floats:
 def _per_bin(edges: Floats, title: str) -> str:
     """The title of the y axis, with the bins' width if they have one and the x axis names its unit."""
     widths = np.diff(edges)
-    unit = re.search(r"\[([^\[\]]{1,16})\]\s*$|\(([kMGT]eV[^()]{0,10})\)\s*$", title)
+    unit = re.search(r"\[([^\[\]]{1,16})\]\s*$|\((?:in )?([kMGT]eV[^()]{0,10})\)\s*$", title)
     if unit and np.allclose(widths, widths[0], rtol=1e-4, atol=0):
         return f"Events / {widths[0]:.3g} {unit[1] or unit[2]}"
     return "Events / bin"

@@ -48,7 +48,7 @@ def style_name(style: object) -> str:
 
 
 def style_sheet(style: str | None) -> dict[str, Any]:
-    """The rcParams of a style."""
+    """The rcParams of a style, for `matplotlib.style.context`."""
     import mplhep
     from matplotlib.rcsetup import cycler
 

@@ -68,7 +68,7 @@ def axis_title(text: str) -> str:
     """A title in ROOT's notation, such as `m_{4#mu} [GeV]`, for matplotlib. Any other text is shown as it is."""
     if len(text) > 200 or "$" in text or "\\" in text:
         return escape(text)
-    plain = _SYMBOL.sub(lambda found: _SYMBOLS[found[1]], printable(text))
+    plain = _SYMBOL.sub(lambda found: _SYMBOLS[found[1]], re.sub(r"\^(\d)\b(?!\.)", r"^{\1}", printable(text)))
     pieces = _pieces(plain)
     if pieces is None or not any(is_math for is_math, _ in pieces):
         return escape(plain if pieces is None else "".join(piece for _, piece in pieces), 100)

@@ -9,6 +9,9 @@ import numpy as np
 from fraccount.arrays import Floats, Ints
 from fraccount.errors import Notice
 from fraccount.results.base import DETAIL, OPTIONAL, Result
+from fraccount.results.summary import BAND as BAND_TITLES
+from fraccount.results.summary import summary
+from fraccount.results.table import Cell, Table, shown
 
 Parameters = Mapping[str, float | str]
 Line = tuple[tuple[float, float], ...]
@@ -16,6 +19,7 @@ Line = tuple[tuple[float, float], ...]
 BAND = ("exp-2", "exp-1", "exp0", "exp+1", "exp+2")
 CURVES = ("obs", *BAND)
 """Combine's names for the observed limit and the band. They key the crossings and contours too."""
+CURVE_TITLES = dict(zip(CURVES, ("observed", *(f"expected {title}" for title in BAND_TITLES)), strict=True))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +103,11 @@ def limits(points: Sequence[Point]) -> dict[str, Floats]:
     return {name: column for name, column in zip(CURVES, table.T, strict=False) if not np.isnan(column).all()}
 
 
+def log_limit(limit: Floats) -> Floats:
+    """The height that is interpolated between points: ln(limit), kept finite for a limit of 0 or none at all."""
+    return np.log(np.clip(limit, 1e-100, 1e100))
+
+
 def coordinates(points: Sequence[Point], name: str) -> Floats:
     """One parameter over the points. Where it is text, its values are numbered in the order they appear."""
     values = [point.parameters[name] for point in points]
@@ -118,7 +127,8 @@ def is_logarithmic(values: Floats) -> bool:
     distinct = np.unique(values)
     if len(distinct) < 3 or distinct[0] <= 0 or distinct[-1] < 50 * distinct[0]:
         return False
-    return bool(np.median(distinct) < 0.75 * np.sqrt(distinct[0] * distinct[-1]) + 0.125 * (distinct[0] + distinct[-1]))
+    widest = [np.diff(scale).max() / np.ptp(scale) for scale in (np.log(distinct), distinct)]
+    return bool(widest[0] < widest[1])
 
 
 def written(value: object) -> str:
@@ -129,3 +139,52 @@ def written(value: object) -> str:
 def describe(parameters: Mapping[str, Any]) -> str:
     """A point as it is named in messages."""
     return ", ".join(f"{name}={written(value)}" for name, value in parameters.items())
+
+
+@summary.register
+def _scan(result: Scan) -> list[Table]:
+    tables = [points_table(result)]
+    if result.excluded:
+        rows = [
+            (CURVE_TITLES[name], ", ".join(f"{shown(low)} to {shown(high)}" for low, high in ranges) or "nothing")
+            for name, ranges in result.excluded.items()
+        ]
+        tables.append(Table(f"Excluded {result.axes[0]}, within the scan", (), rows))
+    if found := result.look_elsewhere:
+        how = {
+            "toys": "",
+            "upcrossings": "; too few, so it is extrapolated by upcrossings",
+            "bound": "; too few, so it is an upper bound",
+        }[found.method]
+        local = next(point for point in result.points if point.parameters == found.at)
+        values: list[tuple[Cell, ...]] = [
+            (f"local, at {describe(found.at)}", local.p_value, None, local.z),
+            ("global", result.global_p_value, found.error, found.z),
+        ]
+        note = f"{found.exceeding} of {found.toys} experiments without signal reach that local p-value{how}."
+        tables.append(Table("Largest excess", ("", "p-value", "sampling error", "z (sigma)"), values, note))
+    return tables
+
+
+def points_table(result: Scan) -> Table:
+    """One row a point, for the eye."""
+    names = list(result.points[0].parameters) if result.points else []
+    rows = [
+        [
+            *(_exact(point.parameters[name]) for name in names),
+            point.observed,
+            *(point.expected or [None] * len(BAND)),
+            point.cls,
+            point.p_value,
+            point.z,
+        ]
+        for point in result.points
+    ]
+    title = f"Upper limits on mu at {100 * result.cl:.10g}% CL, CLs at mu = {result.mu:g}, and local p-values"
+    note = "These are the points of shard {} of {}.".format(*result.shard) if result.shard else ""
+    return Table(title, [*names, "observed", *BAND_TITLES, "CLs", "p-value", "z"], rows, note)
+
+
+def _exact(value: float | str) -> Cell:
+    """A parameter as a cell that is not rounded."""
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else written(value)

@@ -1,0 +1,156 @@
+"""A scan's folder: one JSON file for each finished point, and one for each finished shard.
+
+A point's file is named after its parameters and its key, the fingerprint of all that its numbers depend on. So a
+point is never found under other inputs, options or versions, and none is ever overwritten by another.
+"""
+
+import json
+import math
+import os
+from collections import defaultdict
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+
+from fraccount.errors import InputError
+from fraccount.readers.text import read_json
+from fraccount.results.scan import Parameters, Point
+from fraccount.scans.digests import digest
+from fraccount.writers.atomic import check_folder, write_file
+
+FORMAT_VERSION = 1
+Key = Annotated[str, msgspec.Meta(pattern="^[0-9a-f]{32}$")]
+T = TypeVar("T")
+
+
+class Record(msgspec.Struct, kw_only=True):
+    """A finished point."""
+
+    format_version: int = FORMAT_VERSION
+    key: Key
+    point: Point
+
+
+class Entry(msgspec.Struct, omit_defaults=True):
+    """A shard's point: the key of its record, or the cause of its failure."""
+
+    parameters: dict[str, float | str]
+    key: Key | None = None
+    error: str | None = None
+
+
+class Identity(msgspec.Struct, kw_only=True):
+    """What all shards of one scan agree on. `points` and `model`, that of the first point, are fingerprints."""
+
+    version: str
+    size: int
+    points: str
+    options: dict[str, Any]
+    model: str
+    experiments: tuple[int, int] | None = None
+    """The number and the seed of the toys for the global significance, if that is asked for."""
+
+
+class Request(msgspec.Struct, kw_only=True):
+    """How to read the models again, as the global significance of merged shards must."""
+
+    path: str
+    settings: dict[str, Any]
+    at: dict[str, float | str]
+    options: dict[str, Any]
+
+
+class Shard(msgspec.Struct, kw_only=True):
+    """Shard K of N, which has every N-th point from the K-th on. A whole scan is shard 1 of 1.
+
+    `files` has the fingerprint of each input, by its path from the scanned file's folder.
+    """
+
+    format_version: int = FORMAT_VERSION
+    shard: tuple[Annotated[int, msgspec.Meta(ge=1)], Annotated[int, msgspec.Meta(ge=1)]]
+    title: str
+    identity: Identity
+    request: Request | None
+    files: dict[str, str]
+    entries: list[Entry]
+
+
+class Store:
+    """The points and shards in one folder, which several processes may fill at once."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+
+    def begin(self, shard: tuple[int, int]) -> dict[str, list[str]]:
+        """Mark a shard as unfinished. Returns the keys of the stored points by their `stem`."""
+        try:
+            for name in ("points", "shards"):
+                (self.folder / name).mkdir(parents=True, exist_ok=True)
+            for path in self._shard_files():
+                if shard == (1, 1) or path in (self._shard_file(shard), self._shard_file((1, 1))):
+                    path.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"{self.folder}: cannot write there ({error.strerror}); choose another output") from None
+        check_folder(self.folder / "points")
+        keys = defaultdict(list)
+        for name in os.listdir(self.folder / "points"):
+            start, _, key = name.removesuffix(".json").partition("-")
+            keys[start].append(key)
+        return dict(keys)
+
+    def point(self, parameters: Parameters, key: str) -> Point | None:
+        """A stored point, or None if its file is missing or damaged."""
+        try:
+            record = _read(self.point_file(parameters, key), Record)
+        except InputError:
+            return None
+        whole = record.key == key and record.point.parameters == parameters and len(record.point.expected or ()) == 5
+        return record.point if whole else None
+
+    def save_point(self, key: str, point: Point) -> None:
+        write_file(self.point_file(point.parameters, key), _text(Record(key=key, point=point)))
+
+    def point_file(self, parameters: Parameters, key: str) -> Path:
+        return self.folder / "points" / f"{stem(parameters)}-{key}.json"
+
+    def shards(self) -> list[Shard]:
+        """The finished shards."""
+        return [_read(path, Shard) for path in self._shard_files()]
+
+    def save_shard(self, shard: Shard) -> None:
+        write_file(self._shard_file(shard.shard), _text(shard))
+
+    def _shard_file(self, shard: tuple[int, int]) -> Path:
+        return self.folder / "shards" / "{}-of-{}.json".format(*shard)
+
+    def _shard_files(self) -> list[Path]:
+        return sorted((self.folder / "shards").glob("[0-9]*-of-[0-9]*.json"))
+
+
+def stem(parameters: Parameters) -> str:
+    """The part of a file's name that all results at these parameters share."""
+    return digest(sorted(parameters.items()))[:12]
+
+
+def _text(content: msgspec.Struct) -> str:
+    return json.dumps(_strict(msgspec.to_builtins(content)), indent=1, allow_nan=False) + "\n"
+
+
+def _strict(value: Any) -> Any:
+    """JSON data with infinities as the texts that `_read` takes for them."""
+    if isinstance(value, dict):
+        return {key: _strict(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(part) for part in value]
+    return repr(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _read(path: Path, kind: type[T]) -> T:
+    content = read_json(path)
+    if isinstance(content, dict) and (found := content.get("format_version")) not in (None, FORMAT_VERSION):
+        raise InputError(f"{path}: it has format {found}, and this fraccount reads {FORMAT_VERSION}; upgrade fraccount")
+    try:
+        return msgspec.convert(content, kind, strict=False)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path}: the file is damaged ({error}); run that shard again") from None
