@@ -55,7 +55,11 @@ def many_observers(
     over the same relative error. Nobody assumes a rate at or below 0. p is P(N >= n), or without `inclusive` the
     paper's 1 - CL(n) = P(N > n).
     """
-    levels, rate, relative = within("alpha", alpha, 1e-12, 1), one("rate", rate, 0, 1e4), one("relative", relative, 0, 1)
+    levels, rate, relative = (
+        within("alpha", alpha, 1e-12, 1),
+        one("rate", rate, 0, 1e4),
+        one("relative", relative, 0, 1),
+    )
     if relative**2 * rate > _MOST_VARIANCE:
         raise InputError(f"a rate of {rate:g} with the relative error {relative:g} is no small count; use coverage")
     reach = 9 * math.sqrt(rate) + 20

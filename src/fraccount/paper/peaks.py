@@ -4,6 +4,7 @@ Nothing here uses the folding engine, so that each can check the other.
 """
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice, takewhile
@@ -15,7 +16,7 @@ from scipy import optimize, special
 
 from fraccount.arrays import Floats
 from fraccount.bounds import MAX_REPEATED_FOLDS
-from fraccount.errors import InputError, nearest
+from fraccount.errors import FraccountWarning, InputError, nearest
 from fraccount.options import checked
 from fraccount.paper.arguments import one, whole, within
 
@@ -93,7 +94,7 @@ class Peak:
         return next(islice(self._folded(np.minimum(within("x", x), count)), count, None))
 
     def limit(self, x: float, *, cl: float = 0.95) -> float:
-        """The limit in events without background subtraction: the r at which sum_n Poisson(n; r) P_n(X <= x) = 1 - cl."""
+        """The limit in events with no background subtracted, where sum_n Poisson(n; r) P_n(X <= x) = 1 - cl."""
         checked({"cl": cl})
         folds = self._folded(np.array(one("x", x, 0, MAX_REPEATED_FOLDS / 4)))
         below = np.array(list(takewhile(lambda p: p > 1e-12, folds)))
@@ -103,6 +104,19 @@ class Peak:
             return float(np.exp(special.xlogy(n, rate) - rate - special.gammaln(n + 1)) @ below) - (1 - cl)
 
         return float(optimize.brentq(excess, 0, 2 * len(n) + 100, rtol=1e-10))
+
+    def asymptotic_limit(self, x: float, *, beta: float, cl: float = 0.95) -> float:
+        """The limit with background subtraction, as that without it less beta / <w>: sqrt 2 beta for a Gaussian.
+
+        It is good to about 3% from one background width above beta. Nearer, it warns; below beta, it refuses.
+        """
+        mean, _, _, variance = self.moments(beta=beta)
+        if one("x", x) < beta:
+            raise InputError(f"the asymptote does not hold for x = {x:g} below beta = {beta:g}; use upper_limit")
+        if x < beta + math.sqrt(variance):
+            message = f"The asymptote is rough below x = {beta + math.sqrt(variance):.4g}, and may exclude too much."
+            warnings.warn(message, FraccountWarning, stacklevel=2)
+        return self.limit(x, cl=cl) - beta / mean
 
     def _folded(self, x: Floats) -> Iterator[Floats]:
         """P(X <= x) for 0, 1, 2, ... events. From the second on, each event's weight is the middle of a fine cell."""

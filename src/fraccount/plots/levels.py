@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from fraccount.plots.canvas import legend_above, own_axes
 from fraccount.plots.stack import SIGNAL_COLOUR
 from fraccount.plots.text import escape
-from fraccount.results.run import Run
+from fraccount.results.run import Run, Statistic
 
 _MU = "\N{GREEK SMALL LETTER MU}"
 _SIGMAS = "Expected \N{PLUS-MINUS SIGN}{}\N{GREEK SMALL LETTER SIGMA}"
@@ -21,10 +21,18 @@ def laws(result: Run, *, ax: Axes | None = None, log: bool | None = None) -> Axe
     The shaded tails are the p-value and CLs+b. `log` chooses the y scale; by default it suits the observed value.
     """
     ax = own_axes(ax)
-    statistic = result.statistic
+    draw_laws(ax, result.statistic, (result.significance.p_value, result.cls.clsb), log)
+    if result.cls.cls is not None and result.significance.z is not None:
+        z = f"{result.significance.z:.2f}".replace("inf", "\N{INFINITY}")
+        ax.set_title(f"CL$_s$ = {result.cls.cls:.3g}, p = {result.significance.p_value:.2g}, z = {z}", loc="right")
+    return ax
+
+
+def draw_laws(ax: Axes, statistic: Statistic, levels: tuple[float | None, ...], log: bool | None) -> None:
+    """The two laws, on a scale that shows tails as small as `levels`."""
     edges, observed = statistic.edges, statistic.observed
     peak = float(max(statistic.background.max(), statistic.signal_plus_background.max())) or 1.0
-    tails = [value for value in (result.significance.p_value, result.cls.clsb) if value is not None]
+    tails = [value for value in levels if value is not None]
     if log is None:
         log = (
             min(tails, default=1.0) < 0.02
@@ -50,10 +58,6 @@ def laws(result: Run, *, ax: Axes | None = None, log: bool | None = None) -> Axe
         ax.set_yscale("log")
     ax.set(xlim=(low, high), xlabel=escape(statistic.label), ylabel="Probability / bin")
     legend_above(ax, entries, floor, peak)
-    if result.cls.cls is not None and result.significance.z is not None:
-        z = f"{result.significance.z:.2f}".replace("inf", "\N{INFINITY}")
-        ax.set_title(f"CL$_s$ = {result.cls.cls:.3g}, p = {result.significance.p_value:.2g}, z = {z}", loc="right")
-    return ax
 
 
 def curve(result: Run, *, ax: Axes | None = None, log: bool = True) -> Axes:
