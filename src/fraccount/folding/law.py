@@ -31,13 +31,19 @@ class Law:
 class Tail:
     """Probabilities at the points `x`, kept as logarithms, each with an estimate of its `relative` error.
 
-    `spread` is the part of that error that comes from the mixture's estimates.
+    `deviations` has a row for each further estimate of a mixture: its ln P less `log_p`. Their `spread` is part of
+    that error.
     """
 
     x: Floats
     log_p: Floats
     relative: Floats
-    spread: Floats
+    deviations: Floats
+
+    @property
+    def spread(self) -> Floats:
+        """The relative error that comes from the mixture's estimates."""
+        return spread_of(self.deviations)
 
     @property
     def p(self) -> Floats:
@@ -48,3 +54,9 @@ class Tail:
     def error(self) -> Floats:
         """Their absolute errors."""
         return self.p * self.relative
+
+
+def spread_of(deviations: Floats) -> Floats:
+    """The root mean square of relative changes, given as rows of logarithms."""
+    spread: Floats = np.sqrt((np.expm1(np.minimum(deviations, 50)) ** 2).sum(axis=0) / max(len(deviations), 1))
+    return spread

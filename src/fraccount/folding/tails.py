@@ -18,7 +18,7 @@ from fraccount.folding.atoms import Atoms, heavy_atoms
 from fraccount.folding.contour import Contour, contour_for
 from fraccount.folding.counts import Counts, counts_of, log_mixture
 from fraccount.folding.inversion import REACH, Inversion
-from fraccount.folding.law import Law, Tail
+from fraccount.folding.law import Law, Tail, spread_of
 
 DEPTH = 23.0
 MOST_FREQUENCIES = 2**21
@@ -90,10 +90,8 @@ def _tail(law: Law, x: Floats, sign: int, rtol: float) -> Tail:
 
 
 def _result(x: Floats, logs: Floats, errors: Floats) -> Tail:
-    spread = np.zeros(len(x))
-    if len(logs) > 1 and (possible := np.isfinite(logs[0])).any():
-        spread[possible] = np.sqrt((np.expm1(logs[1:, possible] - logs[0, possible]) ** 2).mean(axis=0))
-    return Tail(x, np.minimum(logs[0], 0), errors + spread, spread)
+    deviations = np.subtract(logs[1:], logs[0], out=np.zeros(logs[1:].shape), where=np.isfinite(logs[0]))
+    return Tail(x, np.minimum(logs[0], 0), errors + spread_of(deviations), deviations)
 
 
 def _lower(counts: Counts, y: Floats, rtol: float, floor: float = 0.0) -> Found:

@@ -1,12 +1,18 @@
 """What limits, levels and significances need from a way of computing probabilities."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
+
 from fraccount.arrays import Floats
 from fraccount.errors import Notice
 from fraccount.results.run import Statistic
+
+BAND = tuple(math.erfc(-sigmas / math.sqrt(2)) / 2 for sigmas in range(-2, 3))
+"""The quantiles of the expected band."""
 
 Outcome = float | None
 """Which outcome is tested: None for the observed one, or q for the background's outcome at that quantile."""
@@ -14,11 +20,22 @@ Outcome = float | None
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """CLsb and CLb for each outcome asked for, and the relative error of their ratio."""
+    """CLsb and CLb for each outcome asked for, and the relative error of their ratio.
+
+    `logs` are ln CLsb and ln CLb as two rows, where the levels themselves may underflow.
+    """
 
     clsb: Floats
     clb: Floats
     error: Floats
+    logs: Floats | None = None
+
+    def log_level(self, rule: str) -> Floats:
+        """The logarithm of CLs or of CLsb."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = np.log([self.clsb, self.clb]) if self.logs is None else self.logs
+            level: Floats = logs[0] - logs[1] if rule == "cls" else logs[0]
+        return level
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,47 @@
+"""The root of a rising function whose values are costly, inexact, and may jump."""
+
+import math
+from collections.abc import Callable
+
+from fraccount.errors import ComputationError
+
+
+def find_root(
+    function: Callable[[float], tuple[float, float]], start: float, *, slope: float = 1.0, tolerance: float = 2e-4
+) -> tuple[float, float]:
+    """The root and its error, by secants that fall back on bisection. `function` gives a value and its error.
+
+    x and the values are of order 1, and `slope` is a guess. The search ends when the next step is below `tolerance`;
+    that step is still taken, so that the root of a smooth function is far better than the tolerance.
+    """
+    low, high, stride, last_step = -math.inf, math.inf, 1.0, 1.0
+    x, (y, noise) = start, function(start)
+    for count in range(100):
+        if math.isnan(y):
+            break
+        low, high = (x, high) if y < 0 else (low, x)
+        step = -y / slope
+        if y == 0 or (count and abs(y) < max(2 * tolerance, noise / 4) and abs(step) < max(tolerance, noise / slope)):
+            return x + step, noise / slope + abs(step) * min(1.0, 4 * abs(last_step))
+        if high - low < tolerance / 2:
+            return (low + high) / 2, (high - low) / 2 + noise / min(slope, 2.0)
+        if math.isfinite(high - low) and (not low < x + step < high or (count > 4 and count % 2)):
+            step = (low + high) / 2 - x
+        elif math.isinf(high - low) and count > 5:
+            step, stride = math.copysign(max(4 * abs(last_step), abs(step)), step), 4.0
+        step = min(max(step, -stride), stride)
+        if abs(x + step - start) > 60:
+            break
+        new_y, new_noise = function(x + step)
+        secant = (new_y - y) / step
+        if math.isfinite(secant) and secant > 0 and abs(new_y - y) > 2 * (noise + new_noise):
+            slope = secant
+        x, y, noise, last_step = x + step, new_y, new_noise, step
+    raise NoRootError
+
+
+class NoRootError(ComputationError):
+    """The function does not change its sign."""
+
+    def __init__(self, message: str = "the search for a root found no change of sign") -> None:
+        super().__init__(message)

@@ -1,0 +1,141 @@
+"""The options in force for one call: the call's own, then the input's, then the defaults."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from fraccount.errors import InputError, listing
+from fraccount.model.model import Model
+from fraccount.model.systematic import select
+from fraccount.options import NAMES, Options, checked
+from fraccount.weights.filters import TUNED
+
+_MODEL = ("systematics", "fix")
+_DATA = ("blind", "inject")
+_LAW = ("weights", "R", *_MODEL, "calculator", "toys", "seed")
+_SEARCH = (*_LAW, "expected", "no_background", *_DATA)
+COMMANDS = {
+    "run": (*_SEARCH, "rule", "cl", "mu", "mean"),
+    "limit": (*_SEARCH, "rule", "cl", "mean"),
+    "cls": (*_SEARCH, "mu"),
+    "significance": (*_LAW, "expected", *_DATA),
+    "impacts": (*_SEARCH, "rule", "cl"),
+    "impacts on mu": (*_MODEL, *_DATA),
+    "measure": (*_LAW, "no_background", *_DATA),
+    "fit": (*_MODEL, *_DATA),
+    "coverage": (*_LAW, "mu"),
+    "shape-test": ("fix", *_DATA, "p_cut"),
+    "compare": (*_MODEL, *_DATA, "U"),
+    "inspect": _SEARCH,
+}
+"""The options that mean something to each command."""
+FITTING = ("fit", "impacts on mu")
+"""The commands that fit, whatever the input's own treatment of systematic errors."""
+SAMPLING = ("coverage",)
+"""The commands that take `toys` and `seed` under any calculator."""
+
+
+def flag(name: str) -> str:
+    """An option as it is typed."""
+    return "--" + name.replace("_", "-")
+
+
+def settled(model: Model, given: Mapping[str, Any], command: str) -> tuple[Model, Options, dict[str, Any]]:
+    """The model with its held parameters fixed, the options, and those of them that are in force."""
+    where = f"{model.origin}: " if model.origin else ""
+    own = _own_options(given, command)
+    known = {name: value for name, value in model.options.items() if name.replace("-", "_") in NAMES}
+    stored = {name: value for name, value in checked(known, where).items() if name in COMMANDS[command]}
+    if command in FITTING and stored.get("systematics") != "none":
+        stored["systematics"] = "profile"
+    chosen = {**stored, **own, "fix": {**stored.get("fix", {}), **own.get("fix", {})}}
+    model = _held(model, chosen["fix"], where)
+    free = [one.name for one in model.parameters if one.constraint == "free" and not one.fixed]
+    if chosen.get("calculator") == "asymptotic" and "systematics" not in own and chosen.get("systematics") != "none":
+        chosen["systematics"] = "profile"
+    chosen.setdefault("systematics", "profile" if free else model.treatment)
+    if chosen.get("no_background") and "weights" not in chosen:
+        chosen["weights"] = "signal"
+    options = Options(**chosen)
+    _check_treatment(options, free, command, where)
+    idle = dict(_idle(options, is_fitted(options, free, command), command))
+    for name, (cause, reason) in idle.items():
+        in_file = stored.get(name, getattr(Options(), name)) != getattr(Options(), name) and not own.keys() & set(cause)
+        if own.get(name, False) is not False or in_file:
+            raise InputError(f"{where}{flag(name)} has no meaning {reason}")
+    if options.blind and own.get("expected") == "postfit" and options.inject is None:
+        raise InputError(f"{where}--expected postfit needs the data, which --blind withholds; give one of them")
+    options = replace(options, **{name: getattr(Options(), name) for name in idle})
+    if options.systematics == "none":
+        model = model.replace(
+            parameters=[one if one.constraint == "free" else replace(one, fixed=True) for one in model.parameters],
+            channels=[channel.replace(mc_statistics=False) for channel in model.channels],
+        )
+    in_force = {name: getattr(options, name) for name in COMMANDS[command] if name not in (*idle, "cl", "mu", "mean")}
+    return model, options, in_force
+
+
+def is_fitted(options: Options, free: list[str], command: str) -> bool:
+    """Whether parameters are fitted, as against weights being made from the nominal rates."""
+    return options.systematics == "profile" or bool(free) or options.calculator == "asymptotic" or command in FITTING
+
+
+def _own_options(given: Mapping[str, Any], command: str) -> dict[str, Any]:
+    own = checked({name: value for name, value in given.items() if name != "rng"})
+    if (rng := given.get("rng")) is not None:
+        if "seed" in own:
+            raise InputError("rng and seed exclude each other; give one of them")
+        seed = rng if isinstance(rng, Integral) else int(np.random.default_rng(rng).integers(2**63))
+        own |= checked({"seed": seed})
+    for name, value in own.items():
+        if name not in COMMANDS[command] and value is not False:
+            raise InputError(f"{flag(name)} has no meaning for {command}; leave it out")
+    return own
+
+
+def _held(model: Model, fix: Mapping[str, float], where: str) -> Model:
+    """The model with the parameters that match a name, a source or a group held at the given value."""
+    if not fix:
+        return model
+    aliases = [{one.name, one.source, *one.groups} for one in model.parameters]
+    parameters = list(model.parameters)
+    for pattern, value in fix.items():
+        names = set(select(sorted(set().union(*aliases)), pattern, f"{where}--fix"))
+        for place, one in enumerate(model.parameters):
+            if aliases[place] & names:
+                if not one.bounds[0] <= value <= one.bounds[1]:
+                    low, high = one.bounds
+                    raise InputError(f"{where}--fix: {one.name!r} cannot be {value:g}; give {low:g} to {high:g}")
+                parameters[place] = replace(one, nominal=float(value), fixed=True)
+    return model.replace(parameters=parameters)
+
+
+def _check_treatment(options: Options, free: list[str], command: str, where: str) -> None:
+    if options.systematics not in ("marginal", "shift"):
+        return
+    if free:
+        raise InputError(
+            f"{where}--systematics {options.systematics} cannot treat the free {listing(map(repr, free))}; "
+            "use --systematics profile, or hold each with --fix NAME=VALUE"
+        )
+    if options.calculator == "asymptotic" or command in FITTING:
+        asked = command if command in FITTING else "--calculator asymptotic"
+        raise InputError(f"{where}{asked} fits the parameters; use --systematics profile or none with it")
+
+
+def _idle(options: Options, fitted: bool, command: str) -> Iterator[tuple[str, tuple[tuple[str, ...], str]]]:
+    """Each option that the others leave without meaning, with those others and the reason."""
+    if fitted:
+        reason = "where parameters are fitted, since the fits give the weights; drop it, or use --systematics marginal"
+        for name in ("no_background", "weights", "R"):
+            yield name, (("systematics", "calculator"), reason)
+    else:
+        yield "expected", (("systematics", "fix"), "unless parameters are fitted; drop it, or use --systematics profile")
+        if options.weights not in TUNED:
+            yield "R", (("weights", "no_background"), f"for {options.weights} weights; drop it, or use optimal ones")
+    if options.calculator != "toys" and command not in SAMPLING:
+        for name in ("toys", "seed"):
+            yield name, (("calculator",), "without toys; drop it, or add --calculator toys")

@@ -1,0 +1,121 @@
+"""One model under one set of options, checked and ready to be computed."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fraccount.arrays import Floats
+from fraccount.bounds import MAX_EVENTS
+from fraccount.errors import FraccountWarning, InputError, Notice
+from fraccount.inference import checks
+from fraccount.inference.calculator import Calculator
+from fraccount.inference.settings import is_fitted, settled
+from fraccount.model.model import Model
+from fraccount.model.rates import Rates
+from fraccount.model.spectra import Spectra, spectra_of
+from fraccount.options import Options
+
+CELL_ERROR = 5e-4
+"""The relative error that an unbinned channel's fine cells leave in a result."""
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """`model` has its held parameters `fixed` at their `nominal`. `signal` and `background` are floored at 0.
+
+    `open_data` is NaN where data are blind or absent, and None if they all are. `fitted` says whether parameters are
+    fitted. `in_force` are the options that a result reports.
+    """
+
+    model: Model
+    options: Options
+    in_force: Mapping[str, Any]
+    rates: Rates
+    signal: Floats
+    background: Floats
+    open_data: Floats | None
+    fitted: bool
+    notices: tuple[Notice, ...]
+
+    @property
+    def data(self) -> Floats | None:
+        """The counts, or None if results are expected only."""
+        return None if self.open_data is None or np.isnan(self.open_data).any() else self.open_data
+
+    @cached_property
+    def spectra(self) -> Spectra:
+        """The nominal rates with their errors to first order."""
+        return spectra_of(self.model, self.rates)
+
+    def calculator(self) -> Calculator:
+        """A new calculator for these options."""
+        if self.fitted:
+            from fraccount.inference.profiled import calculator_for
+
+            return calculator_for(self)
+        from fraccount.inference.weighted import WeightedCalculator
+
+        return WeightedCalculator(self)
+
+    def report(
+        self, error: float, *, method: Mapping[str, Any] | None = None, notices: Iterable[Notice] = ()
+    ) -> dict[str, Any]:
+        """The fields that all results share. Their warnings are issued too."""
+        found = [*self.notices, *notices]
+        if self.options.calculator != "toys" and "toys" not in self.in_force and not error <= self._accuracy():
+            message = f"The relative numerical error is {error:.2g}, above the {self._accuracy():g} that was aimed at."
+            found.append(Notice("accuracy-missed", message))
+        if any(channel.binning.widths is not None for channel in self.model.channels):
+            error += CELL_ERROR
+        distinct = tuple(dict.fromkeys(found))
+        for notice in distinct:
+            warnings.warn(notice.message, FraccountWarning, stacklevel=3)
+        return {"warnings": distinct, "method": {**self.in_force, **(method or {})}, "numerical_error": float(error)}
+
+    def _accuracy(self) -> float:
+        sources = sum(not one.fixed for one in self.model.parameters) * (self.options.systematics == "marginal")
+        return 1e-2 if self.fitted or sources > 1 else 3e-3 if sources else 1e-3
+
+
+def prepare(model: Model, given: Mapping[str, Any], command: str) -> Setup:
+    """Check the model and the options of a call to this command."""
+    if not isinstance(model, Model):
+        raise InputError(f"{command} needs a fraccount.Model, not {type(model).__name__}; see fraccount.load")
+    model, options, in_force = settled(model, given, command)
+    where = f"{model.origin}: " if model.origin else ""
+    rates = Rates(model)
+    raw_signal, raw_background = rates.split(rates.nominal)
+    signal, background = np.maximum(raw_signal, 0), np.maximum(raw_background, 0)
+    if not signal.sum() + background.sum() <= MAX_EVENTS:
+        raise InputError(f"{where}the model expects more than {MAX_EVENTS:g} events; check its scales")
+    if not (raw_signal if command == "compare" else signal).any() and command not in ("fit", "inspect"):
+        raise InputError(
+            f"{where}no bin has any signal; add a signal sample or a --patch, or check the signal's cuts and range"
+        )
+    if options.inject is not None:
+        data = np.maximum(options.inject * (raw_signal if command == "compare" else signal) + background, 0)
+    else:
+        data = np.full(rates.bins, np.nan) if options.blind else _open_data(model)
+    open_data = None if np.isnan(data).all() else data
+    free = [one.name for one in model.parameters if one.constraint == "free" and not one.fixed]
+    fitted = is_fitted(options, free, command)
+    if fitted and open_data is None:
+        options = replace(options, expected="prefit")
+        in_force = {name: getattr(options, name) for name in in_force}
+    notices = [*model.notices, *(notice for channel in model.channels for notice in channel.notices)]
+    notices += checks.of_rates(model, None if command == "compare" else raw_signal, raw_background, options, fitted)
+    if open_data is not None and options.inject is None:
+        notices += checks.of_data(model, open_data, signal + background, options)
+    return Setup(model, options, in_force, rates, signal, background, open_data, fitted, tuple(notices))
+
+
+def _open_data(model: Model) -> Floats:
+    data = np.full(model.slices[-1].stop, np.nan)
+    for channel, bins in zip(model.channels, model.slices, strict=True):
+        if channel.data is not None:
+            data[bins] = channel.data if channel.hidden is None else np.where(channel.hidden, np.nan, channel.data)
+    return data

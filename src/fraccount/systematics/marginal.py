@@ -1,0 +1,172 @@
+"""The law of X averaged over the sources of error, with the weights held fixed (the paper's `baysys`)."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from fraccount.arrays import Floats
+from fraccount.folding.law import Law
+from fraccount.model.priors import drawn
+from fraccount.model.rates import Rates
+from fraccount.model.spectra import Spectra
+from fraccount.systematics import nodes
+
+REACHES = (5.2, 7.5, 11.0, 16.0, 24.0, 37.0)
+"""How many sigmas the nodes cover. Far tails need the wider ones."""
+MOST_NODES = 2**14
+MOST_RATES = 2**23
+"""Nodes times bins."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How often the nodes' step has been halved, and which of the reaches they cover."""
+
+    halvings: int = 0
+    reach: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """The summed signal and background at each node, clipped at 0: [nodes, cells] each.
+
+    `clipped` is the probability of that clipping: [2, cells].
+    """
+
+    signal: Floats
+    background: Floats
+    shares: Floats
+    clipped: Floats
+
+
+class Marginal:
+    """Mixtures of laws over fixed nodes, laid out for weights like `weights` and strengths like `mu`.
+
+    Most of the effect lies along the direction that moves the mean of X, so the step along it follows the ratio of
+    the statistical width to that movement. Where that would take thousands of nodes, a sliver of the main
+    direction's variance is added to X as a Gaussian instead, which closes the gaps between them.
+    """
+
+    def __init__(self, spectra: Spectra, rates: Rates, weights: Floats, mu: float) -> None:
+        self.spectra, self.rates = spectra, rates
+        self.many = len(spectra.sources) > 1
+        self.accuracy = 1e-2 if self.many else 3e-3
+        self._kept: tuple[Effort, Mixture] | None = None
+        on_signal, on_background = mu * weights @ spectra.signal_slopes, weights @ spectra.background_slopes
+        self._directions = _orthonormal(on_background + on_signal / 2, on_signal, self._widening(weights))
+        ratio = max(
+            float(np.linalg.norm(moved)) / math.sqrt(max(weights**2 @ counts, 1e-300))
+            for moved, counts in (
+                (on_background, spectra.background),
+                (on_background + on_signal, spectra.background + mu * spectra.signal),
+            )
+        )
+        relative = max(
+            float(np.linalg.norm(moved)) / max(weights @ counts, 1e-300)
+            for moved, counts in ((on_background, spectra.background), (on_signal, mu * spectra.signal))
+        )
+        sliver = 0.04 if self.many else 0.02
+        self._sliver = sliver if ratio * sliver > 1 and relative < 0.25 else 0.0
+        self._sliver_error = 10 * relative * self._sliver**2
+        self._step = (1.5 if self.many else 0.7) / math.hypot(1.6, 1 / self._sliver if self._sliver else ratio)
+        while self._count(Effort()) > max(self._room, 256):
+            self._step *= 1.25
+
+    def law(self, weights: Floats, mu: float, effort: Effort, background: bool = True) -> Law:
+        """The law of X for mu s + b. With Monte Carlo errors, signal and background are gamma distributed apart."""
+        spectra, mixture = self.spectra, self.mixture(effort)
+        moved = mu * weights @ spectra.signal_slopes + background * weights @ spectra.background_slopes
+        variance = float(self._sliver * moved @ self._directions[0]) ** 2 if self._sliver else 0.0
+        return replace(
+            gamma_law(spectra, weights, mu * mixture.signal, background * mixture.background),
+            shares=mixture.shares,
+            variance=variance,
+        )
+
+    def neglected(self, log_p: Floats, effort: Effort) -> Floats:
+        """A bound on the relative error of such probabilities from what lies beyond the nodes."""
+        beyond: Floats = np.exp(np.minimum(log_ndtr(-REACHES[effort.reach]) - log_p, 0))
+        return np.where(np.isfinite(log_p), beyond + self._sliver_error, 0.0)
+
+    def raised(self, effort: Effort, log_p: Floats, spread: Floats) -> Effort | None:
+        """The next effort for probabilities with this spread, or None if they are good or more would cost too much."""
+        short = (self.neglected(log_p, effort) - self._sliver_error > self.accuracy / 10).any()
+        if short and effort.reach + 1 < len(REACHES):
+            more = Effort(effort.halvings, effort.reach + 1)
+        elif (spread > self.accuracy / 2).any():
+            more = Effort(effort.halvings + 1, effort.reach)
+        else:
+            return None
+        return more if self._count(more) <= self._room else None
+
+    def mixture(self, effort: Effort) -> Mixture:
+        """The rates at the nodes of this effort."""
+        if self._kept is None or self._kept[0] != effort:
+            self._kept = None
+            found = self._nodes(effort)
+            rates = rates_at(self.spectra, self.rates, found.points)
+            clipped = found.shares[0] @ (rates < 0)
+            np.maximum(rates, 0, out=rates)
+            self._kept = effort, Mixture(rates[0], rates[1], found.shares, clipped)
+        return self._kept[1]
+
+    @property
+    def _room(self) -> int:
+        return min(MOST_NODES, max(MOST_RATES // int(self.spectra.cells.sum()), 256))
+
+    def _count(self, effort: Effort) -> float:
+        return 2 * REACHES[effort.reach] * 2.0**effort.halvings / self._step * (2 * nodes.REPLICAS if self.many else 1)
+
+    def _nodes(self, effort: Effort) -> nodes.Nodes:
+        step, reach = self._step / 2**effort.halvings, REACHES[effort.reach]
+        if self.many:
+            names = [parameter.name for parameter in self.rates.parameters]
+            found = nodes.cloud(step, reach, self._directions, np.argsort(np.argsort(names))[self.spectra.sources])
+        else:
+            found = nodes.line(step, reach)
+        along = np.outer(found.points @ self._directions[0], self._directions[0])
+        return replace(found, points=found.points + (math.sqrt(1 - self._sliver**2) - 1) * along)
+
+    def _widening(self, weights: Floats) -> Floats:
+        """The direction in which the variance of X grows."""
+        return weights**2 @ self.spectra.background_slopes
+
+
+def rates_at(spectra: Spectra, rates: Rates, z: Floats) -> Floats:
+    """The summed signal and background for each row of unit Gaussians of the sources, unclipped: [2, rows, cells]."""
+    points = np.tile(rates.nominal, (len(z), 1))
+    for column, source in enumerate(spectra.sources):
+        points[:, source] = drawn(rates.parameters[source], z[:, column])
+    found = np.empty((2, len(z), int(spectra.cells.sum())))
+    rows = max(1, 2**20 // rates.bins)
+    for start in range(0, len(z), rows):
+        for kind, part in enumerate(rates.split(points[start : start + rows])):
+            found[kind, start : start + rows] = part[:, spectra.cells]
+    return found
+
+
+def gamma_law(spectra: Spectra, weights: Floats, signal: Floats, background: Floats) -> Law:
+    """The law for these rates in the cells, each gamma distributed with its template's relative variance."""
+    weights = weights[spectra.cells]
+    shapes = [
+        np.divide(rate**2, variance, out=np.full(len(rate), np.inf), where=variance > 1e-12 * rate**2)[spectra.cells]
+        for rate, variance in (
+            (spectra.signal, spectra.signal_variance),
+            (spectra.background, spectra.background_variance),
+        )
+    ]
+    if np.isinf(shapes).all():
+        return Law(weights, signal + background)
+    return Law(np.tile(weights, 2), np.concatenate([signal, background], axis=-1), shapes=np.concatenate(shapes))
+
+
+def _orthonormal(*vectors: Floats) -> Floats:
+    """Orthonormal rows that span the vectors in their order; any one direction if they all vanish."""
+    rows: list[Floats] = []
+    for vector in vectors:
+        rest = vector - sum((vector @ row) * row for row in rows)
+        if np.linalg.norm(rest) > 1e-6 * np.linalg.norm(vector):
+            rows.append(rest / np.linalg.norm(rest))
+    return np.array(rows) if rows else np.eye(1, len(vectors[0]))
