@@ -48,7 +48,8 @@ def with_bin_errors(
         names: list[str | None] = [None] * size
         for place in np.flatnonzero(poisson[index]).tolist():
             names[place] = name = f"{stem}_{sample.name}[{place}]"
-            count, groups = float(counts[index, place]), (GROUP, f"{stem}_bin{place}_{sample.name}")
+            count = float(counts[index, place])
+            groups: tuple[str, ...] = (GROUP, f"{stem}_bin{place}_{sample.name}")
             bounds = SMALLEST_FACTOR, 1 + (SIGMAS * math.sqrt(count) + SIGMAS**2 / 2) / count
             parameters.append(Parameter(name, "poisson", 1.0, count, tau=count, bounds=bounds, groups=groups))
         added[index] += [BinFactors(tuple(names))] if any(names) else []
