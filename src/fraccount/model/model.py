@@ -21,7 +21,8 @@ class Model:
 
     `options` are the input's own settings, which a call's keywords override. `treatment` is the default of
     `systematics` when no parameter is free. `origin` names the input in messages, `inputs` lists every file
-    that was read, and `notices` are the warnings of reading, beside those of the channels.
+    that was read, and `notices` are the warnings of reading, beside those of the channels. A fitted signal strength
+    stays at or above `least_strength`, as in the input's own tool.
     """
 
     channels: tuple[Channel, ...]
@@ -32,6 +33,7 @@ class Model:
     origin: str
     inputs: tuple[str, ...]
     notices: tuple[Notice, ...]
+    least_strength: float
 
     def __init__(
         self,
@@ -59,6 +61,7 @@ class Model:
         origin: str = "",
         inputs: Sequence[str] = (),
         notices: Sequence[Notice] = (),
+        least_strength: float = -math.inf,
     ) -> Self:
         """A model of channels whose samples already carry their effects."""
         _check_sizes(channels, parameters, f"{origin}: " if origin else "")
@@ -72,6 +75,7 @@ class Model:
             origin=origin,
             inputs=tuple(inputs),
             notices=tuple(notices),
+            least_strength=least_strength,
         )
         return model
 

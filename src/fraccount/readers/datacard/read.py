@@ -69,6 +69,7 @@ def card_model(
         channels,
         [parameter for parameter in parameters.values() if parameter.name in used],
         treatment="profile",
+        least_strength=0.0,
         origin=card.origin,
         inputs=[path for path in (card.origin, *templates.paths.values()) if path != "-"],
         notices=list(dict.fromkeys(notices)),

@@ -101,6 +101,7 @@ def build_model(spec: Specification) -> Model:
         channels,
         _without_idle_factors(parameters, channels),
         treatment="profile",
+        least_strength=min(spec.poi_bounds[0], 0.0),
         origin=spec.origin,
         inputs=spec.inputs,
         notices=notices,

@@ -1,0 +1,73 @@
+"""The asymptotic formulas of Cowan, Cranmer, Gross and Vitells (arXiv:1007.1727), as pyhf and Combine use them."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from fraccount.errors import Notice
+from fraccount.inference.calculator import Discovery, Levels, Outcome
+from fraccount.inference.fitting import FittingCalculator
+from fraccount.inference.setup import Setup
+from fraccount.systematics.newton import TOLERANCE
+from fraccount.systematics.profile import Profile
+from fraccount.systematics.tangent import for_exclusion
+
+FEW_EVENTS = 50
+"""Below this effective number of background events, limits are commonly more than 2% from those of toys."""
+_ERROR = 1e3 * TOLERANCE
+
+
+class AsymptoticCalculator(FittingCalculator):
+    """The statistic is q-tilde, or without `tilde` q, whose best strength goes as low as the input allows."""
+
+    def __init__(self, setup: Setup, *, tilde: bool = True) -> None:
+        super().__init__(setup)
+        self._tilde, self.least = tilde, 0.0 if tilde else setup.model.least_strength
+
+    def levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
+        """CLb = Phi(z) and CLsb = Phi(z - sqrt(q_A)), where q_A is the statistic of the Asimov data."""
+        z, distances = np.empty((2, len(outcomes)))
+        for place, outcome in enumerate(outcomes):
+            profile = self._fitted_background if outcome is None else self.background
+            distances[place] = distance = math.sqrt(2 * max(profile.at(mu).value, 0.0))
+            z[place] = self._excess(mu, distance) if outcome is None else ndtri(outcome)
+        return Levels(ndtr(z - distances), ndtr(z), np.full(len(outcomes), _ERROR))
+
+    def discovery(self, *, expected: bool) -> Discovery:
+        """z = sqrt(q0), which is 0 for a deficit."""
+        null, best = (self.expected(1.0) if expected else self.observed).against(0.0)
+        z = math.sqrt(2 * max(null.value - best.value, 0.0)) if best.mu > 0 else 0.0
+        if (null.impossible & ~best.impossible).any():
+            z = math.inf
+        return Discovery(float(ndtr(-z)), _ERROR, z)
+
+    def notices(self) -> Sequence[Notice]:
+        """Adds a warning where the statistic is too skew for the formulas: as skew as a count of few events."""
+        law = for_exclusion(self.background, 2 * self.likelihood.scale).law(self.background.at(0.0))
+        variance, third = law.weights**2 @ law.rates + law.variance, np.abs(law.weights) ** 3 @ law.rates
+        events = variance**3 / third**2 if third > 0 else 0.0
+        if events >= FEW_EVENTS:
+            return super().notices()
+        message = (
+            f"The result rests on about {events:.2g} background events, too few for the asymptotic formulas: "
+            "their limits can be too tight by up to a quarter. Compare with --calculator fold."
+        )
+        return [*super().notices(), Notice("low-counts", message)]
+
+    @cached_property
+    def _fitted_background(self) -> Profile:
+        """The Asimov data behind the observed levels, which are the fitted ones whatever the band assumes."""
+        if self.setup.options.expected == "postfit":
+            return self.background
+        return Profile.asimov(self.likelihood, self.observed.at(0.0).point)
+
+    def _excess(self, mu: float, distance: float) -> float:
+        """The data's z: sqrt(q_A) - sqrt(q), or (q_A - q) / (2 sqrt(q_A)) for q-tilde beyond q_A."""
+        fit, best = self.observed.against(mu)
+        q = 2 * max(fit.value - best.value, 0.0) if best.mu < mu else 0.0
+        if self._tilde and q > distance**2 > 0:
+            return (distance**2 - q) / (2 * distance)
+        return distance - math.sqrt(q)

@@ -1,0 +1,123 @@
+"""Maximum-likelihood fits of many data sets at once, by Newton's method.
+
+Rates are kept positive by a primal-dual barrier. Each count has a dual value z, which tends to count / mean and gives
+the Hessian its weight z / mean: with z = 1 the first step is one of Fisher scoring, and the last are Newton's. A fit
+that stalls, at a clipped template's corner or along a rate of 0, starts again from a smoother problem.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fraccount.arrays import Floats, Mask
+from fraccount.systematics.likelihood import PADDING, SOFTNESS, Data, Likelihood
+from fraccount.systematics.steps import bounded_steps
+
+TOLERANCE = 1e-9
+"""A fit ends after a step that promises less than this in -2 ln L."""
+_STALLED = 1e-5
+"""A step that promises less than this may gain nothing, through rounding."""
+_SMOOTHER = [(10.0**-k, max(10.0 ** -(0.5 + k / 2), SOFTNESS)) for k in range(1, 8)]
+"""The barriers and softnesses that lead to the true problem."""
+_BATCH_SIZE = 300_000
+"""The most elements of the Hessians or jacobians that are worked on at once."""
+
+
+@dataclass(frozen=True, eq=False)
+class Minima:
+    """For each data set the best point, -ln L there, and whether the fit converged."""
+
+    points: Floats
+    values: Floats
+    converged: Mask
+
+
+def minimise(
+    likelihood: Likelihood, data: Data, starts: Floats, held: Mask, least: float = 0.0, tolerance: float = TOLERANCE
+) -> Minima:
+    """Fit each row of the data from its start. `held` parameters stay there; a free strength stays above `least`.
+
+    `starts` and `held` broadcast to [rows, parameters].
+    """
+    shape = (len(data), len(likelihood.parameters))
+    starts, held = np.broadcast_to(starts, shape), np.broadcast_to(held, shape)
+    low = np.where(held, starts, np.append(least, likelihood.low[1:]))
+    high = np.where(held, starts, likelihood.high)
+    points, values, converged = np.clip(starts, low, high), np.empty(len(data)), np.empty(len(data), dtype=bool)
+    size = max(1, _BATCH_SIZE // (shape[1] * max(shape[1], likelihood.bins)))
+    with np.errstate(all="ignore"):
+        for rows in (slice(first, first + size) for first in range(0, len(data), size)):
+            search = _Search(likelihood, data[rows], points[rows], low[rows], high[rows])
+            values[rows], converged[rows] = search.descend(tolerance, 30)
+        failed = np.flatnonzero(~converged)
+        for some in (failed[first : first + size] for first in range(0, len(failed), size)):
+            restart = np.where(np.isfinite(values[some, None]), points[some], likelihood.nominal)
+            search = _Search(likelihood, data[some], np.clip(restart, low[some], high[some]), low[some], high[some])
+            for barrier, softness in _SMOOTHER:
+                search.descend(barrier / 10, 40, barrier, softness)
+            values[some], converged[some] = search.descend(tolerance, 100)
+            points[some] = search.points
+    return Minima(points, values, converged)
+
+
+class _Search:
+    """The state of some fits. `points` are moved in place."""
+
+    def __init__(self, likelihood: Likelihood, data: Data, points: Floats, low: Floats, high: Floats) -> None:
+        self._likelihood, self._data, self.points, self._low, self._high = likelihood, data, points, low, high
+        self._duals = np.ones(data.counts.shape)
+        self._started = False
+
+    def descend(
+        self, tolerance: float, iterations: int, barrier: float = PADDING, softness: float = SOFTNESS
+    ) -> tuple[Floats, Mask]:
+        """Iterate until each fit has converged or stalled. Gives -ln L, and which have converged."""
+        likelihood = self._likelihood
+        all_means = likelihood.means(self.points, softness)
+        values = likelihood.value(self.points, all_means, self._data, barrier)
+        converged, rows = np.zeros(len(values), dtype=bool), np.flatnonzero(np.isfinite(values))
+        for _ in range(iterations):
+            if not rows.size:
+                break
+            data, points, duals = self._data[rows], self.points[rows], self._duals[rows]
+            means = np.where(data.seen, all_means[rows] + likelihood.padding, 1.0)
+            counts = data.counts + barrier * likelihood.usual
+            residuals = (1 - duals) * data.seen if self._started else None
+            jacobian, bends = likelihood.derivatives(points, residuals, softness=softness)
+            precisions = likelihood.precisions(points, data)
+            gradients = likelihood.backward(jacobian, (1 - counts / means) * data.seen)
+            gradients += (points - data.centres) * precisions
+            convex = likelihood.information(jacobian, duals / means * data.seen, jacobian, precisions)
+            low, high = self._low[rows], self._high[rows]
+            steps, promised = bounded_steps(gradients, convex, bends, low - points, high - points)
+            growth = likelihood.forward(jacobian, steps) / means * data.seen
+            # Beside the barrier a step promises little, however far the minimum is.
+            leaving = growth.max(axis=1) > 0.3
+            done = (promised < tolerance) & ~leaving & self._started
+            slopes = (gradients * steps).sum(axis=1)
+
+            lengths, pending = np.ones(len(rows)), np.arange(len(rows))
+            for _ in range(25):
+                trial = np.clip(points[pending] + lengths[pending, None] * steps[pending], low[pending], high[pending])
+                reached = likelihood.means(trial, softness)
+                value, before = likelihood.value(trial, reached, data[pending], barrier), values[rows[pending]]
+                gain = lengths[pending] * slopes[pending]
+                better = value <= before + 1e-4 * gain + 1e-12 * (1 + before)
+                moved = rows[pending[better]]
+                self.points[moved], all_means[moved], values[moved] = trial[better], reached[better], value[better]
+                again = ~better & ~done[pending]
+                pending = pending[again]
+                if not pending.size:
+                    break
+                falls = np.where(data.seen, 1 - (reached[again] + likelihood.padding) / means[pending], 0).max(axis=1)
+                parabola = np.fmin(np.fmax(gain / (2 * (gain - value + before)), 0.1), 0.5)[again]
+                lengths[pending] *= np.where(np.isfinite(falls) & (falls >= 1), np.fmax(0.99 / falls, 1e-3), parabola)
+
+            stalled = np.zeros(len(rows), dtype=bool)
+            stalled[pending] = self._started
+            done |= (stalled | (lengths < 1e-3)) & (promised < _STALLED) & ~leaving & self._started
+            ratios = counts / np.where(data.seen, all_means[rows] + likelihood.padding, 1.0)
+            updated = np.clip(counts / means - duals * growth, duals / 100, 10 * np.maximum(duals, ratios))
+            self._duals[rows] = np.where(counts > 0.5, ratios, np.maximum(updated, ratios / 10))
+            converged[rows[done]], rows, self._started = True, rows[~done & ~stalled], True
+        return values, converged
