@@ -52,7 +52,7 @@ class Marginal:
     def __init__(self, spectra: Spectra, rates: Rates, weights: Floats, mu: float) -> None:
         self.spectra, self.rates = spectra, rates
         self.many = len(spectra.sources) > 1
-        self.accuracy = 1e-2 if self.many else 3e-3
+        self.accuracy = 1e-2 if self.many else 3e-3 if len(spectra.sources) else 2e-3
         self._kept: tuple[Effort, Mixture] | None = None
         on_signal, on_background = mu * weights @ spectra.signal_slopes, weights @ spectra.background_slopes
         self._directions = _orthonormal(on_background + on_signal / 2, on_signal, self._widening(weights))
@@ -76,7 +76,11 @@ class Marginal:
 
     def law(self, weights: Floats, mu: float, effort: Effort, background: bool = True) -> Law:
         """The law of X for mu s + b. With Monte Carlo errors, signal and background are gamma distributed apart."""
-        spectra, mixture = self.spectra, self.mixture(effort)
+        spectra = self.spectra
+        if not len(spectra.sources):
+            cells = spectra.cells
+            return gamma_law(spectra, weights, mu * spectra.signal[cells], background * spectra.background[cells])
+        mixture = self.mixture(effort)
         moved = mu * weights @ spectra.signal_slopes + background * weights @ spectra.background_slopes
         variance = float(self._sliver * moved @ self._directions[0]) ** 2 if self._sliver else 0.0
         return replace(
@@ -88,7 +92,7 @@ class Marginal:
     def neglected(self, log_p: Floats, effort: Effort) -> Floats:
         """A bound on the relative error of such probabilities from what lies beyond the nodes."""
         beyond: Floats = np.exp(np.minimum(log_ndtr(-REACHES[effort.reach]) - log_p, 0))
-        return np.where(np.isfinite(log_p), beyond + self._sliver_error, 0.0)
+        return np.where(np.isfinite(log_p) & bool(len(self.spectra.sources)), beyond + self._sliver_error, 0.0)
 
     def raised(self, effort: Effort, log_p: Floats, spread: Floats) -> Effort | None:
         """The next effort for probabilities with this spread, or None if they are good or more would cost too much."""

@@ -1,0 +1,52 @@
+"""What each source of error costs."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Unpack
+
+from fraccount.errors import InputError
+from fraccount.inference.setup import Setup, prepare
+from fraccount.inference.solving import solve_limit
+from fraccount.model.model import Model
+from fraccount.model.rates import Rates
+from fraccount.options import Keywords
+from fraccount.results.impacts import Impact, Impacts
+
+
+def impacts(model: Model, *, on: str = "limit", cl: float | None = None, **options: Unpack[Keywords]) -> Impacts:
+    """The sources of error, ranked by how far they move the median expected limit or, with `on="mu"`, the fit.
+
+    For the limit, each source in turn is held, and the weights are made anew.
+    """
+    if on not in ("limit", "mu"):
+        raise InputError(f"impacts cannot be on {on!r}; give 'limit' or 'mu'")
+    if on == "mu":
+        from fraccount.inference.pulls import impacts_on_mu
+
+        return impacts_on_mu(prepare(model, {**options, "cl": cl}, "impacts on mu"))
+    setup = prepare(model, {**options, "cl": cl}, "impacts")
+    alpha, rule, calculator = 1 - setup.options.cl, setup.options.rule, setup.calculator()
+    nominal, error = solve_limit(calculator, alpha, 0.5, rule)
+    sources = []
+    for name, fewer in _each_held(setup):
+        without, its_error = solve_limit(replace(setup, model=fewer, rates=Rates(fewer)).calculator(), alpha, 0.5, rule)
+        sources.append(Impact(name=name, impact=1 - without / nominal, without=without))
+        error = max(error, its_error)
+    return Impacts(
+        on=on,
+        nominal=nominal,
+        sources=tuple(sorted(sources, key=lambda source: -source.impact)),
+        **setup.report(error, method=calculator.method(), notices=calculator.notices()),
+    )
+
+
+def _each_held(setup: Setup) -> Iterator[tuple[str, Model]]:
+    """Each source's name, with the model that lacks it."""
+    model = setup.model
+    for name in dict.fromkeys(one.source for one in model.parameters if not one.fixed):
+        yield (
+            name,
+            model.replace(parameters=[replace(p, fixed=True) if p.source == name else p for p in model.parameters]),
+        )
+    if any(channel.mc_statistics for channel in model.channels):
+        yield "mc_statistics", model.replace(channels=[one.replace(mc_statistics=False) for one in model.channels])

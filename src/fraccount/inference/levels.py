@@ -1,0 +1,38 @@
+"""Confidence levels at one signal strength."""
+
+from typing import Unpack
+
+import numpy as np
+
+from fraccount.errors import Notice
+from fraccount.inference.calculator import BAND, Calculator
+from fraccount.inference.setup import Setup, prepare
+from fraccount.model.model import Model
+from fraccount.options import Keywords
+from fraccount.results.search import ConfidenceLevels
+
+FEW_TOYS = Notice("too-few-toys", "No toy reached a tail, so that its probability is only known to be small. Add toys.")
+
+
+def cls(model: Model, *, mu: float | None = None, **options: Unpack[Keywords]) -> ConfidenceLevels:
+    """CLs = CLsb / CLb at the strength `mu` (1), and the band that the background alone would give."""
+    setup = prepare(model, {**options, "mu": mu}, "cls")
+    return levels_of(setup, setup.calculator())
+
+
+def levels_of(setup: Setup, calculator: Calculator) -> ConfidenceLevels:
+    """The levels under settled options."""
+    seen = setup.data is not None
+    levels = calculator.levels(setup.options.mu, [*BAND, None] if seen else BAND)
+    ratios = np.exp(levels.log_level("cls"))
+    notices = [*calculator.notices(), *([FEW_TOYS] if calculator.sampled and not levels.clsb.all() else [])]
+    # A level that is 0 to all digits has no relative error to speak of, unless toys made it so.
+    error = levels.error.max(initial=0, where=(ratios > 0) | calculator.sampled)
+    return ConfidenceLevels(
+        mu=setup.options.mu,
+        cls=float(ratios[5]) if seen else None,
+        clsb=float(levels.clsb[5]) if seen else None,
+        clb=float(levels.clb[5]) if seen else None,
+        expected=tuple(sorted(ratios[:5].tolist())),
+        **setup.report(error, method=calculator.method(), notices=notices),
+    )

@@ -1,0 +1,50 @@
+"""Upper limits on the signal strength."""
+
+from typing import Unpack
+
+from fraccount.errors import Notice
+from fraccount.inference.calculator import BAND, Calculator
+from fraccount.inference.mean import mean_limit
+from fraccount.inference.setup import Setup, prepare
+from fraccount.inference.solving import solve_limits
+from fraccount.model.model import Model
+from fraccount.options import Keywords
+from fraccount.results.search import Limit
+
+
+def upper_limit(
+    model: Model, *, cl: float | None = None, mean: bool | None = None, **options: Unpack[Keywords]
+) -> Limit:
+    """The strength at which CLs falls to 1 - `cl` (0.95), for the data and for the background's band.
+
+    With `mean`, the mean of the expected limit is given too.
+    """
+    setup = prepare(model, {**options, "cl": cl, "mean": mean}, "limit")
+    return limit_of(setup, setup.calculator())
+
+
+def limit_of(setup: Setup, calculator: Calculator) -> Limit:
+    """The limits under settled options."""
+    options, alpha = setup.options, 1 - setup.options.cl
+    outcomes = [*BAND] if setup.data is None else [*BAND, None]
+    limits, errors = solve_limits(calculator, alpha, outcomes, options.rule)
+    band, observed = sorted(limits[:5].tolist()), None if setup.data is None else float(limits[5])
+    mean, mean_error = None, 0.0
+    if options.mean:
+        mean, mean_error = mean_limit(
+            calculator, alpha, options.rule, atoms=not (setup.fitted or options.no_background)
+        )
+    notices = list(calculator.notices())
+    if not limits.all():
+        message = "A limit is 0: CLsb excludes even the background there. The rule cls does not do that."
+        notices.append(Notice("all-excluded", message))
+    events = float(setup.signal.sum())
+    return Limit(
+        observed=observed,
+        expected=tuple(band),
+        observed_events=None if observed is None else observed * events,
+        expected_events=tuple(limit * events for limit in band),
+        cl=options.cl,
+        expected_mean=mean,
+        **setup.report(max(errors.max(), mean_error), method=calculator.method(), notices=notices),
+    )

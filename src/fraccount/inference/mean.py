@@ -1,0 +1,41 @@
+"""The mean of the expected limit: its integral over the background's quantiles."""
+
+import numpy as np
+
+from fraccount.inference.calculator import Calculator
+from fraccount.inference.solving import solve_limit
+
+ENDS = 1e-5
+"""The probability that is left at either end, where the last limit stands in."""
+MOST_LIMITS = 400
+
+
+def mean_limit(calculator: Calculator, alpha: float, rule: str, *, atoms: bool) -> tuple[float, float]:
+    """The mean and its relative error.
+
+    The limit rises with the quantile q. With `atoms`, it is known to stay the same from q to that outcome's CLb.
+    The gaps between what is known are bridged by straight lines, and the worst gap is split until the errors,
+    which are of either sign, add up to 5e-4.
+    """
+    known: list[tuple[float, float, float, float]] = []
+
+    def add(q: float) -> None:
+        limit, error = solve_limit(calculator, alpha, q, rule)
+        reach = float(calculator.levels(limit, [q]).clb[0]) if atoms else q
+        known.append((q, reach if reach > q + 2e-3 * min(q, 1 - q) else q, limit, error))
+        known.sort()
+
+    for q in (ENDS, 0.02, 0.16, 0.5, 0.84, 0.98, 0.999, 1 - ENDS):
+        add(q)
+    while True:
+        starts, ends, limits, errors = np.array(known).T
+        ends = np.minimum(ends, np.append(starts[1:], 1))
+        gaps, rises = starts[1:] - ends[:-1], np.abs(np.diff(limits))
+        shares = ends - starts + np.append(starts[0], gaps / 2) + np.append(gaps / 2, 1 - ends[-1])
+        mean, doubt = float(shares @ limits), gaps * rises / 2
+        error = float(np.linalg.norm(doubt)) / 2
+        if error <= 5e-4 * mean or len(known) >= MOST_LIMITS:
+            return mean, (error + float(shares @ (limits * errors))) / (mean or 1)
+        worst = int(np.argmax(doubt))
+        heavy = ends[worst] - starts[worst] > gaps[worst] / 8
+        add(float(ends[worst] + gaps[worst] * (1e-3 if heavy else 0.5)))

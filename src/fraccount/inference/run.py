@@ -1,0 +1,78 @@
+"""The main job: limit, levels and significance, with all that their plots show."""
+
+import warnings
+from typing import Unpack
+
+import numpy as np
+
+from fraccount.errors import FraccountWarning
+from fraccount.inference.calculator import BAND, Calculator
+from fraccount.inference.levels import levels_of
+from fraccount.inference.limit import limit_of
+from fraccount.inference.setup import Setup, prepare
+from fraccount.inference.significance import significance_of
+from fraccount.model.model import Model
+from fraccount.options import Keywords
+from fraccount.results.run import ChannelYields, Curve, Run
+from fraccount.results.search import Limit
+
+CURVE_POINTS = 24
+
+
+def run(
+    model: Model,
+    *,
+    cl: float | None = None,
+    mu: float | None = None,
+    mean: bool | None = None,
+    **options: Unpack[Keywords],
+) -> Run:
+    """The results of `upper_limit`, `cls` and `significance`, digit for digit, and the material for `save_run`."""
+    setup = prepare(model, {**options, "cl": cl, "mu": mu, "mean": mean}, "run")
+    calculator = setup.calculator()
+    with warnings.catch_warnings(action="ignore", category=FraccountWarning):
+        # A calculator refines itself as it goes, so each part has its own.
+        limit = limit_of(setup, calculator)
+        levels = levels_of(setup, setup.calculator())
+        significance = significance_of(setup, setup.calculator())
+    parts = (limit, levels, significance)
+    notices = tuple(dict.fromkeys(notice for part in parts for notice in part.warnings))
+    for notice in notices:
+        warnings.warn(notice.message, FraccountWarning, stacklevel=2)
+    return Run(
+        limit=limit,
+        cls=levels,
+        significance=significance,
+        model=setup.model,
+        yields=_yields(setup),
+        statistic=calculator.statistic(setup.options.mu),
+        curve=_curve(setup, calculator, limit),
+        warnings=notices,
+        method=limit.method,
+        numerical_error=max(part.numerical_error for part in parts),
+    )
+
+
+def _curve(setup: Setup, calculator: Calculator, limit: Limit) -> Curve:
+    """The level up to a little past the largest limit, which the grid holds, like the others."""
+    limits = [value for value in (*limit.expected, limit.observed) if value]
+    top = 1.25 * max(limits, default=1.0)
+    grid = np.union1d(top * np.linspace(0.03, 1, CURVE_POINTS) ** 1.5, limits)
+    outcomes = [*BAND] if setup.data is None else [*BAND, None]
+    values = np.exp([calculator.levels(float(mu), outcomes).log_level(setup.options.rule) for mu in grid]).T
+    return Curve(grid, None if setup.data is None else values[5], values[:5])
+
+
+def _yields(setup: Setup) -> tuple[ChannelYields, ...]:
+    spectra, model = setup.spectra, setup.model
+    signal_error = np.sqrt((spectra.signal_slopes**2).sum(axis=1) + spectra.signal_variance)
+    background_error = np.sqrt((spectra.background_slopes**2).sum(axis=1) + spectra.background_variance)
+    yields = []
+    for channel, bins, rates in zip(
+        model.channels, model.slices, setup.rates.by_sample(setup.rates.nominal), strict=True
+    ):
+        data = None if setup.open_data is None or np.isnan(setup.open_data[bins]).all() else setup.open_data[bins]
+        signals = {sample.name: rates[sample.name] for sample in channel.samples if sample.signal}
+        backgrounds = {name: values for name, values in rates.items() if name not in signals}
+        yields.append(ChannelYields(signals, backgrounds, signal_error[bins], background_error[bins], data))
+    return tuple(yields)

@@ -1,0 +1,43 @@
+"""The p-value of the background, for a discovery."""
+
+import math
+from statistics import NormalDist
+from typing import Unpack
+
+from fraccount.inference.calculator import Calculator, Discovery
+from fraccount.inference.levels import FEW_TOYS
+from fraccount.inference.setup import Setup, prepare
+from fraccount.model.model import Model
+from fraccount.options import Keywords
+from fraccount.results.search import Significance
+
+
+def significance(model: Model, **options: Unpack[Keywords]) -> Significance:
+    """p = P(X >= the observed X) without signal and its one-sided z; expected at the median of signal + background."""
+    setup = prepare(model, options, "significance")
+    return significance_of(setup, setup.calculator())
+
+
+def significance_of(setup: Setup, calculator: Calculator) -> Significance:
+    """The significance under settled options."""
+    expected = calculator.discovery(expected=True)
+    observed = None if setup.data is None else calculator.discovery(expected=False)
+    found = [one for one in (expected, observed) if one is not None]
+    starved = calculator.sampled and not all(one.p for one in found)
+    return Significance(
+        p_value=None if observed is None else observed.p,
+        z=None if observed is None else _z(observed),
+        expected_p_value=expected.p,
+        expected_z=_z(expected),
+        **setup.report(
+            max(one.error for one in found),
+            method=calculator.method(),
+            notices=[*calculator.notices(), *([FEW_TOYS] if starved else [])],
+        ),
+    )
+
+
+def _z(discovery: Discovery) -> float:
+    if discovery.z is not None:
+        return discovery.z
+    return -NormalDist().inv_cdf(discovery.p) if 0 < discovery.p < 1 else math.copysign(math.inf, 0.5 - discovery.p)

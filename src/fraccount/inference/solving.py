@@ -1,0 +1,53 @@
+"""Limits from any calculator: the strength at which the level is alpha."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fraccount.arrays import Floats
+from fraccount.errors import ComputationError
+from fraccount.inference.calculator import Calculator, Outcome
+from fraccount.inference.roots import NoRootError, find_root
+
+
+class _AllExcludedError(Exception):
+    """CLsb is below alpha without any signal."""
+
+
+def solve_limit(
+    calculator: Calculator, alpha: float, outcome: Outcome, rule: str, tolerance: float = 2e-4
+) -> tuple[float, float]:
+    """The limit and its relative error. It is 0 where the rule `clsb` excludes every strength.
+
+    ln(-ln level) rises almost linearly with ln mu, with a slope from 1 for no events to 2 for many.
+    """
+    start = calculator.guess(alpha, outcome)
+
+    def distance(log_ratio: float) -> tuple[float, float]:
+        levels = calculator.levels(start * math.exp(log_ratio), [outcome])
+        if rule == "clsb" and levels.clb[0] <= alpha:
+            raise _AllExcludedError
+        log_level = float(levels.log_level(rule)[0])
+        if math.isnan(log_level):
+            raise ComputationError("no toy of the background lies as low as the data, so that CLs is 0 / 0; add toys")
+        if log_level >= 0 or math.isinf(log_level):
+            return math.copysign(math.inf, -log_level or -1), 0.0
+        return math.log(log_level / math.log(alpha)), min(float(levels.error[0]) / -log_level, 0.5)
+
+    try:
+        root, error = find_root(distance, 0.0, slope=1.4, tolerance=tolerance)
+    except _AllExcludedError:
+        return 0.0, 0.0
+    except NoRootError:
+        raise ComputationError(
+            f"the confidence level does not cross {alpha:g} at any signal strength, so that there is no limit; "
+            "look for an error that lets the signal vanish, such as a large relative one"
+        ) from None
+    return start * math.exp(root), error
+
+
+def solve_limits(calculator: Calculator, alpha: float, outcomes: Sequence[Outcome], rule: str) -> tuple[Floats, Floats]:
+    """The limit of each outcome, and its relative error."""
+    limits, errors = np.array([solve_limit(calculator, alpha, outcome, rule) for outcome in outcomes]).T
+    return limits, errors
