@@ -1,0 +1,119 @@
+"""Limits and levels with fixed weights against pyhf and TLimit, and their cost against the size of the model.
+
+TLimit is timed if `root` is on the PATH.
+"""
+
+import shutil
+import subprocess
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pyhf
+from measure import peak_megabytes, row, seconds
+
+import fraccount
+
+TLIMIT = """
+void tlimit() {{
+  double s[] = {{{s}}}, b[] = {{{b}}}, n[] = {{{n}}};
+  TH1D hs("s", "", 50, 0, 1), hb("b", "", 50, 0, 1), hn("n", "", 50, 0, 1);
+  for (int i = 0; i < 50; i++) {{
+    hs.SetBinContent(i + 1, s[i]); hb.SetBinContent(i + 1, b[i]); hn.SetBinContent(i + 1, n[i]);
+  }}
+  double best = 1e9, cls = 0;
+  for (int i = 0; i < 5; i++) {{
+    TStopwatch watch;
+    cls = TLimit::ComputeLimit(&hs, &hb, &hn)->CLs();
+    best = std::min(best, watch.RealTime());
+  }}
+  printf("%g %g\\n", best, cls);
+}}
+"""
+
+
+def spectra(bins=50, scale=1.0):
+    """A peak of 10 events on 100 of a falling background; `scale` multiplies the background."""
+    x = (np.arange(bins) + 0.5) / bins
+    s, b = np.exp(-(((x - 0.503) / 0.05) ** 2) / 2), np.exp(-2 * x)
+    s, b = 10 * np.sqrt(scale) * s / s.sum(), 100 * scale * b / b.sum()
+    return s, b, np.random.default_rng(1).poisson(b).astype(float)
+
+
+def shapes(b, sources):
+    """A 10% normalisation, then waves of 3% across the spectrum."""
+    x = (np.arange(len(b)) + 0.5) / len(b)
+    return [b * 0.03 * np.cos(np.pi * k * x + k) for k in range(1, sources)]
+
+
+def ours(bins=50, sources=0, scale=1.0):
+    s, b, n = spectra(bins, scale)
+    errors = [fraccount.Systematic("norm", lognormal=1.1, samples="b")][:sources]
+    errors += [
+        fraccount.Systematic(f"wave{k}", up=b + d, down=b - d, samples="b") for k, d in enumerate(shapes(b, sources))
+    ]
+    return fraccount.Model([fraccount.Channel("sr", signal={"s": s}, background={"b": b}, data=n)], errors)
+
+
+def pyhf_limit(sources):
+    s, b, n = spectra()
+    modifiers = [{"name": "norm", "type": "normsys", "data": {"hi": 1.1, "lo": 1 / 1.1}}][:sources]
+    modifiers += [
+        {"name": f"wave{k}", "type": "histosys", "data": {"hi_data": list(b + d), "lo_data": list(b - d)}}
+        for k, d in enumerate(shapes(b, sources))
+    ]
+    samples = [
+        {"name": "s", "data": list(s), "modifiers": [{"name": "mu", "type": "normfactor", "data": None}]},
+        {"name": "b", "data": list(b), "modifiers": modifiers},
+    ]
+    model = pyhf.Model({"channels": [{"name": "sr", "samples": samples}]}, poi_name="mu")
+    return lambda: pyhf.infer.intervals.upper_limits.upper_limit([*n, *model.config.auxdata], model)
+
+
+def limit(model):
+    return lambda: fraccount.upper_limit(model)
+
+
+def against_pyhf():
+    for sources, target in ((0, 15), (1, 10), (25, 30)):
+        own, peer = seconds(limit(ours(sources=sources)), 9), seconds(pyhf_limit(sources), 3 if sources < 9 else 1)
+        work = f"limit with its band, 50 bins, {sources} sources: times faster than pyhf's `upper_limit`"
+        row(work, peer / own, at_least=target, detail=f"{1e3 * own:.0f} ms against {peer:.2f} s")
+
+
+def against_tlimit():
+    model = ours()
+    own = seconds(lambda: fraccount.cls(model, weights="likelihood-ratio"), 50)
+    with tempfile.TemporaryDirectory() as folder:
+        macro = Path(folder, "tlimit.C")
+        macro.write_text(TLIMIT.format(**{k: ",".join(map(str, v)) for k, v in zip("sbn", spectra(), strict=True)}))
+        said = subprocess.run(["root", "-l", "-b", "-q", macro], capture_output=True, text=True, check=True).stdout
+    peer, level = map(float, said.split()[-2:])
+    value = fraccount.cls(model, weights="likelihood-ratio").cls
+    detail = f"{1e3 * own:.1f} ms against {1e3 * peer:.0f} ms; CLs {value:.4f} against {level:.4f}"
+    row("CLs with its band, 50 bins: times faster than TLimit", peer / own, at_least=100, detail=detail)
+
+
+def growth(work, small, large, factor):
+    times, memory = (
+        [measure(limit(m)) for m in (small, large)] for measure in (lambda f: seconds(f, 2), peak_megabytes)
+    )
+    row(f"{work}: time", times[1] / times[0], at_most=factor, detail=f"{times[0]:.3f} s to {times[1]:.3f} s")
+    return memory
+
+
+def against_size():
+    memory = growth("1e5 bins against 1e3", ours(1_000), ours(100_000), 100)
+    row("the same: memory", memory[1] / memory[0], at_most=100, detail=f"{memory[0]:.1f} MB to {memory[1]:.0f} MB")
+    growth("1e5 times the events", ours(), ours(scale=1e5), 3)
+    memory = growth("1,000 bins with 200 sources against 100 with 20", ours(100, 20), ours(1_000, 200), 100)
+    row("1,000 bins with 200 sources: memory in MB", memory[1], at_most=1000)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    against_pyhf()
+    if shutil.which("root"):
+        against_tlimit()
+    against_size()
