@@ -5,6 +5,7 @@ from .inference.comparison import compare as compare
 from .inference.coverage import coverage as coverage
 from .inference.fit import fit as fit
 from .inference.impacts import impacts as impacts
+from .inference.inspection import inspect as inspect
 from .inference.levels import cls as cls
 from .inference.limit import upper_limit as upper_limit
 from .inference.measure import measure as measure
@@ -17,6 +18,7 @@ from .model.model import Model as Model
 from .model.shapes import Shape as Shape
 from .model.systematic import Systematic as Systematic
 from .readers.load import load as load
+from .scans.merge import merge as merge
 from .scans.scan import scan as scan
 from .version import __version__ as __version__
 from .writers.run import save_run as save_run

@@ -2,7 +2,22 @@
 
 from fraccount.plots.impacts import impacts
 from fraccount.plots.levels import curve, laws
+from fraccount.plots.scan import limit_scan, p_value_scan
+from fraccount.plots.scan_plane import contour, significance_map
 from fraccount.plots.search import channel, channel_maps, channel_sum, ordered_bins
 from fraccount.plots.styles import style_sheet
 
-__all__ = ["channel", "channel_maps", "channel_sum", "curve", "impacts", "laws", "ordered_bins", "style_sheet"]
+__all__ = [
+    "channel",
+    "channel_maps",
+    "channel_sum",
+    "contour",
+    "curve",
+    "impacts",
+    "laws",
+    "limit_scan",
+    "ordered_bins",
+    "p_value_scan",
+    "significance_map",
+    "style_sheet",
+]

@@ -66,17 +66,24 @@ def _regulator(_context: click.Context, _option: click.Parameter, text: str | No
     return None if text is None else _number_or_text(text)
 
 
-def _pairs(_context: click.Context, flag: click.Parameter, texts: tuple[str, ...]) -> dict[str, float | str] | None:
-    pairs: dict[str, float | str] = {}
-    for text in texts:
-        name, equals, value = (part.strip() for part in text.rpartition("="))
+def texts(_context: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> dict[str, str] | None:
+    """The callback of a repeated NAME=TEXT. Only the name of a parameter to fix may hold a further equals sign."""
+    pairs: dict[str, str] = {}
+    for text in given:
+        name, equals, value = map(str.strip, text.rpartition("=") if flag.name == "fix" else text.partition("="))
         if not (name and equals and value):
             raise click.BadParameter(f"{text!r} is not NAME=VALUE")
         if name in pairs:
             raise click.BadParameter(f"{name!r} is given twice")
-        pairs[name] = _number_or_text(value)
-        if flag.name == "fix" and isinstance(pairs[name], str):
-            raise click.BadParameter(f"{value!r} in {text!r} is not a number")
+        pairs[name] = value
+    return pairs or None
+
+
+def _pairs(context: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> dict[str, float | str] | None:
+    pairs = {name: _number_or_text(text) for name, text in (texts(context, flag, given) or {}).items()}
+    for name, value in pairs.items():
+        if flag.name == "fix" and isinstance(value, str):
+            raise click.BadParameter(f"the value {value!r} of {name!r} is not a number")
     return pairs or None
 
 
@@ -121,8 +128,14 @@ reading_options = together(
     _input("--unblind", is_flag=True, help="Lift the analysis file's own blind windows."),
 )
 
+
+def at_option(text: str, section: str = "Options") -> Callable[[F], F]:
+    """`--at NAME=VALUE`, as a mapping."""
+    return option("--at", metavar="NAME=VALUE", multiple=True, callback=_pairs, help=text, section=section)
+
+
 point_options = together(
-    _input("--at", metavar="NAME=VALUE", multiple=True, callback=_pairs, help="One point of a scan; repeats."),
+    at_option("One point of a scan; repeats.", "Reading INPUT"),
     _input("--patchset", metavar="FILE", help="With --at: the patch set that holds the point."),
     _input("--patches", metavar="GLOB", help="With --at: patch files; the numbers in a name are its parameters."),
     _input("--names", metavar="A,B", help="With --patches: the parameters' names, in place of p1, p2."),

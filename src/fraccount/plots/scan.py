@@ -1,7 +1,7 @@
 """The plots of a scan over one parameter: the limit with its bands, and the local p-value."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,40 +9,48 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from fraccount.arrays import Floats, Ints
-from fraccount.plots.scan_plane import INNER, OUTER, THEORY, contour_plot, p_value_map
+from fraccount.errors import InputError
+from fraccount.plots.canvas import own_axes
+from fraccount.plots.levels import BAND_COLOURS
+from fraccount.plots.scan_plane import THEORY, contour, significance_map
 from fraccount.plots.text import axis_title, escape
 from fraccount.results.scan import Scan, coordinates, is_logarithmic, is_text, limits, written
 
-Titles = Mapping[str, str]
 _MARKED = 60
 
 
-def figures(result: Scan, titles: Titles | None = None) -> dict[str, Callable[[Axes], object]]:
-    """The plots that this scan has, by file stem. `titles` replace the parameters' names, and "cross_section"."""
+def figures(result: Scan) -> dict[str, Callable[[Axes], object]]:
+    """The plots that this scan has, by file stem."""
     plots: dict[str, Callable[..., object]] = {}
     observed = any(point.p_value is not None for point in result.points)
     if len(result.axes) == 1 and limits(result.points):
-        plots["limit"] = limit_plot
+        plots["limit"] = limit_scan
         if any(point.cross_section is not None for point in result.points):
-            plots["cross_section"] = partial(limit_plot, cross_section=True)
-        plots["p_value"] = p_value_plot
+            plots["cross_section"] = partial(limit_scan, cross_section=True)
+        plots["p_value"] = p_value_scan
     elif result.triangles is not None and len(result.triangles):
-        plots["contour"] = contour_plot
+        plots["contour"] = contour
         if observed:
-            plots["p_value"] = p_value_map
-    return {stem: partial(plot, result, titles=titles) for stem, plot in plots.items()}
+            plots["p_value"] = significance_map
+    return {stem: partial(_on, plot, result) for stem, plot in plots.items()}
 
 
-def limit_plot(result: Scan, ax: Axes, *, titles: Titles | None = None, cross_section: bool = False) -> None:
+def _on(plot: Callable[..., object], result: Scan, ax: Axes) -> object:
+    return plot(result, ax=ax)
+
+
+def limit_scan(result: Scan, *, ax: Axes | None = None, cross_section: bool = False) -> Axes:
     """The limit on the signal strength, or on the cross section under its theory curve, against the parameter."""
-    x, order = _abscissa(result, ax, titles)
+    if cross_section and result.points[0].cross_section is None:
+        raise InputError("this scan has no cross sections; give `cross_section` to scan")
+    ax, x, order = _abscissa(result, ax)
     scale = _column(result, "cross_section")[order] if cross_section else np.ones_like(x)
     curves = {name: _finite(limit[order] * scale) for name, limit in limits(result.points).items()}
     shown: dict[str, Artist | tuple[Artist, ...]] = {}
     if "obs" in curves:
         shown["Observed"] = ax.plot(x, curves["obs"], "k-", marker=_marker(x), ms=5, zorder=5)[0]
     shown["Median expected"] = ax.plot(x, curves["exp0"], "k--", zorder=4)[0]
-    for sigma, colour in ((1, INNER), (2, OUTER)):
+    for sigma, colour in enumerate(BAND_COLOURS, 1):
         low, high = curves[f"exp-{sigma}"], curves[f"exp+{sigma}"]
         band = ax.fill_between(x, low, high, color=colour, lw=0, zorder=2 - sigma / 2)
         shown[f"Expected \N{PLUS-MINUS SIGN}{sigma}\N{GREEK SMALL LETTER SIGMA}"] = band
@@ -53,7 +61,7 @@ def limit_plot(result: Scan, ax: Axes, *, titles: Titles | None = None, cross_se
         band = ax.fill_between(x, scale - error, scale + error, color=THEORY, alpha=0.25, lw=0, zorder=3)
         shown["Theory"] = (band, line) if error.any() else line
         values = np.concatenate([values, scale])
-        ax.set_ylabel(axis_title((titles or {}).get("cross_section", "Cross section")))
+        ax.set_ylabel(axis_title(result.title_of("cross_section")))
     else:
         ax.axhline(1, color=THEORY, lw=1.5, zorder=3)
         ax.set_ylabel("Signal strength \N{GREEK SMALL LETTER MU}")
@@ -67,11 +75,12 @@ def limit_plot(result: Scan, ax: Axes, *, titles: Titles | None = None, cross_se
             ax.set_ylim(0, 1.45 * high)
     title = f"{100 * result.cl:.10g}% CL upper limits"
     ax.legend(shown.values(), shown, title=title, loc="upper right", ncols=2, alignment="left")
+    return ax
 
 
-def p_value_plot(result: Scan, ax: Axes, *, titles: Titles | None = None) -> None:
+def p_value_scan(result: Scan, *, ax: Axes | None = None) -> Axes:
     """The local p-value against the parameter, with a line at each whole sigma."""
-    x, order = _abscissa(result, ax, titles)
+    ax, x, order = _abscissa(result, ax)
     observed, expected = (_column(result, name)[order] for name in ("p_value", "expected_p_value"))
     has_data = not np.isnan(observed).all()
     if has_data:
@@ -93,21 +102,24 @@ def p_value_plot(result: Scan, ax: Axes, *, titles: Titles | None = None) -> Non
         z_text = f" ({found.z:.1f}\N{GREEK SMALL LETTER SIGMA})" if found.z > 0 else ""
         title = f"Global p {sign} {result.global_p_value:.2g}{z_text}"
     ax.legend(title=title, loc="lower right", alignment="left", frameon=True, edgecolor="none", framealpha=0.9)
+    return ax
 
 
-def _abscissa(result: Scan, ax: Axes, titles: Titles | None) -> tuple[Floats, Ints]:
-    """Set up the horizontal axis. Returns its ascending values, and the order of the points on it."""
-    (name,) = result.axes
+def _abscissa(result: Scan, ax: Axes | None) -> tuple[Axes, Floats, Ints]:
+    """Set up the horizontal axis. Returns the axes, its ascending values, and the order of the points on it."""
+    if len(result.axes) != 1:
+        raise InputError("this plot needs a scan along one parameter; take a slice with `at`")
+    ax, (name,) = own_axes(ax), result.axes
     values = coordinates(result.points, name)
     order = np.argsort(values)
-    ax.set_xlabel(axis_title((titles or {}).get(name, name)))
+    ax.set_xlabel(axis_title(result.title_of(name)))
     if is_text(result.points, name):
         labels = [escape(written(result.points[index].parameters[name]), 24) for index in order]
         ax.set_xticks(values[order], labels, rotation=45, ha="right")
         ax.tick_params("x", which="minor", bottom=False, top=False)
     else:
         ax.set(xscale="log" if is_logarithmic(values) else "linear", xlim=(values.min(), values.max()))
-    return values[order], order
+    return ax, values[order], order
 
 
 def _column(result: Scan, name: str) -> Floats:

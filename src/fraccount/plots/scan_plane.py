@@ -1,31 +1,33 @@
 """The plots of a scan over two parameters: the exclusion contours, and the local significance."""
 
-from collections.abc import Mapping
-
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.tri import Triangulation
 
 from fraccount.arrays import Floats
+from fraccount.errors import InputError
+from fraccount.plots.canvas import own_axes
+from fraccount.plots.levels import BAND_COLOURS
 from fraccount.plots.text import axis_title
 from fraccount.results.scan import Scan, coordinates, is_logarithmic, limits, log_limit
 
-INNER, OUTER, THEORY = "#00cc00", "#ffcc00", "#bd1f01"
+THEORY = "#bd1f01"
+_BAND = BAND_COLOURS[1]
 _GRID = "#717581"
 
 
-def contour_plot(result: Scan, ax: Axes, *, titles: Mapping[str, str] | None = None) -> None:
+def contour(result: Scan, *, ax: Axes | None = None) -> Axes:
     """The observed and expected exclusion contours with the band, over the points of the scan."""
-    x, y = _plane(result, ax, titles)
+    ax, x, y = _plane(result, ax)
     heights = {name: np.nan_to_num(log_limit(limit)) for name, limit in limits(result.points).items()}
     contours = result.contours or {}
     shown: dict[str, Artist | tuple[Artist, ...]] = {}
     # The regions below 1 are nested, so a band is one region with the next one painted over it.
-    for name, colour in (("exp-1", OUTER), ("exp+1", ax.get_facecolor())):
+    for name, colour in (("exp-1", _BAND), ("exp+1", ax.get_facecolor())):
         _shade(result, ax, heights[name], color=colour, lw=0, zorder=0.3)
     for name, style, width, colour in (("obs", "-", 2.8, THEORY), ("exp0", "--", 2.0, "black")):
         for line in contours.get(name, ()):
@@ -33,7 +35,7 @@ def contour_plot(result: Scan, ax: Axes, *, titles: Mapping[str, str] | None = N
     solid, dashed = Line2D([], [], lw=2.8, color=THEORY), Line2D([], [], ls="--", color="black")
     if "obs" in heights:
         shown["Observed"] = solid
-    shown["Expected \N{PLUS-MINUS SIGN}1\N{GREEK SMALL LETTER SIGMA}"] = (Patch(color=OUTER), dashed)
+    shown["Expected \N{PLUS-MINUS SIGN}1\N{GREEK SMALL LETTER SIGMA}"] = (Patch(color=_BAND), dashed)
     failed = np.array([point.error is not None for point in result.points])
     excluded = heights.get("obs", heights["exp0"]) < 0
     size = float(np.clip(55 / np.sqrt(len(x)), 1.0, 5.0))
@@ -48,32 +50,35 @@ def contour_plot(result: Scan, ax: Axes, *, titles: Mapping[str, str] | None = N
     _leave_room(ax, y, 0.36)
     title = f"Exclusion at {100 * result.cl:.10g}% CL"
     ax.legend(shown.values(), shown, title=title, loc="upper left", ncols=2, alignment="left")
+    return ax
 
 
-def p_value_map(result: Scan, ax: Axes, *, titles: Mapping[str, str] | None = None) -> None:
+def significance_map(result: Scan, *, ax: Axes | None = None) -> Axes:
     """The local significance at each point. A deficit is shown as 0."""
-    x, y = _plane(result, ax, titles)
+    ax, x, y = _plane(result, ax)
     z = np.clip(np.array([point.z for point in result.points], dtype=float), 0, 40)
     size = float(np.clip(2e4 / len(x), 4, 150))
     top = max(3.0, np.nanmax(z))
     dots = ax.scatter(x, y, c=z, s=size, cmap="YlOrRd", vmin=0, vmax=top, edgecolors=_GRID, linewidths=0.5)
     ax.figure.colorbar(dots, ax=ax, label="Local significance [\N{GREEK SMALL LETTER SIGMA}]", pad=0.02)
+    return ax
 
 
-def _plane(result: Scan, ax: Axes, titles: Mapping[str, str] | None) -> tuple[Floats, Floats]:
-    """Set up both axes, and return the points' places on them."""
+def _plane(result: Scan, ax: Axes | None) -> tuple[Axes, Floats, Floats]:
+    """Set up both axes, and return them with the points' places."""
+    if result.triangles is None or not len(result.triangles):
+        raise InputError("this plot needs points that span a plane of two parameters; take a slice with `at`")
+    ax = own_axes(ax)
     x, y = (coordinates(result.points, name) for name in result.axes)
-    xlabel, ylabel = (axis_title((titles or {}).get(name, name)) for name in result.axes)
+    xlabel, ylabel = (axis_title(result.title_of(name)) for name in result.axes)
     xscale, yscale = ("log" if is_logarithmic(values) else "linear" for values in (x, y))
     ax.set(xlabel=xlabel, ylabel=ylabel, xscale=xscale, yscale=yscale)
     ax.margins(0.03)
-    return x, y
+    return ax, x, y
 
 
 def _shade(result: Scan, ax: Axes, heights: Floats, **style: object) -> None:
     """Fill the region where the heights, interpolated as for the contours, are below 0."""
-    from matplotlib.patches import PathPatch
-
     if heights.min() >= 0:
         return
     places = np.column_stack([coordinates(result.points, name) for name in result.axes])

@@ -10,7 +10,7 @@ from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator, NullLocator
 from scipy.special import gammaincinv, ndtr
 
-from fraccount.arrays import Floats
+from fraccount.arrays import Floats, Mask
 from fraccount.plots.canvas import legend_above, name_ticks, set_height, split
 from fraccount.plots.spectrum import Spectrum
 from fraccount.plots.styles import COLOURS
@@ -42,7 +42,7 @@ def draw_stack(ax: Axes, result: Run, spectrum: Spectrum, *, title: str, log: bo
         errors = poisson_errors(data)
         injected = result.method.get("inject")
         label = "Data" if injected is None else f"Injected, \N{GREEK SMALL LETTER MU} = {injected:g}"
-        entries.insert(0, (_draw_points(ax, edges, np.where(data > 0, data, np.nan), errors), label))
+        entries.insert(0, (_draw_points(ax, edges, data, errors, empty=(total > 0) & (not log)), label))
         peak = max(peak, float(np.where(data > 0, data + errors[1], 0).max()))
     if yields.data is not None and np.isnan(yields.data).any():
         hidden = np.isnan(yields.data).astype(np.float64)
@@ -133,10 +133,15 @@ def _times(name: str, factor: float) -> str:
     return name if factor == 1 else f"{name} \N{MULTIPLICATION SIGN} {factor:.4g}"
 
 
-def _draw_points(ax: Axes, edges: Floats, values: Floats, errors: Floats) -> Any:
+def _draw_points(ax: Axes, edges: Floats, values: Floats, errors: Floats, *, empty: Mask) -> Any:
+    """A bin without events is shown where it is marked in `empty`, as a small point without a bar."""
     size = 5.5 if len(values) <= 60 else 3.0
     centres = (edges[1:] + edges[:-1]) / 2
-    return ax.errorbar(centres, values, errors, fmt="o", color="black", markersize=size, linewidth=size / 4.5, zorder=3)
+    look: dict[str, Any] = {"color": "black", "zorder": 3}
+    zeros = centres[empty & (values == 0)]
+    ax.plot(zeros, 0 * zeros, "o", markersize=0.65 * size, clip_on=False, **look)
+    shown = np.where(values > 0, values, np.nan)
+    return ax.errorbar(centres, shown, errors, fmt="o", markersize=size, linewidth=size / 4.5, **look)
 
 
 def _draw_ratio(
@@ -154,14 +159,17 @@ def _draw_ratio(
     reach = max(float(np.quantile(error, 0.9)), float(np.quantile(np.abs(excess), 0.95)))
     ratio = np.full(len(background), np.nan) if data is None else data * inverse
     if data is not None and np.isfinite(ratio).any():
-        errors = poisson_errors(data) * np.nan_to_num(inverse)
-        _draw_points(ax, edges, np.where(data > 0, ratio, np.nan), errors)
-        reach = max(reach, float(np.nanquantile(np.abs(ratio - 1) + errors[0], 0.9)))
+        spans = np.abs(ratio - 1) + poisson_errors(data)[0] * inverse
+        reach = max(reach, float(np.nanquantile(spans, 0.9)))
     reach = min(1.25 * reach, 3.4) or 0.5
     low, high = max(1 - reach, 0.0), 1 + reach
+    if data is not None:
+        _draw_points(
+            ax, edges, ratio, poisson_errors(data) * np.nan_to_num(inverse), empty=np.full(len(ratio), low == 0)
+        )
     ax.set_ylim(low, high)
     centres = (edges[1:] + edges[:-1]) / 2
-    for outside, place, marker in ((ratio > high, 0.92, "^"), ((ratio < low) & (ratio > 0), 0.08, "v")):
+    for outside, place, marker in ((ratio > high, 0.92, "^"), (ratio < low, 0.08, "v")):
         places = np.full(outside.sum(), place)
         ax.plot(centres[outside], places, marker, color="black", markersize=5, transform=ax.get_xaxis_transform())
     _dress_panel(ax, "Ratio to\npre-fit bkg." if fitted else "Ratio to\nbkg.")

@@ -124,4 +124,4 @@ def _bin_table(result: Inspection) -> Table:
 
 
 def _percent(fraction: float | None) -> float | None:
-    return None if fraction is None else 100 * fraction
+    return None if fraction is None else round(100 * fraction, 8)

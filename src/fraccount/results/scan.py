@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fraccount.arrays import Floats, Ints
-from fraccount.errors import Notice
+from fraccount.errors import InputError, Notice, nearest
 from fraccount.results.base import DETAIL, OPTIONAL, Result
 from fraccount.results.summary import BAND as BAND_TITLES
 from fraccount.results.summary import summary
@@ -89,12 +89,26 @@ class Scan(Result):
     title: str = field(default="", metadata=DETAIL)
     reused: int = field(default=0, metadata=DETAIL)
     inputs: tuple[str, ...] = field(default=(), metadata=DETAIL)
+    titles: Mapping[str, str] = field(default_factory=dict, metadata=DETAIL)
     triangles: Ints | None = field(default=None, metadata=DETAIL)
+
+    def title_of(self, name: str) -> str:
+        """The axis title of a parameter, or of "cross_section"."""
+        return self.titles.get(name, "Cross section" if name == "cross_section" else name)
 
     @property
     def failed(self) -> tuple[Point, ...]:
         """The points that have no result."""
         return tuple(point for point in self.points if point.error is not None)
+
+
+def checked_titles(titles: Mapping[str, str] | None, parameters: Parameters) -> dict[str, str]:
+    """The axis titles, each of a parameter or of the cross section."""
+    known = [*parameters, "cross_section"]
+    for name in titles or ():
+        if name not in known:
+            raise InputError(f"--title names {name!r}, which is not scanned; {nearest(name, known)}")
+    return {name: str(text) for name, text in (titles or {}).items()}
 
 
 def limits(points: Sequence[Point]) -> dict[str, Floats]:

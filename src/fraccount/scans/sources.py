@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from fraccount.errors import InputError, listing
@@ -13,6 +14,7 @@ from fraccount.scans import grids
 
 Mapper = Callable[..., Iterable[Any]]
 Progress = Callable[[int, int], None]
+Stages = Callable[[str, int, int], None]
 
 GRIDS: Mapping[str, Kind] = {"patchset": "workspace", "patches": "workspace", "masses": "datacard"}
 """The settings that give points, and the format that each is for."""
@@ -114,6 +116,11 @@ class FunctionSource(Source):
         if not isinstance(model := self._function(**self._given[index]), Model):
             raise InputError(f"{self.origin} must return a Model, not a {type(model).__name__}")
         return without_data(model) if self._blind else model
+
+
+def stage(progress: Stages | None, name: str) -> Progress | None:
+    """The callback of one stage of the work."""
+    return None if progress is None else partial(progress, name)
 
 
 def plain_settings(given: Mapping[str, Any], *, absolute: bool = False) -> dict[str, Any]:

@@ -8,6 +8,8 @@ import json
 import math
 import os
 from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -40,7 +42,7 @@ class Entry(msgspec.Struct, omit_defaults=True):
     error: str | None = None
 
 
-class Identity(msgspec.Struct, kw_only=True):
+class Identity(msgspec.Struct):
     """What all shards of one scan agree on. `points` and `model`, that of the first point, are fingerprints."""
 
     version: str
@@ -52,7 +54,7 @@ class Identity(msgspec.Struct, kw_only=True):
     """The number and the seed of the toys for the global significance, if that is asked for."""
 
 
-class Request(msgspec.Struct, kw_only=True):
+class Request(msgspec.Struct):
     """How to read the models again, as the global significance of merged shards must."""
 
     path: str
@@ -61,19 +63,21 @@ class Request(msgspec.Struct, kw_only=True):
     options: dict[str, Any]
 
 
-class Shard(msgspec.Struct, kw_only=True):
+class Shard(msgspec.Struct):
     """Shard K of N, which has every N-th point from the K-th on. A whole scan is shard 1 of 1.
 
-    `files` has the fingerprint of each input, by its path from the scanned file's folder.
+    `files` has the fingerprint of each input, by its path from the scanned file's folder. `looks` has the input's
+    own style and label of the plots.
     """
 
-    format_version: int = FORMAT_VERSION
     shard: tuple[Annotated[int, msgspec.Meta(ge=1)], Annotated[int, msgspec.Meta(ge=1)]]
     title: str
+    looks: dict[str, str]
     identity: Identity
     request: Request | None
     files: dict[str, str]
     entries: list[Entry]
+    format_version: int = FORMAT_VERSION
 
 
 class Store:
@@ -99,19 +103,20 @@ class Store:
             keys[start].append(key)
         return dict(keys)
 
-    def point(self, parameters: Parameters, key: str) -> Point | None:
-        """A stored point, or None if its file is missing or damaged."""
-        try:
-            record = _read(self.point_file(parameters, key), Record)
-        except InputError:
-            return None
-        whole = record.key == key and record.point.parameters == parameters and len(record.point.expected or ()) == 5
-        return record.point if whole else None
+    def points(self, parameters: Parameters, keys: Iterable[str]) -> dict[str, Point]:
+        """The results at these parameters by their keys, but for those whose file is missing or damaged."""
+        found = {}
+        for key in keys:
+            with suppress(InputError):
+                record = _read(self._point_file(parameters, key), Record)
+                if record.key == key and record.point.parameters == parameters and record.point.expected:
+                    found[key] = record.point
+        return found
 
     def save_point(self, key: str, point: Point) -> None:
-        write_file(self.point_file(point.parameters, key), _text(Record(key=key, point=point)))
+        write_file(self._point_file(point.parameters, key), _text(Record(key=key, point=point)))
 
-    def point_file(self, parameters: Parameters, key: str) -> Path:
+    def _point_file(self, parameters: Parameters, key: str) -> Path:
         return self.folder / "points" / f"{stem(parameters)}-{key}.json"
 
     def shards(self) -> list[Shard]:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
@@ -52,21 +53,23 @@ def save_figures(
 
 
 def _add_heading(figure: Figure, experiment: str, label: str) -> None:
-    """The experiment's name and the user's label, above the first axes and their title."""
+    """The experiment's name and the user's label above the first axes: beside their title, or else above that."""
     if not (experiment or label):
         return
     ax = figure.axes[0]
-    title_lines = max(len(ax.get_title(side).splitlines()) for side in ("left", "center", "right"))
-    lift = 7 + 22 * title_lines
-    indent = 0.0
-    if experiment:
-        name = ax.annotate(
-            experiment, (0, 1), (0, lift), xycoords="axes fraction", textcoords="offset points", size=21, weight="bold"
-        )
-        indent = name.get_window_extent().width * 72 / figure.dpi + 8
-    ax.annotate(
-        axis_title(label), (0, 1), (indent, lift), xycoords="axes fraction", textcoords="offset points", size=16
+    place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+    name = ax.annotate(experiment, (0, 1), (0, 0), size=21, weight="bold", **place)
+    indent = name.get_window_extent().width * 72 / figure.dpi + 8 if experiment else 0.0
+    text = ax.annotate(axis_title(label), (0, 1), (indent, 0), size=16, **place)
+    titles = {"left": ax.get_title("left"), "center": ax.get_title(), "right": ax.get_title("right")}
+    beside = ax.text(
+        1, 1, titles["right"], transform=ax.transAxes, ha="right", size=matplotlib.rcParams["axes.titlesize"]
     )
+    end = max(part.get_window_extent().x1 for part in (name, text))
+    fits = not (titles["left"] or titles["center"]) and end + 0.25 * figure.dpi < beside.get_window_extent().x0
+    beside.remove()
+    lift = 6 + (0 if fits else 24 * max(len(title.splitlines()) for title in titles.values()))
+    name.xyann, text.xyann = (0, lift), (indent, lift)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import html
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +17,12 @@ _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _UNIT = re.compile(r"(.*\S)\s*\[([^\[\]]+)\]\s*")
 
 
-def write_hepdata(result: Scan, folder: Path, titles: Mapping[str, str]) -> None:
+def write_hepdata(result: Scan, folder: Path) -> None:
     """Write the limits, levels, p-values and contours. A title that ends in [UNIT] gives its variable that unit."""
     points = [point for point in result.points if point.error is None]
     level = f"{100 * result.cl:.10g}%"
     parameters = [
-        _variable(titles.get(name, name), (point.parameters[name] for point in points)) for name in points[0].parameters
+        _variable(result.title_of(name), (point.parameters[name] for point in points)) for name in points[0].parameters
     ]
     tables = {
         "limits": (
@@ -44,7 +44,7 @@ def write_hepdata(result: Scan, folder: Path, titles: Mapping[str, str]) -> None
         ),
     }
     if theory := [point.cross_section for point in points if point.cross_section is not None]:
-        title = titles.get("cross_section", "Cross section")
+        title = result.title_of("cross_section")
         tables["cross_section"] = (
             "Cross-section limits",
             f"Observed and expected upper limits on the cross section at {level} confidence level, and the theory.",
@@ -53,7 +53,7 @@ def write_hepdata(result: Scan, folder: Path, titles: Mapping[str, str]) -> None
         )
     for name, lines in (result.contours or {}).items():
         for number, line in enumerate(lines, 1):
-            x, y = (_variable(titles.get(axis, axis), (at[i] for at in line)) for i, axis in enumerate(result.axes))
+            x, y = (_variable(result.title_of(axis), (at[i] for at in line)) for i, axis in enumerate(result.axes))
             part = f", part {number}" if len(lines) > 1 else ""
             tables[f"contour_{name.replace('+', '_plus').replace('-', '_minus')}_{number}"] = (
                 f"Contour {CURVE_TITLES[name]}{part}",

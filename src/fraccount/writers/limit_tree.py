@@ -23,13 +23,11 @@ BRANCHES = {
 _DEFAULTS = {"mh": 120.0, "syst": 1, "iSeed": 123456, "quantileExpected": -1.0}
 
 
-def limit_rows(
-    observed: float | None, expected: Sequence[float], *, error: float = 0.0, **branches: float | str
-) -> list[dict[str, float | str]]:
-    """The band's rows, then the observed one if there is one. `error` is relative; `branches` go into every row."""
+def limit_rows(observed: float | None, expected: Sequence[float], error: float | None = None) -> list[dict[str, float]]:
+    """The band's rows, then the observed one if there is one. `error` is relative."""
     values = [*zip(QUANTILE_LABELS, expected, strict=False), *([] if observed is None else [(-1.0, observed)])]
     return [
-        {"limit": value, "limitErr": error * value if error else 0.0, "quantileExpected": label, **branches}
+        {"limit": value, "limitErr": error * value if error else 0.0, "quantileExpected": label}
         for label, value in values
     ]
 

@@ -1,0 +1,137 @@
+"""The shards of a scan, joined to its result."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from fraccount.errors import InputError, listing
+from fraccount.plots.styles import style_name
+from fraccount.readers.load import PathLike
+from fraccount.results.scan import Point, Scan, checked_titles, describe
+from fraccount.scans import grids
+from fraccount.scans.collect import announce, check_any_result, collect
+from fraccount.scans.digests import file_digest
+from fraccount.scans.elsewhere import with_global_significance
+from fraccount.scans.executors import executor
+from fraccount.scans.sources import Source, Stages, open_source, stage
+from fraccount.scans.store import Entry, Shard, Store
+from fraccount.scans.theory import theory_of
+
+Found = tuple[Store, Shard]
+_DIFFERENCES = {
+    "version": "versions of fraccount",
+    "size": "points",
+    "points": "points",
+    "options": "options",
+    "experiments": "toys for the global significance",
+    "model": "inputs",
+}
+
+
+def merge(
+    folders: PathLike | Sequence[PathLike],
+    *,
+    output: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    cross_section: PathLike | None = None,
+    titles: Mapping[str, str] | None = None,
+    style: str | None = None,
+    label: str | None = None,
+    progress: Stages | None = None,
+) -> Scan:
+    """The scan whose shards lie in one folder or several. With `output`, its tables, plots and report are written.
+
+    If the shards were run with `global_significance`, that is computed now, from the inputs that they read.
+    The other keywords are those of `scan`.
+    """
+    found = _complete([folders] if isinstance(folders, str | os.PathLike) else folders)
+    first = found[0][1]
+    style = style_name(style or first.looks.get("style"))
+    if first.identity.experiments is None and (jobs is not None or scheduler is not None):
+        raise InputError("--jobs and --scheduler serve the global significance, which the shards do not ask for")
+    places = (divmod(position, len(found)) for position in range(first.identity.size))
+    points = [_point(*found[number], found[number][1].entries[row]) for row, number in places]
+    check_any_result(points, refused=False)
+    theory = theory_of(cross_section, [point.parameters for point in points])
+    folder = os.path.dirname(first.request.path) if first.request else ""
+    files = {os.path.normpath(os.path.join(folder, name)): key for _, one in found for name, key in one.files.items()}
+    inputs = (*files, *([theory.file] if theory and theory.file else []))
+    titles = checked_titles(titles, points[0].parameters)
+    result = collect(points, theory, title=first.title, reused=len(points), inputs=inputs, titles=titles)
+    if first.identity.experiments is not None:
+        source, indices, options = _reopened(first, files)
+        with executor(jobs, scheduler) as mapper:
+            source.preload(indices, mapper, stage(progress, "Reading events"))
+            experiments = first.identity.experiments
+            result = with_global_significance(result, source, indices, options, experiments, mapper, progress)
+    if output is not None:
+        from fraccount.writers.scan import save_scan
+
+        save_scan(result, output, style=style, label=first.looks.get("label") if label is None else label)
+    announce(result)
+    return result
+
+
+def _complete(folders: Sequence[PathLike]) -> list[Found]:
+    """Shards 1 to N of one scan, each with the store that has its points."""
+    found: list[Found] = []
+    for store in map(Store, dict.fromkeys(map(Path, folders))):
+        if not (store.folder / "shards").is_dir():
+            raise InputError(f"{store.folder}: no scan has been run there; give the folder of `fraccount scan -o`")
+        found += [(store, shard) for shard in store.shards()]
+    if not found:
+        raise InputError(
+            f"{listing(folders) or 'merge'}: no shard has finished; run `fraccount scan --shard K/N` first"
+        )
+    files: dict[str, tuple[str, Found]] = {}
+    for one in found:
+        theirs, ours = one[1], found[0][1]
+        for name, what in _DIFFERENCES.items():
+            if getattr(theirs.identity, name) != getattr(ours.identity, name):
+                raise _unlike(found[0], one, f"their {what} differ")
+        if theirs.shard[1] != ours.shard[1]:
+            raise _unlike(found[0], one, "they divide the points differently")
+        for name, key in theirs.files.items():
+            if files.setdefault(name, (key, one))[0] != key:
+                raise _unlike(files[name][1], one, f"{name} changed between them")
+    count = found[0][1].shard[1]
+    numbered = {shard.shard[0]: (store, shard) for store, shard in found}
+    if missing := [f"{number}/{count}" for number in range(1, count + 1) if number not in numbered]:
+        raise InputError(f"{listing(folders)}: shards are missing; run --shard {listing(missing, 100)}")
+    for number, (store, shard) in numbered.items():
+        if len(shard.entries) != len(range(number - 1, shard.identity.size, count)) or number > count:
+            raise InputError(f"{_name((store, shard))} is damaged; run it again")
+    return [numbered[number] for number in range(1, count + 1)]
+
+
+def _unlike(one: Found, other: Found, cause: str) -> InputError:
+    cure = "run the older one again, or remove its file from shards/"
+    return InputError(f"{_name(one)} and {_name(other)} belong to different scans: {cause}; {cure}")
+
+
+def _name(found: Found) -> str:
+    return "shard {}/{} in {}".format(*found[1].shard, found[0].folder)
+
+
+def _point(store: Store, shard: Shard, entry: Entry) -> Point:
+    if entry.key is None:
+        return Point(parameters=entry.parameters, error=entry.error or "no result")
+    if not (stored := store.points(entry.parameters, [entry.key])):
+        raise InputError(f"{_name((store, shard))} has lost its point {describe(entry.parameters)}; run it again")
+    return stored[entry.key]
+
+
+def _reopened(shard: Shard, files: Mapping[str, str]) -> tuple[Source, list[int], dict[str, object]]:
+    """The scan's source, the positions of its points, and its options."""
+    if (request := shard.request) is None:
+        raise InputError("the global significance needs the scanned function; call scan on the folder, without shard")
+    for file, key in files.items():
+        if file_digest(file) != key:
+            cure = "merge where the shards' inputs are, or run the shards again"
+            raise InputError(f"{file}: the global significance needs it, but it is gone or has changed; {cure}")
+    source = open_source(request.path, request.settings)
+    indices = grids.select(source.points, request.at, source.origin)
+    if len(indices) != shard.identity.size:
+        raise InputError(f"{request.path}: the scan has other points by now; run the shards again")
+    return source, indices, request.options

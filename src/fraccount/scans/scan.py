@@ -1,0 +1,178 @@
+"""One result for each point of a scan, stored as soon as it is there."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from fraccount import options as known
+from fraccount.errors import InputError, nearest
+from fraccount.model.model import Model
+from fraccount.plots.styles import style_name
+from fraccount.readers.load import PathLike
+from fraccount.results.base import plain
+from fraccount.results.scan import Point, Scan, checked_titles
+from fraccount.scans import grids
+from fraccount.scans.collect import announce, check_any_result, collect
+from fraccount.scans.digests import digest, file_digest, model_digest
+from fraccount.scans.elsewhere import experiments_for, with_global_significance
+from fraccount.scans.evaluation import LOOKS, Evaluation, Outcome, in_force
+from fraccount.scans.executors import Mapper, executor
+from fraccount.scans.processes import Lost
+from fraccount.scans.sources import SETTINGS, FunctionSource, Source, Stages, open_source, plain_settings, stage
+from fraccount.scans.store import Entry, Identity, Request, Shard, Store, stem
+from fraccount.scans.theory import theory_of
+from fraccount.version import __version__
+
+
+def scan(
+    source: PathLike | Callable[..., Model],
+    *,
+    points: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    at: Mapping[str, float | str] | None = None,
+    output: PathLike | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    shard: str | tuple[int, int] | None = None,
+    global_significance: bool = False,
+    cross_section: PathLike | None = None,
+    titles: Mapping[str, str] | None = None,
+    style: str | None = None,
+    label: str | None = None,
+    progress: Stages | None = None,
+    **keywords: Any,
+) -> Scan:
+    """The limit, CLs and significance at each point of a file's scan, or of a function that returns a model.
+
+    A function is called with the parameters of each of `points`: a list of dictionaries, or a dictionary of lists
+    that span a grid. `at` keeps only the points with these values. The other `keywords` are those of `load` and of
+    `run`, and `patchset`, `patches`, `names` or `masses`, which give a workspace or a datacard its points.
+
+    With `output`, each point is stored in that folder at once, stored points are not computed again, and the
+    tables, plots and report follow. A point that fails is among the result's `failed`; if all fail, that is raised.
+    `progress(stage, done, total)` is called as the work goes on.
+    """
+    for name in keywords:
+        if name not in (*SETTINGS, *known.NAMES):
+            raise InputError(f"scan has no option {name!r}; {nearest(name, (*SETTINGS, *known.NAMES))}")
+    options = known.checked({name: value for name, value in keywords.items() if name in known.NAMES})
+    part = grids.shard_of(shard)
+    looks = {"cross_section": cross_section, "titles": titles, "style": style, "label": label}
+    _check_outputs(output, shard is not None, [name for name, value in looks.items() if value is not None])
+    style_name(style)
+
+    # The workers of a cluster have other working directories.
+    opened = _open(source, points, keywords, absolute=scheduler is not None)
+    chosen = grids.select(opened.points, at or {}, opened.origin)
+    own = chosen[part[0] - 1 :: part[1]]
+    if part[1] > len(chosen):
+        raise InputError(f"--shard {part[0]}/{part[1]}: the scan has only {len(chosen)} points; use fewer shards")
+    theory = theory_of(cross_section, [opened.points[index] for index in own])
+    titles = checked_titles(titles, opened.points[0])
+    store = None if output is None else Store(output)
+
+    with executor(jobs, scheduler) as mapper:
+        opened.preload(list(dict.fromkeys([chosen[0], *own])), mapper, stage(progress, "Reading events"))
+        first = _first_model(opened, chosen)
+        experiments = experiments_for(first, options, len(chosen)) if global_significance else None
+        if experiments is not None and in_force(first, options).get("calculator") != "toys":
+            options = {name: value for name, value in options.items() if name not in ("toys", "seed")}
+        outcomes, reused = _evaluate(opened, own, options, mapper, store, part, progress)
+        finished = [outcome.point for outcome in outcomes if outcome.point is not None]
+        inputs = tuple(dict.fromkeys([*opened.inputs, *(file for one in outcomes for file in one.inputs)]))
+        title = first.title or os.path.basename(opened.origin)
+        dress = {name: str(first.options[name]) for name in LOOKS if name in first.options}
+        if store is not None:
+            listed = digest([opened.points[index] for index in chosen])
+            settled = plain(in_force(first, options))
+            identity = Identity(__version__, len(chosen), listed, settled, model_digest(first), experiments)
+            entries = [Entry(dict(p.parameters), one.key, p.error) for one, p in zip(outcomes, finished, strict=True)]
+            request = None
+            if not callable(source):
+                settings = plain_settings(keywords, absolute=True)
+                request = Request(os.path.abspath(source), settings, dict(at or {}), plain(options))
+            files = _fingerprints(inputs, opened.origin)
+            store.save_shard(Shard(part, title, dress, identity, request, files, entries))
+        check_any_result(finished, refused=outcomes[0].refused)
+        inputs += (theory.file,) if theory and theory.file else ()
+        result = collect(
+            finished, theory, title=title, reused=reused, inputs=inputs, titles=titles, shard=shard and part
+        )
+        if experiments is not None and shard is None:
+            result = with_global_significance(result, opened, own, options, experiments, mapper, progress)
+    if output is not None and shard is None:
+        from fraccount.writers.scan import save_scan
+
+        save_scan(
+            result, output, style=style or dress.get("style"), label=dress.get("label") if label is None else label
+        )
+    announce(result)
+    return result
+
+
+def _check_outputs(output: PathLike | None, sharded: bool, looks: Sequence[str]) -> None:
+    if sharded and output is None:
+        raise InputError("--shard needs a folder for its points; add -o DIR")
+    for name in looks:
+        flag = "--" + name.replace("titles", "title").replace("_", "-")
+        if sharded:
+            raise InputError(f"{flag} has no meaning beside --shard, which draws nothing; give it to `fraccount merge`")
+        if output is None and name in LOOKS:
+            raise InputError(f"{flag} has no meaning without --output; add that, or leave it out")
+
+
+def _open(source: Any, points: Any, keywords: Mapping[str, Any], *, absolute: bool) -> Source:
+    settings = plain_settings(keywords, absolute=absolute)
+    if callable(source):
+        return FunctionSource(source, points, settings)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"scan takes a file, or a function that returns a model, not a {type(source).__name__}")
+    if points is not None:
+        raise InputError(f"{source}: `points` is for a function; a file lists its own, and `at` selects among them")
+    return open_source(os.path.abspath(source) if absolute else os.fspath(source), settings)
+
+
+def _first_model(source: Source, indices: Sequence[int]) -> Model:
+    """The first model that can be built. If there is none, the fault is the input's and not a point's."""
+    for index in indices:
+        with suppress(Exception):
+            return source.model(index)
+    return source.model(indices[0])
+
+
+def _evaluate(
+    source: Source,
+    indices: Sequence[int],
+    options: Mapping[str, Any],
+    mapper: Mapper,
+    store: Store | None,
+    shard: tuple[int, int],
+    progress: Stages | None,
+) -> tuple[list[Outcome], int]:
+    """Each point's outcome, and the number of those that were stored already."""
+    points = [source.points[index] for index in indices]
+    keys = {} if store is None else store.begin(shard)
+    stored = [store.points(point, keys.get(stem(point), ())) if store and keys else {} for point in points]
+    tasks = zip(indices, map(tuple, stored), strict=True)
+    outcomes: dict[int, Outcome] = {}
+    reused = 0
+    if report := stage(progress, "Points"):
+        report(0, len(points))
+    for position, outcome in mapper.workers.finished(Evaluation(source, options), tasks):
+        if isinstance(outcome, Lost):
+            outcome = Outcome(None, Point(parameters=points[position], error=outcome.cause))
+        elif outcome.point is None:
+            outcome = replace(outcome, point=stored[position][outcome.key])
+            reused += 1
+        elif store is not None and outcome.key is not None:
+            store.save_point(outcome.key, outcome.point)
+        outcomes[position] = outcome
+        if report:
+            report(len(outcomes), len(points))
+    return [outcomes[position] for position in range(len(points))], reused
+
+
+def _fingerprints(inputs: Sequence[str], origin: str) -> dict[str, str]:
+    folder = os.path.dirname(os.path.abspath(origin))
+    return {os.path.relpath(file, folder): found for file in inputs if (found := file_digest(file))}

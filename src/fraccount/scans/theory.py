@@ -1,0 +1,78 @@
+"""The cross sections that turn a scan's limits on the signal strength into limits on a cross section."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fraccount.arrays import Floats
+from fraccount.errors import InputError, listing, nearest
+from fraccount.results.scan import Parameters, describe
+
+VALUE, ERROR = "cross_section", "error"
+
+
+@dataclass(frozen=True, eq=False)
+class Theory:
+    """The cross section at strength 1 at each point, with its absolute error. It comes from a `parameter` or a `file`."""
+
+    values: Floats
+    errors: Floats | None = None
+    parameter: str | None = None
+    file: str | None = None
+
+
+def theory_of(given: str | os.PathLike[str] | None, points: Sequence[Parameters]) -> Theory | None:
+    """The cross sections in the scanned parameter or in the CSV file of this name."""
+    if given is None:
+        return None
+    name = os.fspath(given)
+    if name in points[0]:
+        return Theory(_positive([point[name] for point in points], f"the parameter {name}"), parameter=name)
+    if not os.path.exists(name):
+        raise InputError(f"--cross-section {name}: this is no file and no parameter; {nearest(name, points[0])}")
+    return _from_table(name, points)
+
+
+def _from_table(file: str, points: Sequence[Parameters]) -> Theory:
+    """Rows are matched by the parameters that have a column. Along a single one, logarithms are interpolated."""
+    from fraccount.readers.table import Table
+
+    table = Table(file)
+
+    def column(name: str) -> list[float | str]:
+        if not table.has(name):
+            raise InputError(table.lacks(name))
+        return list(table.read(name, 0, table.entries).data.tolist())
+
+    values = _positive(column(VALUE), f"{file}: the column {VALUE}")
+    errors = _positive(column(ERROR), f"{file}: the column {ERROR}", zero=True) if table.has(ERROR) else 0 * values
+    if not (names := [name for name in points[0] if table.has(name)]):
+        raise InputError(f"{file}: no column is named after a parameter; add one of {listing(points[0])}")
+    rows: dict[tuple[float | str, ...], tuple[float, float]] = {}
+    for key, value, error in zip(zip(*map(column, names), strict=True), values, errors, strict=True):
+        if key in rows:
+            raise InputError(f"{file}: two rows have {describe(dict(zip(names, key, strict=True)))}; remove one")
+        rows[key] = value, error
+    line = [(key[0], *row) for key, row in rows.items() if len(key) == 1 and not isinstance(key[0], str)]
+    x, along, spread = np.array(sorted(line)).reshape(-1, 3).T
+
+    def at(point: Parameters) -> tuple[float, float]:
+        key = tuple(point[name] for name in names)
+        if key in rows:
+            return rows[key]
+        if isinstance(key[0], str) or not (len(x) and x[0] < key[0] < x[-1]):
+            raise InputError(f"{file}: it has no cross section at {describe(point)}; add a row")
+        value = float(np.exp(np.interp(key[0], x, np.log(along))))
+        return value, value * float(np.interp(key[0], x, spread / along))
+
+    found = np.array([at(point) for point in points])
+    return Theory(found[:, 0], found[:, 1] if table.has(ERROR) else None, file=file)
+
+
+def _positive(values: Sequence[float | str], what: str, *, zero: bool = False) -> Floats:
+    for value in values:
+        if isinstance(value, str) or not (0 < value < np.inf or (zero and value == 0)):
+            raise InputError(f"{what} has the value {value!r}; a cross section and its error are positive numbers")
+    return np.array(values, dtype=np.float64)
