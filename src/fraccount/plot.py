@@ -1,5 +1,6 @@
 """The public plots. Each takes a result and `ax=`, returns its main axes, and neither shows nor saves."""
 
+from fraccount.plots.fit import correlation, fitted_yields, goodness_of_fit, pulls
 from fraccount.plots.impacts import impacts
 from fraccount.plots.levels import curve, laws
 from fraccount.plots.scan import limit_scan, p_value_scan
@@ -12,12 +13,16 @@ __all__ = [
     "channel_maps",
     "channel_sum",
     "contour",
+    "correlation",
     "curve",
+    "fitted_yields",
+    "goodness_of_fit",
     "impacts",
     "laws",
     "limit_scan",
     "ordered_bins",
     "p_value_scan",
+    "pulls",
     "significance_map",
     "style_sheet",
 ]

@@ -32,6 +32,17 @@ def dropped_signal(setup: Setup, likelihood: Likelihood) -> Iterator[Notice]:
         yield Notice("negative-signal-dropped", message, channel, bins)
 
 
+def strength_profile(setup: Setup, likelihood: Likelihood) -> Profile:
+    """The fits that measure the strength: those of the data or, if any are blind, of the data expected at 1."""
+    point, least = likelihood.nominal, setup.model.least_strength
+    if setup.open_data is not None:
+        profile = Profile(likelihood, likelihood.observed(setup.open_data), least)
+        if setup.data is not None:
+            return profile
+        point = profile.at(0.0).point
+    return Profile.asimov(likelihood, np.append(1.0, point[1:]))
+
+
 class FittingCalculator:
     """The parts of a `Calculator` that do not depend on how probabilities are computed."""
 

@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fraccount.plots.canvas import own_axes, set_height, split
 from fraccount.plots.text import escape
+from fraccount.results.fit import FittedParameter
 from fraccount.results.impacts import Impact, Impacts
 
 _MU = "\N{GREEK SMALL LETTER MU}"
@@ -32,7 +33,7 @@ def impacts(result: Impacts, *, ax: Axes | None = None, most: int = 20) -> Axes:
         title = f"Expected limit {result.nominal:.3g}{part}"
     else:
         panels = split(ax, (1,), (1, 1))
-        _draw_pulls(panels[0], sources)
+        draw_pulls(panels[0], sources)
         _draw_shifts(panels[1], sources)
         title = f"Fitted {_MU} = {result.nominal:.3g}{part}"
     for panel in panels:
@@ -53,7 +54,8 @@ def figures(result: Impacts) -> dict[str, Callable[[Axes], object]]:
     return {f"impacts-{result.on}": lambda ax: impacts(result, ax=ax)}
 
 
-def _draw_pulls(ax: Axes, sources: Sequence[Impact]) -> None:
+def draw_pulls(ax: Axes, sources: Sequence[Impact | FittedParameter]) -> None:
+    """One row a parameter: its pull and constraint, or the value of a free one."""
     ax.axvspan(-1, 1, color="#e8eaed", linewidth=0, zorder=0)
     reach = 2.0
     for row, source in enumerate(sources):

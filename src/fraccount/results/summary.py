@@ -6,10 +6,12 @@ from functools import singledispatch
 from typing import Any
 
 from fraccount.results.base import Result
+from fraccount.results.fit import Fit
 from fraccount.results.impacts import Impacts
 from fraccount.results.run import Run
 from fraccount.results.search import ConfidenceLevels, Limit, Significance
 from fraccount.results.table import Cell, Table, shown
+from fraccount.results.yields import count
 
 BAND = ("-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma")
 
@@ -84,6 +86,32 @@ def _impacts(result: Impacts) -> list[Table]:
     rows = [(s.name, s.up, s.down, s.value, s.error, s.pull, s.constraint) for s in result.sources]
     header = ("parameter", "mu at +1 sigma", "mu at -1 sigma", "value", "error", "pull", "constraint")
     return [Table(f"Changes of the fitted strength, {shown(result.nominal)}", header if rows else (), rows, note)]
+
+
+@summary.register
+def _fit(result: Fit) -> list[Table]:
+    strength = [(result.mu, result.mu_error, *(result.interval or (None, None)))]
+    parameters = [(name, p.value, p.error, p.pull, p.constraint) for name, p in result.parameters.items()]
+    yields = [
+        (name, count(y.data), y.before.total, y.before.error, y.after.total, y.after.error)
+        for name, y in result.yields.items()
+    ]
+    goodness = [(result.gof_statistic, result.gof_dof, result.gof_p_value)]
+    tables = [
+        Table("Signal strength", ("mu", "error", "68% from", "to"), strength if result.mu_error is not None else []),
+        Table("Parameters", ("name", "value", "error", "pull", "constraint"), parameters),
+        Table(
+            "Events before the fit (signal at 1) and after",
+            ("channel", "data", "before", "error", "after", "error"),
+            yields,
+        ),
+        Table(
+            "Goodness of fit, against the saturated model",
+            ("-2 ln L", "d.o.f.", "p-value"),
+            goodness if result.gof_dof else [],
+        ),
+    ]
+    return [table for table in tables if table.rows]
 
 
 def _records(title: str, records: list[dict[str, Any]]) -> Table:

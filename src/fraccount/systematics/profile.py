@@ -12,6 +12,14 @@ from fraccount.systematics.likelihood import Data, Likelihood
 from fraccount.systematics.newton import minimise
 
 
+_STRAINED = 8.0
+"""Where the fit at 0 is this much worse than the best, in -ln L, it may have led into a lesser maximum."""
+
+
+class InfeasibleError(ComputationError):
+    """A fit found no parameters at which all rates are at or above 0."""
+
+
 @dataclass(frozen=True, eq=False)
 class Fitted:
     """A converged fit: its point, and -ln L there."""
@@ -64,7 +72,7 @@ class Fitted:
 
 
 class Profile:
-    """The fits of one data set. Each starts from the fit at 0, so that none depends on the order of the calls.
+    """The fits of one data set. Each starts from the fit at 0 or the best, whatever the order of the calls.
 
     The best strength lies at or above `least`. `origin` is the point that Asimov data were made from.
     """
@@ -84,7 +92,9 @@ class Profile:
     def at(self, mu: float) -> Fitted:
         """The fit of the nuisance parameters at this strength."""
         if mu not in self._fits:
-            start = self.likelihood.nominal if mu == 0 else self.at(0.0).point
+            start = (
+                self.likelihood.nominal if mu == 0 else (self.best if mu > self.best.mu / 2 > 0 else self.at(0.0)).point
+            )
             self._fits[mu] = self._fit(np.append(mu, start[1:]), free=False)
         return self._fits[mu]
 
@@ -92,10 +102,16 @@ class Profile:
     def best(self) -> Fitted:
         """The fit of all parameters."""
         if self._best is None:
-            self._best = self._fit(self.at(0.0).point, free=True)
-            if self._best.mu < 1e-6 * self.likelihood.scale and self._least == 0:
-                self._best = self.at(0.0)
+            null = self.at(0.0)
+            best = self._fit(null.point, free=True)
+            if null.value - best.value > _STRAINED:
+                best = min(best, self._fit(self.likelihood.nominal, free=True), key=lambda fit: fit.value)
+            self._best = null if self._least == 0 and best.mu < 1e-6 * self.likelihood.scale else best
         return self._best
+
+    def beside(self, fit: Fitted, path: Floats, mu: float) -> Fitted:
+        """The fit at this strength that starts from another fit, moved along its `path`."""
+        return self._fit(np.append(mu, (fit.point + (mu - fit.mu) * path)[1:]), free=False)
 
     def against(self, mu: float) -> tuple[Fitted, Fitted]:
         """The fit at this strength, and the best fit. Where the likelihood has several maxima, the second is no worse."""
@@ -110,7 +126,7 @@ class Profile:
         if not found.converged[0]:
             which = "of the signal strength" if free else f"at the signal strength {start[0]:.6g}"
             if math.isinf(found.values[0]):
-                raise ComputationError(f"the fit {which} finds no parameters at which all rates are at or above 0")
+                raise InfeasibleError(f"the fit {which} finds no parameters at which all rates are at or above 0")
             raise ComputationError(
                 f"the fit {which} did not converge; look for free factors that the data do not determine, "
                 "and bound or fix them"
@@ -118,11 +134,11 @@ class Profile:
         return Fitted(self.likelihood, self.data, found.points[0], float(found.values[0]))
 
 
-def pseudo_inverse(hessian: Floats) -> tuple[Floats, Mask]:
+def pseudo_inverse(hessian: Floats, least: float = 1e-12) -> tuple[Floats, Mask]:
     """The inverse within the directions of positive curvature, and the parameters that have a part in the others."""
     diagonal = np.diagonal(hessian)
     units = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
     values, vectors = np.linalg.eigh(hessian * units[:, None] * units)
-    firm = values > 1e-12
+    firm = values > least
     scaled = vectors[:, firm] * units[:, None]
     return (scaled / values[firm]) @ scaled.T, (vectors[:, ~firm] ** 2).sum(axis=1) > 1e-6
