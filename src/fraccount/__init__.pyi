@@ -12,6 +12,7 @@ from .inference.measure import measure as measure
 from .inference.run import run as run
 from .inference.shape_test import shape_test as shape_test
 from .inference.significance import significance as significance
+from .inference.tuning import tune as tune
 from .model.channel import Channel as Channel
 from .model.histogram import Candidates as Candidates
 from .model.model import Model as Model

@@ -13,14 +13,18 @@ from fraccount.cli.saving import save_and_show
 @flags.option(
     "--U", "U", type=float, help="The share of (A) in the variance that the weights minimise.  [default: 0.5]"
 )
+@flags.option("--fixed-total", is_flag=True, help="Compare the shapes alone, with the weights ln(a / b).")
+@flags.option("--ratio-cut", type=float, metavar="C", help="With it: hold a / b between 1 / C and C.  [default: 1e6]")
 @flags.plot_options
 @flags.json_option
-@flags.computing_options()
+@flags.computing_options(without=("weights", "R", "calculator", "rule", "expected", "no_background", "toys", "seed"))
 @flags.input_options
 def command(**given: Any) -> None:
     """Test (A) background + signal, where the signal may be negative, against (B) background."""
     from fraccount.inference.comparison import compare
 
     model = load_input(given)
-    result = compare(model, **flags.keywords(given))
+    result = compare(
+        model, fixed_total=bool(given["fixed_total"]), ratio_cut=given["ratio_cut"], **flags.keywords(given)
+    )
     save_and_show(result, model, given, stem="compare", plots="comparison")

@@ -33,6 +33,7 @@ SECTIONS = {
     "Checks": {
         "fit": "Pulls, correlations, yields and goodness of fit.",
         "impacts": "Rank the sources of error by their effect.",
+        "tune": "The best R of the weights, by each of the paper's criteria.",
         "coverage": "How often p <= alpha really happens in this model.",
     },
     "Many points": {

@@ -64,7 +64,7 @@ class Marginal:
             )
         )
         relative = max(
-            float(np.linalg.norm(moved)) / max(weights @ counts, 1e-300)
+            float(np.linalg.norm(moved)) / max(np.abs(weights) @ counts, 1e-300)
             for moved, counts in ((on_background, spectra.background), (on_signal, mu * spectra.signal))
         )
         sliver = 0.04 if self.many else 0.02

@@ -1,0 +1,103 @@
+"""The signal strength that the data suggest, with its interval."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple, Unpack
+
+import numpy as np
+from scipy.special import ndtri_exp
+
+from fraccount.arrays import Floats
+from fraccount.errors import ComputationError, Notice
+from fraccount.folding.law import Tail
+from fraccount.inference.roots import NoRootError, find_root
+from fraccount.inference.setup import Setup, prepare
+from fraccount.inference.weighted import WeightedCalculator
+from fraccount.model.model import Model
+from fraccount.options import Keywords
+from fraccount.results.measurement import Measurement
+from fraccount.systematics.engines import Hypothesis, Normal
+from fraccount.systematics.fixed import refined
+
+_DEFICIT = Notice(
+    "deficit-below-background",
+    "The data lie more than one sigma below the background, so that the interval has shrunk to 0. Quote a limit.",
+)
+
+
+class _Estimate(NamedTuple):
+    mu: float
+    interval: tuple[float, float]
+    error: float
+
+
+def measure(model: Model, **options: Unpack[Keywords]) -> Measurement:
+    """The strength at which the mean of X is the observed X, which may be negative, and its 68% interval.
+
+    The interval ends where P(X >= X_obs) and P(X <= X_obs) are Phi(-1), or at 0. R = "auto" is the signal rate here.
+    Where parameters are fitted, it is the likelihood's maximum, and the ends lie where -2 ln L has risen by 1.
+    """
+    setup = prepare(model, options, "measure")
+    observed = setup.data is not None
+    if not observed:
+        setup = replace(setup, open_data=setup.signal + setup.background * (not setup.options.no_background))
+    notices, method = [], {}
+    if setup.fitted:
+        from fraccount.inference.fit import best_strength
+
+        found = _Estimate(*best_strength(setup))
+    else:
+        if setup.in_force.get("R") == "auto":
+            setup = replace(setup, options=replace(setup.options, R="rate"))
+            method = {"R": setup.spectra.events, "R_choice": "auto"}
+        calculator = WeightedCalculator(setup)
+        found = _counted(setup, calculator)
+        notices = [*calculator.notices(), *([] if found.interval[1] else [_DEFICIT])]
+    return Measurement(
+        mu=found.mu if observed else None,
+        interval=found.interval if observed else None,
+        expected_interval=None if observed else found.interval,
+        **setup.report(found.error, method=method, notices=notices),
+    )
+
+
+def _counted(setup: Setup, calculator: WeightedCalculator) -> _Estimate:
+    """The error is relative to each end, or to the interval's half width where that is larger."""
+    assert setup.data is not None
+    weights, engine, subtracts = calculator.weights(1.0), calculator.engine, not setup.options.no_background
+    x = np.array([math.fsum(weights * setup.data)])
+    background, gain = _means(setup, calculator, weights)
+    mu = (float(x[0]) - subtracts * background) / gain
+    sigma = Normal(setup.spectra).moments(Hypothesis(weights, max(mu, 0.0), subtracts))[1]
+    scale = max(sigma / gain, 1 / setup.spectra.events)
+
+    def end(tail_of: Callable[[Hypothesis, Floats], Tail], side: int) -> tuple[float, float]:
+        def distance(steps: float) -> tuple[float, float]:
+            strength = mu + scale * steps
+            tail = refined(engine, lambda: tail_of(Hypothesis(weights, max(strength, 0.0), subtracts), x))
+            sigmas = float(np.clip(ndtri_exp(tail.log_p[0]), -8, 8))
+            return -side * (sigmas + 1) + min(strength, 0.0) / scale, min(0.7 * float(tail.relative[0]), 0.5)
+
+        if distance(-mu / scale)[0] >= 0:
+            return 0.0, 0.0
+        try:
+            steps, error = find_root(distance, max(side, -mu / scale), tolerance=1e-4)
+        except NoRootError:
+            raise ComputationError(
+                "the interval has no end; look for an error that lets the signal vanish, such as a large relative one"
+            ) from None
+        strength = max(mu + scale * steps, 0.0)
+        return strength, error * scale / max(strength, scale)
+
+    (low, low_error), (high, high_error) = end(engine.at_least, -1), end(engine.at_most, 1)
+    return _Estimate(mu, (low, high), max(low_error, high_error, 1e-12))
+
+
+def _means(setup: Setup, calculator: WeightedCalculator, weights: Floats) -> tuple[float, float]:
+    """The mean of X for the background and for the signal. Asymmetric errors move them from their nominal values."""
+    laws = [calculator.law(weights, mu) for mu in (0.0, 1.0)]
+    if laws[0].shares is None or setup.options.calculator == "gaussian":
+        return float(weights @ setup.background), float(weights @ setup.signal)
+    shares, base = np.atleast_2d(laws[0].shares)[0], laws[0].rates
+    return float(shares @ base @ laws[0].weights), float(shares @ (laws[1].rates - base) @ laws[1].weights)

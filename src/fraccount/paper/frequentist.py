@@ -1,0 +1,83 @@
+"""The paper's frequentist correction of a confidence level for systematic errors."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from fraccount.errors import InputError
+from fraccount.folding import tails
+from fraccount.folding.law import Law
+from fraccount.inference.setup import Setup, prepare
+from fraccount.inference.weighted import WeightedCalculator
+from fraccount.model.model import Model
+from fraccount.results.paper import FrequentistLevel
+from fraccount.systematics.engines import RTOL, Hypothesis
+from fraccount.systematics.fixed import refined
+
+MOST_ATOM = 0.05
+"""A law with one value more probable than this is not continuous."""
+MOST_RELATIVE_ERROR = 0.3
+"""Of the mean of X. The paper assumes errors far below 100%."""
+LEAST_TAIL = 1e-30
+
+
+def frequentist_level(
+    model: Model,
+    *,
+    mu: float = 1.0,
+    weights: str | None = None,
+    R: float | str | None = None,
+    fix: Mapping[str, float] | None = None,
+) -> FrequentistLevel:
+    """CLsb at the strength `mu`, or CLb at 0, as the fraction of all observers who would find a level as low.
+
+    Each observer's rates are off by the sources of error. The nominal level CL_obs is reached by such an observer at
+    the sum X*, and the result is the mean of the nominal P(X <= X*). The weights are held fixed. The argument needs
+    a continuous X and small errors, so anything else is refused.
+    """
+    given = {"mu": mu, "weights": weights, "R": R, "fix": fix, "systematics": "marginal", "calculator": "fold"}
+    setup = prepare(model, given, "cls")
+    where = f"{model.origin}: " if model.origin else ""
+    if setup.data is None:
+        raise InputError(f"{where}the frequentist correction needs data in all bins; give them, or unblind")
+    calculator, spectra = WeightedCalculator(setup), setup.spectra
+    hypothesis = Hypothesis(calculator.weights(mu or 1.0), mu)
+    nominal = Law(hypothesis.weights[spectra.cells], (mu * spectra.signal + spectra.background)[spectra.cells])
+    x = np.array([math.fsum(hypothesis.weights * setup.data)])
+    _check_validity(setup, hypothesis, nominal, float(x[0]), where)
+    bayesian = refined(calculator.engine, lambda: calculator.engine.at_most(hypothesis, x))
+    uncorrected = tails.at_most(nominal, x, rtol=RTOL)
+    # A level near 1 keeps its digits as the lower tail of -X.
+    sign = 1 if uncorrected.p[0] <= 0.5 else -1
+    nominal = replace(nominal, weights=sign * nominal.weights)
+    if (level := float(tails.at_most(nominal, sign * x, rtol=RTOL).p[0])) < LEAST_TAIL:
+        raise InputError(f"{where}the data lie too far out for the frequentist correction; use cls or significance")
+    mixture = calculator.law(hypothesis.weights, mu)
+    rows = np.atleast_2d(mixture.rates)
+    reached = [tails.quantiles(Law(nominal.weights, row), level * (1 - 1e-9), rtol=RTOL).x[0] for row in rows]
+    found = tails.at_most(nominal, reached, rtol=RTOL)
+    estimates = np.atleast_2d(np.ones(1) if mixture.shares is None else mixture.shares) @ found.p
+    corrected = float(estimates[0] if sign > 0 else 1 - estimates[0])
+    spread = float(np.sqrt(np.mean((estimates - estimates[0]) ** 2)) / estimates[0])
+    return FrequentistLevel(
+        mu=mu,
+        frequentist=corrected,
+        bayesian=float(bayesian.p[0]),
+        uncorrected=float(uncorrected.p[0]),
+        **setup.report(max(spread + 2 * RTOL, float(bayesian.relative[0])), method=calculator.method()),
+    )
+
+
+def _check_validity(setup: Setup, hypothesis: Hypothesis, nominal: Law, x: float, where: str) -> None:
+    opening, cure = f"{where}the frequentist correction", "use cls, whose marginal treatment has no such bound"
+    if setup.spectra.background_variance.any() or (hypothesis.mu and setup.spectra.signal_variance.any()):
+        raise InputError(f"{opening} takes named sources of error, but not mc_statistics; {cure}")
+    places = [x, float(tails.quantiles(nominal, 0.5).x[0])]
+    atom = float((tails.at_most(nominal, places).p + tails.at_least(nominal, places).p - 1).max())
+    if atom > MOST_ATOM:
+        raise InputError(f"{opening} needs a continuous weight sum, but one value has {atom:.0%} of its law; {cure}")
+    relative = math.sqrt(setup.spectra.variance(hypothesis.weights, hypothesis.mu)) / (nominal.weights @ nominal.rates)
+    if relative > MOST_RELATIVE_ERROR:
+        raise InputError(f"{opening} needs errors below {MOST_RELATIVE_ERROR:.0%}, not {relative:.0%}; {cure}")

@@ -1,0 +1,38 @@
+"""Limits with weights of the user's own. Any weights that do not depend on the data give a valid limit."""
+
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from fraccount.arrays import Floats
+from fraccount.errors import InputError
+from fraccount.inference.limit import limit_of
+from fraccount.inference.setup import Setup, prepare
+from fraccount.inference.weighted import WeightedCalculator
+from fraccount.model.model import Model
+from fraccount.paper.arguments import within
+from fraccount.results.search import Limit
+from fraccount.weights.filters import Tuning
+
+
+def limit_with_weights(
+    model: Model, weights: ArrayLike, *, cl: float | None = None, systematics: str = "marginal"
+) -> Limit:
+    """The limit with one weight at or above 0 for each bin, in the order of a run's `statistic.weights`."""
+    setup = prepare(model, {"cl": cl, "systematics": systematics, "weights": "counting", "calculator": "fold"}, "limit")
+    if setup.fitted:
+        raise InputError("given weights cannot be used where parameters are fitted; use systematics='marginal'")
+    chosen = within("weights", weights, 0)
+    if chosen.shape != setup.signal.shape or not chosen @ setup.signal > 0:
+        raise InputError(f"give {len(setup.signal)} weights, one a bin, that are above 0 somewhere in the signal")
+    setup = replace(setup, in_force={**setup.in_force, "weights": "given"})
+    return limit_of(setup, _Given(setup, chosen / chosen.max()))
+
+
+class _Given(WeightedCalculator):
+    def __init__(self, setup: Setup, weights: Floats) -> None:
+        self._given = weights
+        super().__init__(setup)
+
+    def _filtered(self, tuning: Tuning) -> Floats:
+        return self._given
