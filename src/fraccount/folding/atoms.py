@@ -8,9 +8,6 @@ import numpy as np
 from fraccount.arrays import Floats, Ints, Mask
 from fraccount.folding.counts import Counts, log_mixture, log_pmf
 
-MOST = 400_000
-"""The most atoms that are listed."""
-
 
 @dataclass(frozen=True, eq=False)
 class Atoms:
@@ -63,8 +60,10 @@ class Listing:
         return Atoms(self.positions[chosen], log_mixture(counts.shares, logs), least)
 
 
-def heavy_atoms(counts: Counts, tilt: float, least: float) -> Listing | None:
+def heavy_atoms(counts: Counts, tilt: float, least: float, most: int) -> Listing | None:
     """The sets of counts whose probability under exp(-tilt Y) is above `least`, or None if there is none.
+
+    `least` is raised until there are at `most` so many.
 
     The likeliest set has every column at its mode. The others are found level by level, each with one more column
     moved, taking the columns in the order of their cheapest move so that no set comes twice.
@@ -73,6 +72,12 @@ def heavy_atoms(counts: Counts, tilt: float, least: float) -> Listing | None:
     modes = np.floor(rates * np.maximum(1 - 1 / shapes, 0))
     at_mode = log_pmf(modes, rates, shapes)
     budget = float(at_mode.sum()) - math.log(least / math.sqrt(1 + 2 * math.pi * (counts.total or 0)))
+    # Sets fill an ellipsoid in the columns with several events, whose volume says how far the budget can go.
+    if ample := int((rates > 2).sum()):
+        widths = np.log(2 * math.pi * rates[rates > 2]).sum()
+        affordable = math.exp(min((2 * (math.log(most) + math.lgamma(ample / 2 + 1)) - widths) / ample, 700))
+        if affordable < min(budget, 1):
+            return None
     if budget <= 0:
         return None
     columns, values, costs = _moves(rates, shapes, modes, at_mode, budget)
@@ -83,12 +88,12 @@ def heavy_atoms(counts: Counts, tilt: float, least: float) -> Listing | None:
     while len(last) and len(columns):
         left = budget - spent[-1]
         further = np.maximum(np.searchsorted(costs[starts], left) - last - 1, 0)
-        if further.sum() + sum(map(len, spent)) > MOST:
-            return heavy_atoms(counts, tilt, 10 * least)
+        if further.sum() + sum(map(len, spent)) > most:
+            return heavy_atoms(counts, tilt, 10 * least, most)
         parents, ranks = _ranges(last + 1, further)
         choices = np.searchsorted(keys, ranks * 2 * budget + left[parents]) - starts[ranks]
-        if choices.sum() + sum(map(len, spent)) > MOST:
-            return heavy_atoms(counts, tilt, 10 * least)
+        if choices.sum() + sum(map(len, spent)) > most:
+            return heavy_atoms(counts, tilt, 10 * least, most)
         pairs, moves = _ranges(starts[ranks], choices)
         levels.append(np.column_stack([levels[-1][parents[pairs]], moves]))
         spent.append(spent[-1][parents[pairs]] + costs[moves])
@@ -112,7 +117,9 @@ def _moves(rates: Floats, shapes: Floats, modes: Floats, at_mode: Floats, budget
     """Every affordable change of one column, ordered by that column's cheapest change and then by cost."""
     movable = np.flatnonzero(rates > math.exp(-budget - 1))
     excess = (rates / shapes)[movable]
-    reach = np.sqrt(2 * budget * rates[movable] * (1 + excess)) + budget * (np.minimum(rates[movable], 1) ** 0.2 + excess)
+    reach = np.sqrt(2 * budget * rates[movable] * (1 + excess)) + budget * (
+        np.minimum(rates[movable], 1) ** 0.2 + excess
+    )
     reach = np.minimum(np.ceil(reach), 20_000)
     lowest = np.maximum(modes[movable] - reach, 0).astype(np.int64)
     index, whole = _ranges(lowest, (modes[movable] + reach + 1).astype(np.int64) - lowest)

@@ -124,7 +124,9 @@ def counts_of(law: Law, sign: int) -> Counts:
     offset = sign * law.mean
     used = rates.any(axis=0)
     if not (np.isfinite(weights[used].sum() + rates.sum() + offset + law.variance) and (rates >= 0).all()):
-        raise ComputationError("the law of the weight sum has a weight or a rate that is not finite, or a negative rate")
+        raise ComputationError(
+            "the law of the weight sum has a weight or a rate that is not finite, or a negative rate"
+        )
     if law.total is None:
         used &= weights != 0
     elif law.total == 0:

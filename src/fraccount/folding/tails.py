@@ -7,6 +7,7 @@ The error that is returned is the one that was reached.
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,20 @@ DEPTH = 23.0
 MOST_FREQUENCIES = 2**21
 MOST_WORK = 2e9
 """Frequencies times components times (columns + 200): about a second."""
+
+MOST_ATOMS = 400_000
+SURE = 0.99
+"""A higher probability is better found from its complement."""
+
+
+class Effort(NamedTuple):
+    """`size` frequencies, at `most` so many exact atoms above `least`, and aliases below exp(-`depth`)."""
+
+    size: int
+    least: float = 1.0
+    most: int = 0
+    depth: float = DEPTH
+
 
 Found = tuple[Floats, Floats]
 """ln P with a row for each estimate of the mixture, and the first row's relative error."""
@@ -63,7 +78,7 @@ def histogram(law: Law, edges: ArrayLike) -> Floats:
     if contour is None:
         return np.diff((y >= 0) * math.exp(_nothing(rest)[0]))
     size = 4096 if len(counts.rates) < 64 else 1024
-    inversion = Inversion(rest, contour, size, _atoms(rest, contour, size, 1e-4, None))
+    inversion = Inversion(rest, contour, size, _atoms(rest, contour, Effort(size, 1e-4, 20_000), None))
     cumulative = inversion.at(y)[0][0] * math.exp(contour.log_scale)
     return np.maximum(np.diff(np.where(y > contour.top - inversion.period, cumulative, 0)), 0)
 
@@ -79,8 +94,11 @@ def _tail(law: Law, x: Floats, sign: int, rtol: float) -> Tail:
         raise ComputationError("the weight sum at which a probability is wanted is not finite")
     counts = counts_of(law, sign)
     y = sign * x - counts.offset
-    logs, errors = _lower(counts, y, rtol)
-    if (nearly_sure := (logs[0] > -1e-3) & (errors > rtol * np.abs(logs[0]))).any():
+    mean, sigma = counts.moments
+    near = y <= mean + 8 * sigma
+    logs, errors = np.zeros((len(counts.shares), len(y))), np.ones(len(y))
+    logs[:, near], errors[near] = _lower(counts, y[near], rtol, ceiling=SURE)
+    if (nearly_sure := (logs[0] > math.log(SURE)) & (errors > rtol * np.abs(logs[0]))).any():
         other = counts_of(law, -sign)
         beyond = -sign * x[nearly_sure] - other.offset
         beyond -= 2 * other.tie(beyond) + 1e-300
@@ -94,20 +112,21 @@ def _result(x: Floats, logs: Floats, errors: Floats) -> Tail:
     return Tail(x, np.minimum(logs[0], 0), errors + spread_of(deviations), deviations)
 
 
-def _lower(counts: Counts, y: Floats, rtol: float, floor: float = 0.0) -> Found:
-    """P(Y <= y). Probabilities below `floor` need no accuracy."""
+def _lower(counts: Counts, y: Floats, rtol: float, floor: float = 0.0, ceiling: float = 2.0) -> Found:
+    """P(Y <= y). Probabilities below `floor` or above `ceiling` need no accuracy."""
     logs, errors = np.full((len(counts.shares), len(y)), -np.inf), np.zeros(len(y))
     pending = y + counts.tie(y) >= 0 if counts.sign else np.ones(len(y), dtype=bool)
     if counts.sign < 0:
         logs[:, pending], pending = 0, ~pending
     if pending.sum() > 1:
-        logs[:, pending], errors[pending] = _attempt(counts, y[pending], _first_size(counts), 0.0, DEPTH)
+        logs[:, pending], errors[pending] = _attempt(counts, y[pending], Effort(_first_size(counts)))
         pending &= ~_accurate(logs[0], errors, rtol, floor)
     for index in np.flatnonzero(pending):
         here = slice(index, index + 1)
-        for size, least, depth in _efforts(counts, rtol):
-            logs[:, here], errors[here] = _attempt(counts, y[here], size, least, depth)
-            if _accurate(logs[0, here], errors[here], rtol, floor)[0]:
+        for effort in _efforts(counts, rtol):
+            logs[:, here], errors[here] = _attempt(counts, y[here], effort)
+            surely_above = math.exp(logs[0, index]) * (1 - min(errors[index], 1)) > ceiling
+            if surely_above or _accurate(logs[0, here], errors[here], rtol, floor)[0]:
                 break
         else:
             if not errors[index] < 1:
@@ -125,23 +144,23 @@ def _first_size(counts: Counts) -> int:
     return 512 if len(counts.rates) < 8 else 128
 
 
-def _efforts(counts: Counts, rtol: float) -> Iterator[tuple[int, float, float]]:
+def _efforts(counts: Counts, rtol: float) -> Iterator[Effort]:
     """Ever more frequencies, lighter atoms and smaller aliases."""
-    size, least, depth = _first_size(counts), rtol / 10 if len(counts.weights) > 3 else rtol * 1e-5, DEPTH
+    size, least = _first_size(counts), rtol / 10 if len(counts.weights) > 3 else rtol * 1e-5
     cost = len(counts.rates) * (len(counts.weights) + 200 + 300 * counts.dispersed.sum())
-    for attempt in range(8):
-        yield size, least, depth
+    for attempt in range(9):
+        yield Effort(size, least, min(500 * 4**attempt, MOST_ATOMS), DEPTH + 4 * max(attempt - 1, 0))
         if size * 4 <= min(MOST_FREQUENCIES, MOST_WORK / cost) or attempt == 0:
             size *= 4
         elif least < 1e-6:
             return
-        least, depth = max(least / 8, min(least, 1e-7)), DEPTH + 4 * attempt
+        least = max(least / 10, min(least, 1e-8))
 
 
-def _attempt(counts: Counts, y: Floats, size: int, least: float, depth: float) -> Found:
-    """One inversion for all of y. Atoms above `least` near the highest y are exact, unless that is 0."""
+def _attempt(counts: Counts, y: Floats, effort: Effort) -> Found:
+    """One inversion for all of y, with exact atoms near the highest."""
     reach = y + counts.tie(y)
-    rest, contour = _narrowed(counts, float(reach.min()), float(reach.max()), depth)
+    rest, contour = _narrowed(counts, float(reach.min()), float(reach.max()), effort.depth)
     sure = np.full((len(counts.shares), 1), -np.inf)
     if counts.sign < 0 and rest is not counts:
         with np.errstate(divide="ignore"):
@@ -149,8 +168,7 @@ def _attempt(counts: Counts, y: Floats, size: int, least: float, depth: float) -
     if contour is None:
         settled = sure if counts.sign < 0 else _nothing(rest)[:, None]
         return np.repeat(settled, len(y), axis=1), np.full(len(y), 1e-14)
-    atoms = _atoms(rest, contour, size, least, contour.top) if least else None
-    values, error = Inversion(rest, contour, size, atoms).at(y)
+    values, error = Inversion(rest, contour, effort.size, _atoms(rest, contour, effort, contour.top)).at(y)
     with np.errstate(divide="ignore", over="ignore"):
         logs = np.logaddexp(np.log(np.maximum(values, 0)) + contour.log_scale, sure)
         return logs, np.exp(np.log(error) + contour.log_scale - logs[0])
@@ -180,12 +198,12 @@ def _nothing(counts: Counts) -> Floats:
     return log_mixture(counts.shares, counts.log_mass)
 
 
-def _atoms(counts: Counts, contour: Contour, size: int, least: float, near: float | None) -> Atoms | None:
+def _atoms(counts: Counts, contour: Contour, effort: Effort, near: float | None) -> Atoms | None:
     """The atoms that the blur would carry across `near`, and the very heaviest; all if `near` is None."""
-    blur = contour.period / size
-    if counts.step or counts.variance > blur**2:
+    blur = contour.period / effort.size
+    if not effort.most or counts.step or counts.variance > blur**2:
         return None
-    listing = heavy_atoms(counts, contour.saddle, least)
+    listing = heavy_atoms(counts, contour.saddle, effort.least, effort.most)
     if listing is None:
         return None
     wanted = (listing.positions < contour.top + REACH * blur) & (listing.positions > contour.top - contour.period)
@@ -195,13 +213,13 @@ def _atoms(counts: Counts, contour: Contour, size: int, least: float, near: floa
 
 
 def _quantiles(counts: Counts, levels: Floats, rtol: float) -> tuple[Floats, Floats, Floats]:
-    inversion, y = _search(counts, levels, _upper_end(counts, float(levels.max())), _first_size(counts), 0.0, None)
+    inversion, y = _search(counts, levels, _upper_end(counts, float(levels.max())), Effort(_first_size(counts)), None)
     logs, errors = _logarithms(inversion, y)
     for index in np.flatnonzero(~_accurate(np.log(levels), errors, rtol, 0.0)):
         here, previous = slice(index, index + 1), inversion
-        for size, least, _ in _efforts(counts, rtol):
+        for effort in _efforts(counts, rtol):
             top = y[index] + REACH * previous.period / previous.size / 2
-            previous, y[here] = _search(counts, levels[here], top, size, least, y[index])
+            previous, y[here] = _search(counts, levels[here], top, effort, y[index])
             logs[:, here], errors[here] = _logarithms(previous, y[here])
             if _accurate(np.log(levels[here]), errors[here], rtol, 0.0)[0]:
                 break
@@ -214,15 +232,13 @@ def _logarithms(inversion: Inversion, y: Floats) -> Found:
     return np.log(values) + inversion.contour.log_scale, error / values[0]
 
 
-def _search(
-    counts: Counts, levels: Floats, top: float, size: int, least: float, near: float | None
-) -> tuple[Inversion, Floats]:
+def _search(counts: Counts, levels: Floats, top: float, effort: Effort, near: float | None) -> tuple[Inversion, Floats]:
     """The crossings of the levels, from a contour whose top is raised until it lies above them all."""
     stride = max(counts.moments[1] / 4, counts.step)
     for _ in range(60):
         rest, contour = _narrowed(counts, None, top, DEPTH + 4)
         if contour is not None and contour.log_bound > math.log(levels.max()) - 1:
-            inversion = Inversion(rest, contour, size, _atoms(rest, contour, size, least, near) if least else None)
+            inversion = Inversion(rest, contour, effort.size, _atoms(rest, contour, effort, near))
             found = [inversion.crossing(float(level)) for level in levels]
             if None not in found:
                 return inversion, np.array(found)

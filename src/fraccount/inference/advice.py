@@ -10,7 +10,7 @@ from fraccount.arrays import Floats
 from fraccount.errors import Notice
 from fraccount.folding.counts import log_pmf
 from fraccount.inference.checks import places
-from fraccount.inference.estimate import rough_limit
+from fraccount.inference.estimate import effective_events, rough_limit
 from fraccount.inference.setup import Setup
 from fraccount.model.spectra import Spectra, template_variances
 from fraccount.systematics.marginal import Mixture
@@ -85,7 +85,7 @@ def _skewness(spectra: Spectra, weights: Floats, no_background: bool) -> Iterato
     rates = spectra.background
     if no_background or not weights @ rates:
         rates = rough_limit(spectra, weights, ALPHA, background=False) * spectra.signal
-    events = (weights**2 @ rates) ** 3 / (weights**3 @ rates) ** 2
+    events = effective_events(weights, rates)
     if events < 99:
         message = (
             f"The weight sum is as skewed as a count of {events:.2g} events, too few for the Gaussian "

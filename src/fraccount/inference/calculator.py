@@ -53,6 +53,9 @@ class Calculator(Protocol):
     sampled: bool
     """Whether probabilities come from toys, so that they are noisy and a root cannot be polished."""
 
+    smooth: bool
+    """Whether the levels are sure to be smooth in mu, which spares the last step of a search for a limit."""
+
     def guess(self, alpha: float, outcome: Outcome) -> float:
         """A rough, positive signal strength at which CLs is alpha."""
 

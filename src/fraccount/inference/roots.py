@@ -7,15 +7,21 @@ from fraccount.errors import ComputationError
 
 
 def find_root(
-    function: Callable[[float], tuple[float, float]], start: float, *, slope: float = 1.0, tolerance: float = 2e-4
+    function: Callable[[float], tuple[float, float]],
+    start: float,
+    *,
+    slope: float = 1.0,
+    tolerance: float = 2e-4,
+    smooth: bool = False,
 ) -> tuple[float, float]:
     """The root and its error, by secants that fall back on bisection. `function` gives a value and its error.
 
     x and the values are of order 1, and `slope` is a guess. The search ends when the next step is below `tolerance`;
-    that step is still taken, so that the root of a smooth function is far better than the tolerance.
+    that step is still taken, so that the root of a smooth function is far better than the tolerance. Where the
+    function is known to be `smooth`, the error of a secant step is below the product of the last two steps.
     """
     low, high, stride, last_step = -math.inf, math.inf, 1.0, 1.0
-    x, (y, noise) = start, function(start)
+    x, (y, noise), measured = start, function(start), False
     for count in range(100):
         if math.isnan(y):
             break
@@ -23,6 +29,8 @@ def find_root(
         step = -y / slope
         if y == 0 or (count and abs(y) < max(2 * tolerance, noise / 4) and abs(step) < max(tolerance, noise / slope)):
             return x + step, noise / slope + abs(step) * min(1.0, 4 * abs(last_step))
+        if smooth and measured and abs(step) < abs(last_step) and abs(step * (last_step + step)) < tolerance / 4:
+            return x + step, noise / slope + abs(step * (last_step + step))
         if high - low < tolerance / 2:
             return (low + high) / 2, (high - low) / 2 + noise / min(slope, 2.0)
         if math.isfinite(high - low) and (not low < x + step < high or (count > 4 and count % 2)):
@@ -34,8 +42,8 @@ def find_root(
             break
         new_y, new_noise = function(x + step)
         secant = (new_y - y) / step
-        if math.isfinite(secant) and secant > 0 and abs(new_y - y) > 2 * (noise + new_noise):
-            slope = secant
+        measured = math.isfinite(secant) and secant > 0 and abs(new_y - y) > 2 * (noise + new_noise)
+        slope = secant if measured else slope
         x, y, noise, last_step = x + step, new_y, new_noise, step
     raise NoRootError
 

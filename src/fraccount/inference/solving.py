@@ -36,7 +36,7 @@ def solve_limit(
         return math.log(log_level / math.log(alpha)), min(float(levels.error[0]) / -log_level, 0.5)
 
     try:
-        root, error = find_root(distance, 0.0, slope=1.4, tolerance=tolerance)
+        root, error = find_root(distance, 0.0, slope=1.35, tolerance=tolerance, smooth=calculator.smooth)
     except _AllExcludedError:
         return 0.0, 0.0
     except NoRootError:

@@ -12,8 +12,8 @@ from fraccount.arrays import Floats
 from fraccount.errors import Notice
 from fraccount.folding.law import Law, Tail, spread_of
 from fraccount.inference.advice import advice
-from fraccount.inference.calculator import Discovery, Levels, Outcome
-from fraccount.inference.estimate import rough_limit
+from fraccount.inference.calculator import BAND, Discovery, Levels, Outcome
+from fraccount.inference.estimate import effective_events, rough_limit
 from fraccount.inference.setup import Setup
 from fraccount.inference.solving import solve_limit
 from fraccount.results.run import Statistic
@@ -40,17 +40,19 @@ class WeightedCalculator:
         self._reference = self._finite(self._filtered(self._tuning(limit)), limit)
         averaged = self.options.systematics == "marginal" and self.spectra.uncertain
         marginal = Marginal(self.spectra, setup.rates, self._reference, limit) if averaged else None
-        self._folded = Folded(self.spectra, marginal)
-        self.engine: Engine = self._folded
-        self.sampled = False
+        self._limit, self.sampled, self._tuned = limit, False, False
+        self.smooth = self._tuning(1.0) == self._tuning(2.0)
+        self.engine: Engine = Folded(self.spectra, marginal, rough=True)
         if self.options.weights in TUNED and self.options.R == "auto":
             self._tune()
+        self.engine, self._outcomes = (folded := Folded(self.spectra, marginal)), {}
+        self._folded, self._tuned = folded, True
         if self.options.calculator == "gaussian":
-            self.engine, self._outcomes = Normal(self.spectra), {}
+            self.engine = Normal(self.spectra)
         elif self.options.calculator == "toys":
             toys, seed = self.options.toys, self.options.seed
             self.engine = Sampled(self.spectra, setup.rates, marginal=averaged, count=toys, seed=seed)
-            self.sampled, self._outcomes = True, {}
+            self.sampled, self.smooth = True, False
 
     def weights(self, mu: float) -> Floats:
         """The weight of each bin for a test of the strength mu."""
@@ -61,9 +63,9 @@ class WeightedCalculator:
         return self._folded.law(Hypothesis(weights, mu))
 
     def guess(self, alpha: float, outcome: Outcome) -> float:
-        mu = rough_limit(self.spectra, self._reference, alpha)
-        weights = self.weights(mu)
-        (found,) = self._background(weights, mu, [outcome])
+        weights = self.weights(self._limit)
+        together = BAND if outcome in BAND and self.smooth and self._tuned else ()
+        found = self._background(weights, self._limit, [outcome, *together])[0]
         return rough_limit(self.spectra, weights, alpha, float(found.x[0]), self._subtracts)
 
     def levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
@@ -81,7 +83,7 @@ class WeightedCalculator:
             self._outcomes = {}
         own, borrowed = with_signal.relative - with_signal.spread, without.relative - without.spread
         borrowed *= np.maximum(np.abs(moved - self._subtracts), self._subtracts)
-        logs = np.array([with_signal.log_p, without.log_p * self._subtracts if self._subtracts else 0 * without.x])
+        logs = np.array([with_signal.log_p, without.log_p if self._subtracts else 0 * without.x])
         if not mu and self._subtracts:
             logs[0] = logs[1]
         return Levels(np.exp(logs[0]), np.exp(logs[1]), own + borrowed + spread, logs)
@@ -95,11 +97,11 @@ class WeightedCalculator:
                 break
             self._outcomes = {}
         error = float(tail.relative[0])
-        if median and np.isfinite(tail.log_p[0]) and median.p[0] < 0.5 * (1 + 2 * median.relative[0]):
-            widths = [Normal(self.spectra).moments(Hypothesis(weights, mu))[1] for mu in (0.0, 1.0)]
-            error += float(
-                median.relative[0] * _hazard(tail.log_p)[0] * 1.25 * widths[1] / max(widths[0], widths[1] / 4)
-            )
+        if median and np.isfinite(tail.log_p[0]):
+            # The median's noise moves x by 1.25 sigma of signal + background for each unit of relative error.
+            noise = float(median.relative[0] if self.sampled else median.spread[0])
+            narrow, wide = (Normal(self.spectra).moments(Hypothesis(weights, mu))[1] for mu in (0.0, 1.0))
+            error += noise * float(_hazard(tail.log_p)[0]) * 1.25 * wide / max(narrow, wide / 2)
         return Discovery(float(tail.p[0]), error, -float(ndtri_exp(tail.log_p[0])))
 
     def statistic(self, mu: float) -> Statistic:
@@ -160,6 +162,8 @@ class WeightedCalculator:
 
     def _tune(self) -> None:
         """R is half the median expected limit in events, with the weights of that same R."""
+        if not self.spectra.uncertain and effective_events(self._reference, self.spectra.background) > 8:
+            return  # The closed form is within the slack.
         for _ in range(4):
             wanted = solve_limit(self, TUNING_ALPHA, 0.5, "cls", tolerance=0.1)[0] * self.spectra.events / 2
             if abs(wanted / self._R - 1) < TUNING_SLACK:
@@ -176,13 +180,12 @@ class WeightedCalculator:
         key = replace(tuning, mu=mu) if np.isinf(self._filtered(tuning)).any() else tuning
         self._outcomes = {kept: tail for kept, tail in self._outcomes.items() if kept[0] == key}
         hypothesis = Hypothesis(weights, 0.0)
-        for outcome in outcomes:
-            if (key, outcome) not in self._outcomes:
-                self._outcomes[key, outcome] = (
-                    self.engine.at_most(hypothesis, self._observed(weights))
-                    if outcome is None
-                    else self.engine.quantiles(hypothesis, np.array([outcome]))
-                )
+        if None in outcomes and (key, None) not in self._outcomes:
+            self._outcomes[key, None] = self.engine.at_most(hypothesis, self._observed(weights))
+        if missing := [q for q in dict.fromkeys(outcomes) if (key, q) not in self._outcomes]:
+            found = self.engine.quantiles(hypothesis, np.array(missing))
+            for k, q in enumerate(missing):
+                self._outcomes[key, q] = Tail(*(part[..., k : k + 1] for part in vars(found).values()))
         return [self._outcomes[key, outcome] for outcome in outcomes]
 
 

@@ -14,7 +14,7 @@ from fraccount.model.spectra import Spectra
 from fraccount.systematics.marginal import Effort, Marginal
 from fraccount.systematics.shift import shifted_law
 
-RTOL = 3e-4
+RTOL = 4e-4
 """A ratio of two such probabilities is good to 1e-3."""
 
 
@@ -47,11 +47,14 @@ class Engine(Protocol):
 
 
 class Folded:
-    """Exact laws: averaged over the sources if there is a `marginal`, else with the Gaussian of `shift`, if any."""
+    """Exact laws: averaged over the sources if there is a `marginal`, else with the Gaussian of `shift`, if any.
 
-    def __init__(self, spectra: Spectra, marginal: Marginal | None) -> None:
-        self.spectra, self.marginal, self.effort = spectra, marginal, Effort()
-        self.rtol = RTOL if marginal is None else marginal.accuracy / 8
+    `rough` ones are good to some per cent.
+    """
+
+    def __init__(self, spectra: Spectra, marginal: Marginal | None, *, rough: bool = False) -> None:
+        self.spectra, self.marginal, self.effort, self.rough = spectra, marginal, Effort(), rough
+        self.rtol = 0.03 if rough else RTOL if marginal is None else max(marginal.accuracy / 6, RTOL)
 
     def law(self, hypothesis: Hypothesis) -> Law:
         """The law of X, at the present effort."""
@@ -72,7 +75,7 @@ class Folded:
         return tails.histogram(self.law(hypothesis), edges)
 
     def refine(self, log_p: Floats, spread: Floats) -> bool:
-        more = self.marginal and self.marginal.raised(self.effort, log_p, spread)
+        more = None if self.rough or self.marginal is None else self.marginal.raised(self.effort, log_p, spread)
         self.effort = more or self.effort
         return more is not None
 
