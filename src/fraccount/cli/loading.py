@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from fraccount.cli.flags import Flags
@@ -38,30 +39,37 @@ def reading_keywords(flags: Flags) -> dict[str, Any]:
     return given(flags, _READING)
 
 
-def load_input(flags: Flags) -> Model:
-    """Read INPUT as the flags say, filling trees in parallel if they ask for it."""
+@contextmanager
+def reading(flags: Flags) -> Iterator[dict[str, Any]]:
+    """The keywords of `load`, with the workers and the progress bar that fill trees."""
     settings = reading_keywords(flags)
     for name in given(flags, tuple(_NEEDS)):
         if not given(flags, (_NEEDS[name],)):
             raise InputError(f"--{name} has no meaning without --{_NEEDS[name]}; add that, or leave it out")
 
-    from fraccount.readers.load import kind_of, load
+    from fraccount.readers.load import kind_of
 
-    path, at, points = flags["path"], flags.get("at"), given(flags, _POINTS)
     with ExitStack() as stack:
         if workers := given(flags, ("jobs", "scheduler")):
             from fraccount.scans.executors import executor
 
-            if kind_of(path) != "analysis":
+            if kind_of(path := flags["path"]) != "analysis":
                 raise InputError(f"{path}: --{next(iter(workers))} fills the trees of an analysis file; leave it out")
             settings["mapper"] = stack.enter_context(executor(**workers))
-        settings["progress"] = stack.enter_context(progress_bar("Reading events"))
-        if not points:
-            return load(path, at=at, **settings)
+        yield settings | {"progress": stack.enter_context(progress_bar("Reading events"))}
 
-        from fraccount.scans.sources import load_point
 
-        return load_point(path, flags["at"], **points, **settings)
+def load_input(flags: Flags) -> Model:
+    """Read INPUT as the flags say."""
+    with reading(flags) as settings:
+        if points := given(flags, _POINTS):
+            from fraccount.scans.sources import load_point
+
+            return load_point(flags["path"], flags["at"], **points, **settings)
+
+        from fraccount.readers.load import load
+
+        return load(flags["path"], at=flags.get("at"), **settings)
 
 
 def notices_of(model: Model) -> list[Notice]:

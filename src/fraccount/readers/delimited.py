@@ -32,7 +32,8 @@ class Delimited:
         else:
             self.separator = max(_SEPARATORS, key=self._merit)
         sample = list(islice(self._rows(self.separator), _SAMPLE_ROWS))
-        if (place := _header(sample)) is None:
+        place = _header(sample)
+        if place is None or all(map(NUMBER.fullmatch, re.split(r"[\t;|, ]+", " ".join(sample[place][1])))):
             raise InputError(f"{file}: no header was found; a CSV table needs a row of column names above its numbers")
         self._header_line, self._header = sample[place]
         self.names = [self._header[0].lstrip("# "), *self._header[1:]]
@@ -103,7 +104,7 @@ def _is_event(cells: list[str]) -> bool:
 
 
 def _header(rows: list[Row]) -> int | None:
-    """The place of the row of names that suits the events best. Those are the rows with numbers, of the usual length."""
+    """The place of the row of names that best suits the events: the rows with numbers, of the usual length."""
     lengths = Counter(len(cells) for _, cells in rows if _is_event(cells))
     if not lengths:
         return min(

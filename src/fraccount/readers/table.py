@@ -24,18 +24,18 @@ class Table:
     def __init__(self, file: str) -> None:
         self.origin = file
         self._table = Delimited(file)
+        self.names = list(filter(None, self._table.names))
         self._columns: dict[str, Array] = {}
         self.entries = sum(1 for _ in self._table.events())
 
     def has(self, name: str) -> bool:
         """Whether a column has this name."""
-        return name in self._table.names
+        return name in self.names
 
     def lacks(self, name: str) -> str:
         """The fault and the cure for a name that no column has."""
-        names = list(filter(None, self._table.names))
-        quoted = "" if all(map(str.isidentifier, names)) else " (put a name with spaces or signs in `backquotes`)"
-        return f"{self.origin} has no column {name!r}{quoted}; {nearest(name, names)}"
+        quoted = "" if all(map(str.isidentifier, self.names)) else " (put a name with spaces or signs in `backquotes`)"
+        return f"{self.origin} has no column {name!r}{quoted}; {nearest(name, self.names)}"
 
     def read(self, name: str, start: int, stop: int) -> Values:
         """The values of a column in these rows. An empty cell among numbers is NaN."""

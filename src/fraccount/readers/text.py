@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import os
+import re
 import sys
 import zlib
 from pathlib import Path
@@ -77,6 +78,8 @@ def nested_deeper(content: object, most: int) -> bool:
 
 def unreadable(path: str | os.PathLike[str], error: Exception) -> InputError:
     """The refusal of a file that the system would not open; for a missing one, with the nearest name."""
+    if re.match(r"\w\w+://", os.fspath(path)):
+        return InputError(f"{_name(path)}: only ROOT files are read from a URL; download this one")
     if isinstance(error, FileNotFoundError | NotADirectoryError):
         return InputError(f"{_name(path)}: no such file; {_nearest_file(Path(path))}")
     if isinstance(error, IsADirectoryError):

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from fraccount.errors import Notice
@@ -11,11 +12,13 @@ from fraccount.model.combination import combined
 from fraccount.model.layout import binning_of, labelled
 from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
+from fraccount.model.systematic import Systematic
 from fraccount.readers.analysis.channels import Edges, Plan, read_channels
 from fraccount.readers.analysis.includes import sharing_notices
+from fraccount.readers.analysis.long_form import channel_table, source_tables
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.recipes import Recipe
-from fraccount.readers.analysis.settings import Settings
+from fraccount.readers.analysis.settings import VERSION, Settings
 from fraccount.readers.analysis.sources import Cast, read_sources, systematics_of
 from fraccount.readers.analysis.store import Store, Target
 from fraccount.readers.load import without_data
@@ -35,7 +38,7 @@ class Assembly:
             (name, sample.name): None for name, channel in included.items() for sample in channel.samples
         }
         nominals |= {(name, sample): own for name, plan in self._plans.items() for sample, own in plan.samples.items()}
-        carried = {}
+        carried: dict[str, frozenset[str]] = {}
         for part in parts:
             sources = frozenset(parameter.source for parameter in part.parameters)
             carried |= {channel.name: sources for channel in part.channels}
@@ -54,16 +57,13 @@ class Assembly:
     def fills(self) -> list["Fill"]:
         """All that must be filled from trees."""
         return [
-            fill
-            for recipe, *where in self._recipes()
-            for fill in self._store.fills(recipe, self._target(recipe, *where))
+            fill for recipe, name in self._recipes() for fill in self._store.fills(recipe, self._target(recipe, name))
         ]
 
     def model(self) -> Model:
         """The model, its included channels first."""
         document, settings = self._document, self._settings
         channels = dict(self._included) | {name: self._channel(plan) for name, plan in self._plans.items()}
-        systematics = [one for entry in self._entries for one in systematics_of(entry, self._cast, self._template)]
         notices = [*self._base.notices, *(notice for entry in self._entries for notice in entry.notices)]
         notices += [notice for plan in self._plans.values() for notice in self._listed_twice(plan)]
         if document["mc_statistics"].flag():
@@ -79,34 +79,58 @@ class Assembly:
                 origin=document.file,
                 inputs=list(dict.fromkeys([document.file, *self._base.inputs, *self._store.inputs])),
                 notices=list(dict.fromkeys([*notices, *self._store.notices])),
-            ).with_systematics(systematics)
+            ).with_systematics(self._systematics())
         if self._included:
             model = model.replace(notices=[*model.notices, *sharing_notices(document["include"], model, self._shared)])
         return without_data(model) if settings.blind else model
 
+    def long_form(self, model: Model) -> dict[str, Any]:
+        """The file of this `model` without includes and patterns, and with templates in place of their names."""
+        document, settings = self._document, self._settings
+        built = {channel.name: channel for channel in model.channels}
+        return {
+            "version": VERSION,
+            "title": model.title,
+            "mc_statistics": document["mc_statistics"].flag(),
+            "options": settings.options | {"blind": settings.blind or None, "flow": settings.flow},
+            "channels": {
+                name: channel_table(plan, built[name], partial(self._template, channel=name), settings.blind)
+                for name, plan in self._plans.items()
+            },
+            "systematics": [table for systematic in self._systematics() for table in source_tables(systematic)],
+        }
+
+    def _systematics(self) -> list[Systematic]:
+        return [one for entry in self._entries for one in systematics_of(entry, self._cast, self._template)]
+
     def _as_blinded(self, plan: Plan) -> Plan:
         """The plan without the data that must not be read."""
         if self._settings.unblind:
+            if plan.withheld:
+                cure = "run `fraccount fill --unblind` on the analysis file that has them"
+                raise plan.place["withheld"].error(f"these data were left out of the files; {cure}")
             plan = replace(plan, blind=False)
         return replace(plan, data=None) if self._settings.blind or plan.blind is True else plan
 
-    def _recipes(self) -> Iterator[tuple[Recipe, str, bool]]:
-        """Each template with its channel, and whether it is a nominal one."""
+    def _recipes(self) -> Iterator[tuple[Recipe, str]]:
+        """Each template with its channel."""
         for name, plan in self._plans.items():
-            yield from ((recipe, name, True) for recipe in (*plan.samples.values(), plan.data) if recipe)
+            yield from ((recipe, name) for recipe in (*plan.samples.values(), plan.data) if recipe)
         for entry in self._entries:
             for recipes in entry.variations.values():
-                yield from ((recipe, channel, False) for (channel, _), recipe in recipes.items())
+                yield from ((recipe, channel) for (channel, _), recipe in recipes.items())
 
-    def _template(self, recipe: Recipe, channel: str, nominal: bool = False) -> Any:
-        return self._store.template(recipe, self._target(recipe, channel, nominal))
+    def _template(self, recipe: Recipe, channel: str) -> Any:
+        return self._store.template(recipe, self._target(recipe, channel))
 
-    def _target(self, recipe: Recipe, channel: str, nominal: bool) -> Target:
+    def _target(self, recipe: Recipe, channel: str) -> Target:
         if not any(leaf.kind == "tree" for leaf in recipe.leaves()):
             return Target(channel, None)
         if channel not in self._edges:
             self._edges[channel] = self._edges_for_trees(channel, recipe.place)
-        return Target(channel, self._edges[channel], nominal)
+        if (plan := self._plans.get(channel)) and recipe is plan.data:
+            return Target(channel, self._edges[channel], nominal=not plan.blind, blind=bool(plan.blind))
+        return Target(channel, self._edges[channel], nominal=bool(plan and recipe in plan.samples.values()))
 
     def _edges_for_trees(self, name: str, tree: Node) -> Edges | None:
         """The channel's own edges, or else those of its histograms. An unbinned channel has none."""
@@ -141,7 +165,7 @@ class Assembly:
 
     def _channel(self, plan: Plan) -> Channel:
         signal, background = (
-            {name: self._template(recipe, plan.name, True) for name, recipe in recipes.items()}
+            {name: self._template(recipe, plan.name) for name, recipe in recipes.items()}
             for recipes in (plan.signal, plan.background)
         )
         errors = self._document["mc_statistics"].flag()
@@ -151,7 +175,7 @@ class Assembly:
                 channel = before.with_samples(signal=signal, background=background).blinded(plan.blind)
             return _with_own_errors(channel, len(before.samples), errors) if plan.samples else channel
         binned = any(other.range is None for other in self._plans.values())
-        data = plan.data and self._template(plan.data, plan.name, True)
+        data = plan.data and self._template(plan.data, plan.name)
         with self._document.blamed():
             channel = Channel(
                 plan.name,

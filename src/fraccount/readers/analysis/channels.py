@@ -1,5 +1,6 @@
 """`[channels]` and `[samples]`: which templates make up each channel, and on which bins."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,14 +14,17 @@ from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.recipes import KEYS, SELECTION, Recipe, read_key, read_recipe, selected
 
 ROLES = ("signal", "background", "data")
-CHANNEL_KEYS = (*ROLES, "edges", "bins", "range", "label", "blind", *SELECTION)
+CHANNEL_KEYS = (*ROLES, "edges", "bins", "range", "label", "blind", "withheld", *SELECTION)
 
 Edges = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """One channel as the file describes it. An `included` one exists already, and these samples are added to it."""
+    """One channel as the file describes it. An `included` one exists already, and these samples are added to it.
+
+    `withheld` says that the files lack the `blind` data, so that these cannot be unblinded.
+    """
 
     name: str
     place: Node
@@ -31,6 +35,7 @@ class Plan:
     range: tuple[float, float] | None
     labels: tuple[str, ...]
     blind: bool | list[Any]
+    withheld: bool
     included: bool
 
     @property
@@ -104,7 +109,8 @@ def _plan(name: str, node: Node, declared: list[tuple[str, str, Node]], included
         _edges(node),
         _range(node["range"]),
         tuple(item.label() for item in node["label"].items()),
-        _blind(node["blind"]),
+        _blind(node["withheld"] or node["blind"]),
+        bool(node["withheld"].value),
         included,
     )
 
@@ -126,6 +132,8 @@ def _check(node: Node, found: Mapping[str, Mapping[str, Recipe]], included: bool
     if included and (observed or node["range"]):
         place = observed[0].place if observed else node["range"]
         raise place.error("an included channel has its data and range already; for a new channel, use another name")
+    if node["blind"] and node["withheld"]:
+        raise node.error("it has both `blind` and `withheld`; give all windows under `withheld`")
     if not included and not simulated:
         raise node.error("this channel has no signal and no background; give them here, or under [samples]")
     for key, leaves in (("cut", simulated + observed), ("weight", simulated)):
@@ -170,7 +178,11 @@ def _regular(axis: Node, count: int) -> tuple[float, ...]:
     low, high = axis["low"].number(), axis["high"].number()
     if not 0 < high - low < np.inf:
         raise axis.error(f"low = {low:g} and high = {high:g} span no range; give `low` below `high`")
-    return tuple(np.linspace(low, high, count + 1).tolist())
+    # Rounded, so that an edge at 0.3 is the number that 0.3 is in a list of `edges` or in a table of events.
+    edges = np.linspace(low, high, count + 1)
+    if abs(digits := 14 - math.ceil(math.log10(max(-low, high)))) <= 22 and (high - low) / count > 10.0 ** (6 - digits):
+        edges[1:-1] = edges[1:-1].round(digits)
+    return tuple(checked_edges(edges, f"{axis.origin}: the edges").tolist())
 
 
 def _range(node: Node) -> tuple[float, float] | None:

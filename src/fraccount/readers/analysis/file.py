@@ -1,8 +1,9 @@
 """An analysis file: the points of its scan, and its model at each of them."""
 
 import os
-from collections.abc import Iterable, Mapping
-from contextlib import closing, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,26 @@ from fraccount.model.model import Model
 from fraccount.readers.analysis.assembly import Assembly
 from fraccount.readers.analysis.definitions import Definitions
 from fraccount.readers.analysis.grid import Point, choose_point, parameters_of, read_points
-from fraccount.readers.analysis.includes import read_include
+from fraccount.readers.analysis.includes import read_include, source_of
+from fraccount.readers.analysis.long_form import include_table
 from fraccount.readers.analysis.node import Node, read_toml
 from fraccount.readers.analysis.placeholders import Value, names_in
 from fraccount.readers.analysis.settings import Settings, check_top, read_settings
 from fraccount.readers.analysis.store import Mapper, Memory, Progress, Store
 from fraccount.readers.load import PathLike, checked_flow, kind_of, load, without_data
+
+At = Mapping[str, Value] | None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The keywords of `load` that an analysis file takes, beside its point."""
+
+    flow: str | None = None
+    blind: bool = False
+    unblind: bool = False
+    mapper: Mapper = map
+    progress: Progress = None
 
 
 class AnalysisFile:
@@ -45,110 +60,100 @@ class AnalysisFile:
             name = next(iter(self.points[0]))
             raise scan.error(f"nothing depends on its parameters; write {{{name}}} in a template, or remove the scan")
 
-    def model(
-        self,
-        at: Mapping[str, Value] | None = None,
-        *,
-        flow: str | None = None,
-        blind: bool = False,
-        unblind: bool = False,
-        mapper: Mapper = map,
-        progress: Progress = None,
-    ) -> Model:
-        """The model at a point. What the previous point has read already is not read again."""
-        document = self._document.given(**choose_point(self._document, self.points, at))
-        with closing(self._store(document)) as store:
-            assembly = self._assembly(document, store, flow, blind, unblind, mapper, progress)
-            store.fill(assembly.fills(), mapper, progress)
+    @property
+    def parameters(self) -> list[str]:
+        """The names that a point gives values for."""
+        return parameters_of(self._document, self.points)
+
+    def model(self, at: At = None, **keywords: Any) -> Model:
+        """The model at a point, for the keywords of `Reading`. What the previous point has read is not read again."""
+        reading = Reading(**keywords)
+        with self._assembly(self._at(at), reading) as (assembly, store):
+            store.fill(assembly.fills(), reading.mapper, reading.progress)
             model = assembly.model()
-        self._memory.recent = store.used
         return model.replace(inputs=[*model.inputs, *self._tables])
 
-    def preload(
-        self,
-        points: Iterable[Mapping[str, Value]],
-        *,
-        flow: str | None = None,
-        blind: bool = False,
-        unblind: bool = False,
-        mapper: Mapper = map,
-        progress: Progress = None,
-    ) -> None:
+    def long_form(self, at: At = None, **keywords: Any) -> tuple[Model, dict[str, Any]]:
+        """The model, and the content of a file that gives it, with templates and included analysis files in place."""
+        model, document, reading = self.model(at, **keywords), self._at(at), Reading(**keywords)
+        with self._assembly(document, reading) as (assembly, store):
+            store.fill(assembly.fills(), reading.mapper, reading.progress)
+            content, includes = assembly.long_form(model), []
+            for node in document["include"].items():
+                file, keys = source_of(node, self._folder)
+                if kind_of(file) == "analysis":
+                    inner, point = self._inner(document, store, file, keys)
+                    keys = {"file": inner.long_form(point, **vars(_passed_on(document, reading)))[1]}
+                includes.append(include_table(node, {"file": file, **keys}))
+        return model, content | {"include": includes}
+
+    def preload(self, points: Iterable[At], **keywords: Any) -> None:
         """Fill the trees of all these points in one pass. A point's faults are left for its `model` to report."""
         if not _has_trees(self._document.value):
             return
-        fills = {}
+        reading = Reading(**keywords)
+        fills: dict[Any, None] = {}
         for at in points:
-            with suppress(InputError):
-                document = self._document.given(**choose_point(self._document, self.points, at))
-                with closing(self._store(document)) as store:
-                    fills |= dict.fromkeys(
-                        self._assembly(document, store, flow, blind, unblind, mapper, progress).fills()
-                    )
-                self._memory.recent = store.used
+            with suppress(InputError), self._assembly(self._at(at), reading) as (assembly, _):
+                fills |= dict.fromkeys(assembly.fills())
         with suppress(InputError), closing(self._store(self._document)) as store:
-            store.fill(fills, mapper, progress)
+            store.fill(fills, reading.mapper, reading.progress)
             self._memory.preloaded = store.used
+
+    def _at(self, at: At) -> Node:
+        return self._document.given(**choose_point(self._document, self.points, at))
 
     def _store(self, document: Node) -> Store:
         return Store(self._folder, document["luminosity"], Definitions(document["define"]), self._memory)
 
-    def _assembly(
-        self,
-        document: Node,
-        store: Store,
-        flow: str | None,
-        blind: bool,
-        unblind: bool,
-        mapper: Mapper,
-        progress: Progress,
-    ) -> Assembly:
-        settings = read_settings(document, flow and checked_flow(flow), bool(blind), bool(unblind))
+    @contextmanager
+    def _assembly(self, document: Node, reading: Reading) -> Iterator[tuple[Assembly, Store]]:
+        settings = _settings(document, reading)
         if isinstance(document["include"].value, dict):
             raise document["include"].error("this is a single table; write [[include]], in double brackets")
-        loader = partial(self._part, document, store, settings, mapper, progress)
-        parts: list[Model] = []
-        for node in document["include"].items():
-            parts.append(read_include(node, self._folder, loader))
-            if sum(len(part.channels) for part in parts) > bounds.MAX_INCLUDED_CHANNELS:
-                raise node.error(
-                    f"that is past the limit of {bounds.MAX_INCLUDED_CHANNELS} included channels; drop some"
-                )
-        return Assembly(document, settings, parts, store)
+        with closing(self._store(document)) as store:
+            loader = partial(self._part, document, store, _passed_on(document, reading))
+            parts: list[Model] = []
+            for node in document["include"].items():
+                parts.append(read_include(node, self._folder, loader))
+                if sum(len(part.channels) for part in parts) > (most := bounds.MAX_INCLUDED_CHANNELS):
+                    raise node.error(f"that is past the limit of {most} included channels; drop some")
+            yield Assembly(document, settings, parts, store), store
+        self._memory.recent = store.used
 
-    def _part(
-        self,
-        document: Node,
-        store: Store,
-        settings: Settings,
-        mapper: Mapper,
-        progress: Progress,
-        file: str,
-        keys: Mapping[str, Any],
-    ) -> Model:
+    def _inner(self, document: Node, store: Store, file: str, keys: Mapping[str, Any]) -> tuple["AnalysisFile", Point]:
+        """An included analysis file with its point, which has this file's values unless `at` gives others."""
+        inner = store.remember(("analysis", file), partial(AnalysisFile, file, self._chain))
+        shared = {name: document.placeholders[name] for name in inner.parameters if name in document.placeholders}
+        return inner, shared | dict(keys.get("at", ()))
+
+    def _part(self, document: Node, store: Store, reading: Reading, file: str, keys: Mapping[str, Any]) -> Model:
         """An included model, read once for all points that give it the same keys."""
-        kind, blind, flow = kind_of(file), settings.blind, settings.flow
+        kind = kind_of(file)
         if kind == "analysis":
-            inner = store.remember(("analysis", file), partial(AnalysisFile, file, self._chain))
-            shared = {name: document.placeholders[name] for name in inner.parameters if name in document.placeholders}
-            keys = {"at": tuple((shared | dict(keys.get("at", ()))).items()), "unblind": settings.unblind and not blind}
-            reading = {"flow": flow, "blind": blind, "mapper": mapper, "progress": progress}
-            read = partial(inner.model, dict(keys["at"]), unblind=keys["unblind"], **reading)
+            inner, keys = self._inner(document, store, file, keys)
+            read = partial(inner.model, keys, **vars(reading))
         elif kind == "workspace":
             from fraccount.readers.workspace.read import Workspace
 
             workspace = store.remember(("workspace", file), partial(Workspace, file))
             read = partial(workspace.model, patches=keys.get("patch", ()), measurement=keys.get("measurement"))
         else:
-            read = partial(load, file, **keys, flow=flow if kind == "root" else None, blind=blind)
-        key = ("include", file, tuple(keys.items()), flow, blind)
-        model: Model = store.remember(key, lambda: without_data(read()) if blind else read())
+            read = partial(load, file, **keys, flow=reading.flow if kind == "root" else None, blind=reading.blind)
+        key = ("include", file, tuple(keys.items()), reading.flow, reading.blind, reading.unblind)
+        model: Model = store.remember(key, lambda: without_data(read()) if reading.blind else read())
         return model
 
-    @property
-    def parameters(self) -> list[str]:
-        """The names that a point gives values for."""
-        return parameters_of(self._document, self.points)
+
+def _settings(document: Node, reading: Reading) -> Settings:
+    flow = reading.flow and checked_flow(reading.flow)
+    return read_settings(document, flow, bool(reading.blind), bool(reading.unblind))
+
+
+def _passed_on(document: Node, reading: Reading) -> Reading:
+    """How the files that this one includes are read."""
+    own = _settings(document, reading)
+    return replace(reading, flow=own.flow, blind=own.blind, unblind=own.unblind and not own.blind)
 
 
 def _has_trees(content: object) -> bool:

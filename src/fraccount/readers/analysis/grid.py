@@ -1,16 +1,17 @@
 """The points of `[scan]`, and the choice of one."""
 
-import csv
 import itertools
 import math
+import os
 from collections.abc import Mapping
 from pathlib import Path
 
 from fraccount import bounds
-from fraccount.errors import listing, nearest
+from fraccount.errors import InputError, listing, nearest
+from fraccount.options import is_number
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.placeholders import RESERVED, Value, names_in, written
-from fraccount.readers.text import read_text
+from fraccount.readers.table import Table
 
 Point = dict[str, Value]
 
@@ -104,7 +105,7 @@ def _parsed(value: Value) -> Value:
 def _listed(node: Node, folder: Path) -> list[Point]:
     if isinstance(node.value, str):
         with node.blamed():
-            points = _from_table(node, folder / node.text())
+            points = _from_table(folder / node.text())
     else:
         points = [{name: _value(value) for name, value in item.entries().items()} for item in node.items()]
     if not points or not points[0]:
@@ -115,9 +116,11 @@ def _listed(node: Node, folder: Path) -> list[Point]:
     return [{name: point[name] for name in points[0]} for point in points]
 
 
-def _from_table(node: Node, path: Path) -> list[Point]:
-    """The rows of a CSV table. A column is one of numbers unless it holds other text."""
-    lines = [line for line in read_text(path).split("\n") if line.strip(" \t,;") and not line.startswith("#")]
-    separator = next((mark for mark in "\t;," if lines and mark in lines[-1]), ",")
-    header, *rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=separator)] or [[]]
-    return [dict(zip(header, map(_parsed, row), strict=False)) for row in rows]
+def _from_table(path: Path) -> list[Point]:
+    """The rows of a CSV table, whose columns hold numbers or text."""
+    table = Table(os.fspath(path))
+    columns = {name: table.read(name, 0, table.entries).data.tolist() for name in table.names}
+    for name, column in columns.items():
+        if not all(is_number(value) or (value and isinstance(value, str)) for value in column):
+            raise InputError(f"{path}: column {name!r} needs a finite number or a name in every row; fill it in")
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

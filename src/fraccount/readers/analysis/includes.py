@@ -21,8 +21,7 @@ Loader = Callable[[str, Mapping[str, Any]], Model]
 
 def read_include(node: Node, folder: Path, loader: Loader) -> Model:
     """One included model, with its channels dropped and its names changed."""
-    file = _path(node.table(KEYS)["file"].text("the path of a model"), folder)
-    settings = _settings(node, file, folder)
+    file, settings = source_of(node, folder)
     with node.blamed():
         model = loader(file, settings)
     if node["drop_channels"] and node["drop_channels"].value != []:
@@ -41,7 +40,9 @@ def read_include(node: Node, folder: Path, loader: Loader) -> Model:
     if ignored := [name for name in model.options if name not in ("style", "label", "blind")]:
         message = f"{node.origin}: the options of {file} ({listing(ignored)}) are not taken over; set them in this file"
         model = model.replace(notices=[*model.notices, Notice("included-options-ignored", message)])
-    return model.replace(origin=file)
+    # Where signal is missing is told anew for the whole.
+    notices = [notice for notice in model.notices if notice.code not in ("no-signal", "channels-without-signal")]
+    return model.replace(origin=file, notices=notices)
 
 
 def sharing_notices(includes: Node, model: Model, shared: list[str]) -> list[Notice]:
@@ -66,8 +67,9 @@ def _path(name: str, folder: Path) -> str:
     return name if "://" in name else os.fspath(folder / os.path.expanduser(name))
 
 
-def _settings(node: Node, file: str, folder: Path) -> dict[str, Any]:
-    """The keys of the included file's own format, with paths counted from the including file."""
+def source_of(node: Node, folder: Path) -> tuple[str, dict[str, Any]]:
+    """The included file and the keys of its own format, with paths counted from the including file."""
+    file = _path(node.table(KEYS)["file"].text("the path of a model"), folder)
     kind = kind_of(file)
     settings: dict[str, Any] = {}
     for key in (key for key in FORMAT_KEYS if node[key]):
@@ -84,7 +86,7 @@ def _settings(node: Node, file: str, folder: Path) -> dict[str, Any]:
             settings[key] = tuple((name, _value(value)) for name, value in node[key].entries().items())
         else:
             settings[key] = node[key].texts() if key in ("signal", "background") else node[key].text()
-    return settings
+    return file, settings
 
 
 def _value(node: Node) -> Value:

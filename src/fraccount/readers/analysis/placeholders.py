@@ -51,3 +51,8 @@ def substitute_in_label(text: str, values: Values) -> str:
     for name, value in values.items():
         text = text.replace(f"{{{name}}}", written(value))
     return text
+
+
+def escaped(text: str) -> str:
+    """The string that stands for this text."""
+    return re.sub(r"\{[^\W\d]\w*\}", r"{\g<0>}", text)

@@ -26,11 +26,15 @@ TEMPLATE = 'a template: "file.root:histogram", a list of numbers, or a table suc
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """One template: its `kind`, its `keys` with their placeholders filled in, and its `place` in the file."""
+    """One template: its `kind`, its `keys` with their placeholders filled in, and its `place` in the file.
+
+    The keys in `joined` are made of the template's own and of those of a channel or a sum around it.
+    """
 
     kind: str
     keys: Mapping[str, Any]
     place: Node
+    joined: frozenset[str] = frozenset()
 
     def changed(self, **keys: Any) -> Self:
         """A copy with these keys set."""
@@ -95,10 +99,10 @@ def selected(recipe: Recipe, selection: Mapping[str, Any]) -> Recipe:
         if leaf.kind != "tree":
             return leaf
         keys = {**selection, **leaf.keys}
-        for key, operator in (("cut", "&&"), ("weight", "*")):
-            if key in selection and key in leaf.keys:
-                keys[key] = f"({selection[key]}) {operator} ({leaf.keys[key]})"
-        return replace(leaf, keys=keys)
+        both = {"cut", "weight"} & {*selection} & {*leaf.keys}
+        for key in both:
+            keys[key] = f"({selection[key]}) {'&&' if key == 'cut' else '*'} ({leaf.keys[key]})"
+        return replace(leaf, keys=keys, joined=leaf.joined | both)
 
     return recipe.with_leaves(within)
 

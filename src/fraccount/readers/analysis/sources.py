@@ -85,7 +85,9 @@ def systematics_of(entry: Entry, cast: Cast, template: Callable[[Recipe, str], A
             if matrix.kind not in ("hist", "values") or len(matrix.keys) > 1:
                 raise matrix.place.expected('a matrix as a list of rows, or "file.root:name" for a TH2')
             sizes["covariance"] = matrix.keys["values"] if matrix.kind == "values" else template(matrix, pairs[0][0])
-        own = {key: {pair: size[pair] for pair in pairs} if key in VARIATIONS else size for key, size in sizes.items()}
+        own: dict[str, Any] = {
+            key: {pair: size[pair] for pair in pairs} if key in VARIATIONS else size for key, size in sizes.items()
+        }
         channels, samples = (list(dict.fromkeys(names)) for names in zip(*pairs, strict=True))
         with place.blamed():
             systematics.append(Systematic(entry.name, **own, channels=channels, samples=samples))
@@ -148,7 +150,7 @@ def _selected(table: Node, name: str, cast: Cast) -> tuple[Pair, ...]:
 
 def _entry(name: str, place: Node, pairs: tuple[Pair, ...], cast: Cast, definitions: Definitions) -> Entry:
     variations: dict[str, dict[Pair, Recipe]] = {}
-    notices = []
+    notices: list[Notice] = []
     for key in (key for key in VARIATIONS if place[key]):
         node = place[key]
         _check_fixed(node, pairs)
@@ -162,6 +164,7 @@ def _entry(name: str, place: Node, pairs: tuple[Pair, ...], cast: Cast, definiti
         }
         if isinstance(node.value, dict) and "replace" in node.value:
             _check_replaced(node["replace"], list(variations[key].values()), definitions)
+        notices += _lost_selections(node, {pair: own for pair in pairs if (own := cast.nominals[pair])})
         scaled = [pair[1] for pair in pairs if (own := cast.nominals[pair]) and set(own.keys) & set(NORMALISATION)]
         if isinstance(node.value, str) and not inherits(node) and scaled:
             message = (
@@ -183,13 +186,29 @@ def _check_fixed(node: Node, pairs: Sequence[Pair]) -> None:
     if (source := own_source(node)) is None:
         return
     channels, samples = (list(dict.fromkeys(names)) for names in zip(*pairs, strict=True))
-    adapts = isinstance(source, dict) and "tree" in source
+    adapts = isinstance(source, dict) and ("tree" in source or "shape" in source)
     for what, names in (("sample", samples), ("channel", [] if adapts else channels)):
         if len(names) > 1 and what not in names_in(source):
             raise node.error(
                 f"one fixed template cannot stand for several {what}s ({listing(names)}); "
                 f"name one under `{what}s`, or write {{{what}}} or {{nominal}} in it"
             )
+
+
+def _lost_selections(node: Node, nominals: Mapping[Pair, Recipe]) -> Iterator[Notice]:
+    """Warn where a cut or weight without {nominal} takes the place of several, which is rarely meant."""
+    for key in ("cut", "weight"):
+        if not isinstance(node.value, dict) or not node[key] or names_in(node[key].value) & {"nominal", "channel"}:
+            continue
+        for sample, pairs in ((pairs[0][1], pairs) for pairs in _grouped(list(nominals), lambda pair: pair[1])):
+            texts = {tuple(leaf.keys.get(key) for leaf in nominals[pair].leaves()) for pair in pairs}
+            if len(texts) > 1 or any(key in leaf.joined for pair in pairs for leaf in nominals[pair].leaves()):
+                message = (
+                    f"{node[key].origin}: it replaces the whole {key} of sample {sample!r}, the channels' part too; "
+                    "build on that with {nominal}, or change one branch or definition with `replace`"
+                )
+                yield Notice("variation-replaces-selection", message)
+                break
 
 
 def _check_replaced(node: Node, recipes: Sequence[Recipe], definitions: Definitions) -> None:

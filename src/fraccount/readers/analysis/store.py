@@ -25,11 +25,12 @@ Progress = Callable[[int, int], None] | None
 
 @dataclass(frozen=True)
 class Target:
-    """Where a template goes. Trees are filled on `edges`, or give candidates. Only `nominal` ones are checked."""
+    """Where a template goes. Trees are filled on `edges`, or give candidates. `nominal` and `blind` are a fill's."""
 
     channel: str
     edges: Edges | None
     nominal: bool = False
+    blind: bool = False
 
 
 class Memory:
@@ -168,6 +169,7 @@ class Store:
                 replace=replacements,
                 channel=target.channel,
                 nominal=target.nominal,
+                blind=target.blind,
                 origin=leaf.place.origin,
             )
             for tree, files in trees.items()

@@ -32,6 +32,8 @@ def own_source(node: Node) -> object:
     """The part of a variation that names counts of its own; None if it starts from the nominal's."""
     if isinstance(node.value, dict):
         source: object = {key: value for key, value in node.value.items() if key in KINDS and key != "shape"}
+        if "shape" in node.value and {*SHAPES[read_key("shape", node["shape"])], "events"} <= {*node.value}:
+            source = node.value
     else:
         source = node.value
     return None if source == {} or "nominal" in names_in(source) else source

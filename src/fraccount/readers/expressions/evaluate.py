@@ -8,7 +8,7 @@ import numpy as np
 from fraccount.arrays import Mask
 from fraccount.errors import InputError
 from fraccount.readers.expressions import objects
-from fraccount.readers.expressions.functions import COMPARISONS, LOGICAL, NUMERIC, REDUCTIONS, Array, OperandError
+from fraccount.readers.expressions.functions import COMPARISONS, LOGICAL, NUMERIC, REDUCTIONS, Array, ExpressionError
 from fraccount.readers.expressions.program import Program, Scope
 from fraccount.readers.expressions.tokens import refusal
 from fraccount.readers.expressions.values import Values, aligned, either, numbers, truths
@@ -59,7 +59,7 @@ class Evaluation:
                 else:
                     try:
                         self.values[index] = self._apply(step.operation, [self.values[i] for i in step.operands])
-                    except OperandError as error:
+                    except ExpressionError as error:
                         raise InputError(f"{origin}: in {step.quote}, {error}") from None
 
     def _apply(self, operation: str, operands: list[Values]) -> Values:
@@ -80,10 +80,10 @@ def _elementwise(operation: str, operands: list[Values]) -> Values:
     missing = either(operand.missing for operand in operands)
     if all(array.dtype == np.bool_ for array in arrays):
         if operation == "^":
-            raise OperandError("^ is a power here; for the exclusive or of two conditions, write !=")
+            raise ExpressionError("^ is a power here; for the exclusive or of two conditions, write !=")
         operation = _ON_BOOLEANS.get(operation, operation)
     elif operation == "~" and arrays[0].ndim:
-        raise OperandError("~ would flip the bits of a number, so that 0 and 1 are both true; write ! or == 0")
+        raise ExpressionError("~ would flip the bits of a number, so that 0 and 1 are both true; write ! or == 0")
     if operation in _CHECKING and missing is not None:
         arrays = [np.where(missing, 1.0, numbers(array)) for array in arrays]
     data = np.asarray(_compute(operation, arrays))

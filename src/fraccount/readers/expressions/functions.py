@@ -15,13 +15,15 @@ _PREFIXES = ("TMath::", "std::", "TVector2::", "ROOT::VecOps::", "np.", "numpy."
 _EXACT_INTEGERS = 2.0**53
 
 
-class OperandError(Exception):
-    """Values on which an operation has no one meaning. The text is the fault and its cure."""
+class ExpressionError(Exception):
+    """Text or values that have no one meaning. The message is the fault and its cure, without the place."""
 
 
 def _integers(values: Floats) -> Ints:
     if not np.all((values == np.trunc(values)) & (np.abs(values) < _EXACT_INTEGERS)):
-        raise OperandError("bit operations need whole numbers below 2**53; for logic, compare first and use && or ||")
+        raise ExpressionError(
+            "bit operations need whole numbers below 2**53; for logic, compare first and use && or ||"
+        )
     return values.astype(np.int64)
 
 
@@ -37,9 +39,9 @@ def _remainder(a: Floats, b: Floats) -> Floats:
     """ROOT's % truncates both sides and keeps the sign of a; NumPy's does neither."""
     result: Floats = np.mod(a, b)
     if np.any((result != np.fmod(np.trunc(a), np.trunc(b))) & ~np.isnan(result)):
-        raise OperandError("% differs in ROOT and NumPy for negative or fractional values; write fmod() or np.mod()")
+        raise ExpressionError("% differs in ROOT and NumPy for negative or fractional values; write fmod() or np.mod()")
     if np.any(np.isfinite(a) & (np.abs(a) >= _EXACT_INTEGERS)):
-        raise OperandError("% needs numbers below 2**53, which double precision holds exactly")
+        raise ExpressionError("% needs numbers below 2**53, which double precision holds exactly")
     return result
 
 
@@ -64,7 +66,8 @@ def _truth(values: Array) -> Mask:
 _UFUNCS = (
     "sqrt cbrt exp exp2 expm1 log log2 log10 log1p sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh arccosh "
     "arctanh floor ceil trunc rint square sign absolute isnan isinf isfinite deg2rad rad2deg radians degrees negative "
-    "arctan2 hypot power minimum maximum fmin fmax fmod mod copysign heaviside add subtract multiply divide floor_divide"
+    "arctan2 hypot power minimum maximum fmin fmax fmod mod copysign heaviside add subtract multiply divide "
+    "floor_divide"
 )
 COMPARISONS: Mapping[str, np.ufunc] = {
     "<": np.less,
@@ -101,7 +104,7 @@ LOGICAL: Mapping[tuple[str, int], Callable[..., Array]] = {
     ("logical_and", 2): lambda a, b: _truth(a) & _truth(b),
     ("logical_or", 2): lambda a, b: _truth(a) | _truth(b),
     ("logical_xor", 2): lambda a, b: _truth(a) ^ _truth(b),
-    ("where", 3): lambda condition, a, b: np.where(_truth(condition), a, b),
+    ("where", 3): lambda condition, a, b: np.asarray(np.where(_truth(condition), a, b)),
 }
 
 # Functions of all of an event's objects. "max$" and "min$" are 0 without objects; "max" and "min" drop the event.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fraccount.readers.expressions.functions import OperandError
+from fraccount.readers.expressions.functions import ExpressionError
 from fraccount.readers.expressions.values import Layout, Values, aligned, either, numbers, truths
 
 _REDUCERS = {"max$": np.maximum, "min$": np.minimum, "max": np.maximum, "min": np.minimum, "prod": np.multiply}
@@ -11,14 +11,14 @@ _REDUCERS = {"max$": np.maximum, "min$": np.minimum, "max": np.maximum, "min": n
 def indexed(array: Values, index: Values) -> Values:
     """array[index]. Only a constant counts from the end: in a branch of indices, -1 means that there is no object."""
     if (layout := array.layout) is None:
-        raise OperandError("a single value is indexed; only a branch with several values an event can be")
+        raise ExpressionError("a single value is indexed; only a branch with several values an event can be")
     if index.data.dtype == np.bool_:
         if index.layout is None:
-            raise OperandError("the condition in [] must have one value an object")
+            raise ExpressionError("the condition in [] must have one value an object")
         return chosen(array, index)
     wanted = numbers(index.data)
     if not np.all(wanted == np.trunc(wanted), where=True if index.missing is None else ~index.missing):
-        raise OperandError("the index is not a whole number")
+        raise ExpressionError("the index is not a whole number")
     counts, starts = layout.counts, layout.starts
     if index.layout is not None:
         counts, starts = counts[index.layout.events], starts[index.layout.events]
@@ -40,7 +40,7 @@ def chosen(array: Values, condition: Values) -> Values:
     """The objects for which the condition holds."""
     (array, condition), layout = aligned([array, condition])
     if layout is None:
-        raise OperandError("there is one value an event, where several are expected")
+        raise ExpressionError("there is one value an event, where several are expected")
     keep = np.broadcast_to(truths(condition.data), layout.events.shape)
     if (missing := either([array.missing, condition.missing])) is not None:
         keep = keep & ~missing
@@ -74,11 +74,12 @@ def alternative(first: Values, second: Values) -> Values:
     """Alt$: the first value, or the second where the first is missing."""
     if first.missing is None:
         if first.layout is not None:
-            raise OperandError("the first argument of Alt$ needs an index, as in Alt$(pt[1], 0)")
+            raise ExpressionError("the first argument of Alt$ needs an index, as in Alt$(pt[1], 0)")
         return first
     (first, second), layout = aligned([first, second])
-    assert first.missing is not None
+    absent = first.missing
+    assert absent is not None
     if first.data.dtype != np.bool_ or second.data.dtype != np.bool_:
         first, second = first._replace(data=numbers(first.data)), second._replace(data=numbers(second.data))
-    missing, unknown = (None if mask is None else mask & first.missing for mask in (second.missing, second.unknown))
-    return Values(np.where(first.missing, second.data, first.data), layout, missing, unknown)
+    missing, unknown = (None if mask is None else mask & absent for mask in (second.missing, second.unknown))
+    return Values(np.where(absent, second.data, first.data), layout, missing, unknown)

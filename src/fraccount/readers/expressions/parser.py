@@ -5,11 +5,13 @@ unless only one reading makes sense.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from fraccount import bounds
 from fraccount.errors import InputError, nearest
 from fraccount.readers.expressions import functions
+from fraccount.readers.expressions.functions import ExpressionError
 from fraccount.readers.expressions.tokens import Token, excerpt, refusal, tokens
 
 _CHOICE, _OR, _AND, _NOT, _BIT_OR, _BIT_AND, _COMPARE, _SHIFT, _SUM, _PRODUCT, _SIGN, _POWER = range(12)
@@ -74,7 +76,16 @@ def parse(text: str, origin: str) -> Expression:
         raise refusal(origin, text, f"there are more characters than the limit of {limit}; use [define] for its parts")
     if not text.strip():
         raise InputError(f"{origin}: the expression is empty; write one or leave the key out")
-    return _Parser(text, origin).whole()
+    try:
+        return _parsed(text)
+    except ExpressionError as error:
+        raise refusal(origin, text, str(error)) from None
+
+
+@lru_cache(maxsize=4096)
+def _parsed(text: str) -> Expression:
+    """An analysis has few texts, each in many samples and variations."""
+    return _Parser(text).whole()
 
 
 class _Part(NamedTuple):
@@ -87,8 +98,8 @@ class _Part(NamedTuple):
 
 
 class _Parser:
-    def __init__(self, text: str, origin: str) -> None:
-        self.text, self.origin = text, origin
+    def __init__(self, text: str) -> None:
+        self.text = text
         self.tokens = tokens(text)
         self.position = 0
         self.depth = 0
@@ -117,18 +128,15 @@ class _Parser:
         if not self.accept(text):
             raise self.unexpected(repr(text))
 
-    def fault(self, fault: str) -> InputError:
-        return refusal(self.origin, self.text, fault)
-
-    def unexpected(self, wanted: str) -> InputError:
+    def unexpected(self, wanted: str) -> ExpressionError:
         if self.next.kind == "end":
-            return self.fault(f"{wanted} is missing at the end")
+            return ExpressionError(f"{wanted} is missing at the end")
         cure = {
             "=": "; write == to compare",
             ":": "; give several variables as a list, and an index as one number",
             ".": "; methods and members cannot follow here, so name the branch itself",
         }.get(self.next.text, "; put a name with spaces in `backquotes`" if self.next.kind == "name" else "")
-        return self.fault(f"{wanted} is expected before {excerpt(self.text[self.next.start :])}{cure}")
+        return ExpressionError(f"{wanted} is expected before {excerpt(self.text[self.next.start :])}{cure}")
 
     def add(self, operation: str, start: int, *operands: _Part, value: str | float | None = None) -> _Part:
         quote = excerpt(self.text[start : self.tokens[self.position - 1].end])
@@ -139,7 +147,9 @@ class _Parser:
     def expression(self, lowest: int) -> _Part:
         self.depth += 1
         if self.depth > bounds.MAX_EXPRESSION_DEPTH:
-            raise self.fault(f"the nesting is deeper than the limit of {bounds.MAX_EXPRESSION_DEPTH}; use [define]")
+            raise ExpressionError(
+                f"the nesting is deeper than the limit of {bounds.MAX_EXPRESSION_DEPTH}; use [define]"
+            )
         left = self.operand()
         while self.next.text in _INFIX and _INFIX[self.next.text][0] >= lowest:
             left = self.infix(left)
@@ -158,13 +168,13 @@ class _Parser:
             return self.add(operation, left.start, first, second, self.expression(_CHOICE))
         right = self.expression(_POWER if sign == "**" else level + 1)
         if sign == "^" and self.next.text in ("^", "**"):
-            raise self.fault("a ^ b ^ c can be read in two ways; add brackets")
+            raise ExpressionError("a ^ b ^ c can be read in two ways; add brackets")
         part = self.add(operation, left.start, left, right)
         if level not in (_BIT_OR, _BIT_AND):
             return part
         logical, bare = left.logical and right.logical, left.bare or right.bare
         if bare and not logical:
-            raise self.fault(
+            raise ExpressionError(
                 f"{sign} beside a comparison binds differently in ROOT and NumPy; add brackets, or write {sign * 2}"
             )
         return part._replace(logical=logical, bare=bare)
@@ -176,7 +186,9 @@ class _Parser:
         while self.next.text in functions.COMPARISONS:
             signs.add(sign := self.take().text)
             if not any(signs <= chain for chain in _CHAINS):
-                raise self.fault("the chain of comparisons can be read in two ways; add brackets, or join them by &&")
+                raise ExpressionError(
+                    "the chain of comparisons can be read in two ways; add brackets, or join them by &&"
+                )
             left, right = right, self.expression(_SHIFT)
             whole = self.add("logical_and", whole.start, whole, self.add(sign, left.start, left, right))
         return whole._replace(bare=True)
@@ -210,7 +222,7 @@ class _Parser:
         if text[:2].lower() not in ("0x", "0b"):
             return float(text.rstrip("fFuUlL"))
         if (value := int(text, 0)).bit_length() > 64:
-            raise self.fault(f"{excerpt(text)} has more than 64 bits")
+            raise ExpressionError(f"{excerpt(text)} has more than 64 bits")
         return float(value)
 
     def named(self, token: Token) -> _Part:
@@ -221,12 +233,12 @@ class _Parser:
             self.accept("(", ")")
             return self.add("constant", start, value=value)
         if name.endswith(".size") and self.accept("(", ")"):
-            return self.add("length$", start, self.add("name", start, value=name.removesuffix(".size")))
+            return self.add("length$", start, self.add("name", start, value=name.removesuffix(".size").lstrip("@")))
         if not self.accept("("):
             return self.add("name", start, value=name)
         if not (operations := functions.operations(name)):
             cure = nearest(name.replace("::", ".").rpartition(".")[2], functions.function_names())
-            raise self.fault(f"there is no function {excerpt(name)}; {cure}")
+            raise ExpressionError(f"there is no function {excerpt(name)}; {cure}")
         arguments = [self.expression(_CHOICE)]
         reduces = operations.get(1) in functions.REDUCTIONS
         if reduces and (self.accept(",", "axis", "=", "1") or self.accept(",", "axis", "=", "-", "1")):
@@ -236,5 +248,5 @@ class _Parser:
         self.expect(")")
         if len(arguments) not in operations:
             counts = " or ".join(map(str, sorted(operations)))
-            raise self.fault(f"{name} takes {counts} argument{'s' * (counts != '1')}, not {len(arguments)}")
+            raise ExpressionError(f"{name} takes {counts} argument{'s' * (counts != '1')}, not {len(arguments)}")
         return self.add(operations[len(arguments)], start, *arguments)

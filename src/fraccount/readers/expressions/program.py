@@ -45,31 +45,14 @@ class Scope:
         self._program = program
         self._definitions = {name: parse(text, f"{origin}, definition {name!r}") for name, text in define}
         self._order = _in_order(self._definitions, origin)
-        self._parsed: dict[str, Expression] = {}
         self._meanings: dict[Pairs, dict[str, int]] = {}
         self._results: dict[tuple[str, Pairs], int] = {}
 
     def compile(self, text: str, origin: str, replace: Pairs = ()) -> int:
         """The step that is the result of the expression."""
         if (text, replace) not in self._results:
-            self._results[text, replace] = self._add(self._parse(text, origin), self._names(replace, origin))
+            self._results[text, replace] = self._add(parse(text, origin), self._names(replace, origin))
         return self._results[text, replace]
-
-    def uses(self, text: str, replace: Pairs) -> set[str]:
-        """The names in a compiled expression and in the definitions behind it, as far as they are not replaced."""
-        replaced = dict(replace)
-        found, waiting = set(), list(self._parsed[text].names)
-        while waiting:
-            if (name := waiting.pop()) not in found:
-                found.add(name)
-                if name in self._definitions and name not in replaced:
-                    waiting.extend(self._definitions[name].names)
-        return found
-
-    def _parse(self, text: str, origin: str) -> Expression:
-        if text not in self._parsed:
-            self._parsed[text] = parse(text, origin)
-        return self._parsed[text]
 
     def _names(self, replace: Pairs, origin: str) -> dict[str, int]:
         if replace not in self._meanings:

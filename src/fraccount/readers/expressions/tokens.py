@@ -8,7 +8,7 @@ from fraccount.errors import InputError
 _WORD = r"[^\W\d]\w*"
 _TOKEN = re.compile(
     rf"""(?P<number>0[xX][0-9a-fA-F]+|0[bB][01]+|(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?[fFuUlL]*)
-    |(?P<name>{_WORD}(?:(?:\.|::){_WORD})*\$?)
+    |(?P<name>(?:@(?=[\w.]+\.size\b))?{_WORD}(?:(?:\.|::){_WORD})*\$?)
     |(?P<column>`[^`]+`)
     |(?P<text>"[^"]*"|'[^']*')
     |(?P<sign>\*\*|//|&&|\|\||<<|>>|[<>=!]=|[-+*/%^&|~!<>=?:,()\[\]])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccount.arrays import Floats, Ints, Mask
-from fraccount.readers.expressions.functions import Array, OperandError
+from fraccount.readers.expressions.functions import Array, ExpressionError
 
 
 class Layout:
@@ -43,7 +43,7 @@ class Values(NamedTuple):
 def numbers(data: Array) -> Floats:
     """The data in double precision."""
     if data.dtype.kind in "OU":
-        raise OperandError('text is used as a number; text can only be compared, as in name == "text"')
+        raise ExpressionError('text is used as a number; text can only be compared, as in name == "text"')
     return data.astype(np.float64, copy=False)
 
 
@@ -65,7 +65,7 @@ def aligned(operands: Sequence[Values]) -> tuple[list[Values], Layout | None]:
         return list(operands), None
     layout = layouts[0]
     if not all(other is layout or np.array_equal(other.counts, layout.counts) for other in layouts):
-        raise OperandError(
+        raise ExpressionError(
             "arrays of different lengths are combined; pick one object with [0], or reduce them with Sum$ or Max$"
         )
     return [spread(operand, layout) for operand in operands], layout

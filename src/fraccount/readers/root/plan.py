@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fraccount import bounds
-from fraccount.errors import InputError, nearest
+from fraccount.errors import InputError
 from fraccount.readers.expressions.program import Pairs, Program, Scope
+
+ENTRY, LOCAL_ENTRY = "Entry$", "LocalEntry$"
 
 Edges = tuple[tuple[float, ...], ...]
 
@@ -17,7 +19,8 @@ class Fill:
     """One template to be filled from a tree in each of `files`, or from tables if `tree` is "".
 
     Without `edges` the events are kept one by one. `define` and `replace` pair names with expressions.
-    Only `nominal` fills are searched for events that fall in two channels. `origin` names the fill in messages.
+    Only `nominal` fills are searched for events that fall in two channels, and `blind` ones give no warning at all.
+    `origin` names the fill in messages.
     """
 
     files: tuple[str, ...]
@@ -30,6 +33,7 @@ class Fill:
     replace: Pairs = ()
     channel: str = ""
     nominal: bool = True
+    blind: bool = False
     origin: str = ""
 
 
@@ -51,6 +55,11 @@ class Task:
     choice: Choice
     weight: int | None
 
+    @property
+    def results(self) -> list[int]:
+        """The steps whose values it fills with."""
+        return [step for step in (self.choice.cut, *self.choice.variables, self.weight) if step is not None]
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -65,7 +74,6 @@ def compile_fills(fills: Sequence[Fill]) -> tuple[Program, list[Task]]:
     """One program for all fills. Whatever can be refused without opening a file is refused here."""
     program, tasks = Program(), []
     scopes: dict[Pairs, Scope] = {}
-    used: dict[Pairs, set[str]] = {}
     for position, fill in enumerate(fills):
         _check(fill)
         if fill.define not in scopes:
@@ -77,14 +85,8 @@ def compile_fills(fills: Sequence[Fill]) -> tuple[Program, list[Task]]:
         )
         variables = tuple(scope.compile(text, f"{fill.origin}, variable", fill.replace) for text in fill.variables)
         tasks.append(Task(position, fill, Choice(cut, variables, fill.edges), weight))
-        if fill.replace:
-            texts = filter(None, (*fill.variables, fill.cut, fill.weight))
-            used.setdefault(fill.replace, set()).update(*(scope.uses(text, fill.replace) for text in texts))
-    for fill in fills:
-        for name, _ in fill.replace:
-            if name not in used[fill.replace]:
-                cure = nearest(name, sorted(used[fill.replace]))
-                raise InputError(f"{fill.origin}: {name!r} is replaced, but no variable, cut or weight uses it; {cure}")
+        if len(fill.files) > 1 and ENTRY in _names(program, tasks[-1]):
+            raise InputError(f"{fill.origin}: {ENTRY} would depend on the order of the files; write {LOCAL_ENTRY}")
     return program, tasks
 
 
@@ -94,14 +96,18 @@ def stages(program: Program, tasks: Sequence[Task]) -> list[Stage]:
     result = [Stage(task, [], []) for task in ordered]
     last: dict[int, Stage] = {}
     for stage in result:
-        task = stage.task
-        results = [step for step in (task.choice.cut, *task.choice.variables, task.weight) if step is not None]
+        results = stage.task.results
         stage.compute.extend(step for step in program.needed(results) if step not in last)
         operands = [operand for step in stage.compute for operand in program.steps[step].operands]
         last.update(dict.fromkeys([*results, *operands], stage))
     for step, stage in last.items():
         stage.release.append(step)
     return result
+
+
+def _names(program: Program, task: Task) -> set[object]:
+    steps = (program.steps[number] for number in program.needed(task.results))
+    return {step.value for step in steps if step.operation == "name"}
 
 
 def _check(fill: Fill) -> None:

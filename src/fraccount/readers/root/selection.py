@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fraccount.arrays import Floats, Ints, Mask
-from fraccount.readers.expressions.functions import OperandError
+from fraccount.readers.expressions.functions import ExpressionError
 from fraccount.readers.expressions.values import Values, aligned, either, numbers, truths
 
 
@@ -61,7 +61,7 @@ class Selection:
         if cut.dtype != np.bool_:
             whole = numbers(cut) == np.trunc(numbers(cut))
             if not np.all(whole if missing is None else whole | missing):
-                raise OperandError("the cut is NaN or a fraction, not true or false; a factor belongs in the weight")
+                raise ExpressionError("the cut is NaN or a fraction, not true or false; a factor belongs in the weight")
         return np.broadcast_to(truths(cut), self._length)
 
     def take(self, values: Values) -> Floats:

@@ -12,14 +12,13 @@ from fraccount.readers.expressions.program import Program
 from fraccount.readers.expressions.values import Values
 from fraccount.readers.root.branches import Tree
 from fraccount.readers.root.opening import RootFile, is_root
+from fraccount.readers.root.plan import ENTRY, LOCAL_ENTRY
 from fraccount.readers.table import Table
 
 Source = Tree | Table
 
 # Small enough to stay in the processor's cache. It depends on nothing, so neither do the last digits of the sums.
 CHUNK_ENTRIES = 2**16
-
-_ENTRY = "LocalEntry$"
 
 
 @contextmanager
@@ -34,9 +33,9 @@ def open_source(file: str, tree: str) -> Iterator[Source]:
 
 def require(source: Source, name: str, origin: str) -> None:
     """Refuse a name that means nothing in this source."""
-    if not (source.has(name) or name in CONSTANTS or name == _ENTRY):
+    if not (source.has(name) or name in (*CONSTANTS, ENTRY, LOCAL_ENTRY)):
         if name.endswith("$"):
-            raise InputError(f"{origin}: {name} is not known; {_ENTRY} is the number of an entry in its file")
+            raise InputError(f"{origin}: {name} is not supported; pick objects with an index or with a condition in []")
         raise InputError(f"{origin}: {source.lacks(name)}")
 
 
@@ -50,4 +49,4 @@ def chunks(source: Source, program: Program) -> Iterator[Evaluation]:
 def _column(source: Source, start: int, stop: int, name: str) -> Values:
     if source.has(name):
         return source.read(name, start, stop)
-    return Values(np.arange(start, stop, dtype=np.float64) if name == _ENTRY else np.asarray(CONSTANTS[name]))
+    return Values(np.asarray(CONSTANTS[name]) if name in CONSTANTS else np.arange(start, stop, dtype=np.float64))

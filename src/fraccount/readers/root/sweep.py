@@ -10,7 +10,7 @@ from fraccount import bounds
 from fraccount.arrays import Floats, Ints, Mask
 from fraccount.errors import InputError
 from fraccount.readers.expressions.evaluate import Evaluation
-from fraccount.readers.expressions.functions import OperandError
+from fraccount.readers.expressions.functions import ExpressionError
 from fraccount.readers.expressions.program import Program
 from fraccount.readers.expressions.tokens import excerpt
 from fraccount.readers.root.plan import Choice, Stage, Task
@@ -124,7 +124,7 @@ class _Filler:
                 else:
                     placed = shared[choice] = self._place(task, axes, evaluation, None)
                 weights = None if weight is None else placed.selection.take(weight)
-            except OperandError as error:
+            except ExpressionError as error:
                 raise InputError(f"{task.fill.origin}: with {_texts(task)}, {error}") from None
             self.harvest.tallies[task.position].add(self._tally(task, axes, placed, weights), task.fill.origin)
             if self._compare and task.fill.nominal:

@@ -1,7 +1,6 @@
 """Templates filled from trees and tables. Each tree of each file is read once, for all the fills together."""
 
 import os
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -48,13 +47,7 @@ def fill(
         overlaps |= harvest.overlaps
         for position, tally in harvest.tallies.items():
             tallies[position].add(tally, fills[position].origin)
-    notices = [
-        *_repeated_files(fills, identities),
-        *_files_in_two_samples(jobs),
-        *_object_notices(fills, tallies),
-        *_overlap_notices(overlaps),
-    ]
-    return list(map(_template, fills, tallies)), list(dict.fromkeys(notices))
+    return list(map(_template, fills, tallies)), [*_object_notices(fills, tallies), *_overlap_notices(overlaps)]
 
 
 def total(file: str, tree: str, expression: str) -> float:
@@ -106,40 +99,15 @@ def _template(request: Fill, tally: Tally) -> Histogram | Candidates:
     return Histogram(frozen(values), frozen(variances), axes, request.origin)
 
 
-def _repeated_files(fills: Sequence[Fill], identities: dict[str, str]) -> Iterator[Notice]:
-    for files in dict.fromkeys(request.files for request in fills):
-        counts = Counter(identities[file] for file in files)
-        if repeated := [identity for identity, count in counts.items() if count > 1]:
-            yield Notice("file-listed-twice", f"{listing(repeated)}: listed twice for one sample, and read once")
-
-
-def _files_in_two_samples(jobs: list[Job]) -> Iterator[Notice]:
-    """Two samples of a channel that take the same events with the same weights, as when their globs overlap."""
-    repeated: dict[tuple[str, ...], dict[str, None]] = {}
-    for job in jobs:
-        origins: dict[object, dict[str, None]] = {}
-        for task in (stage.task for stage in job.stages if stage.task.fill.nominal):
-            origins.setdefault((task.fill.channel, task.choice, task.weight), {})[task.fill.origin] = None
-        if both := next((tuple(group) for group in origins.values() if len(group) > 1), None):
-            repeated.setdefault(both, {})[job.file] = None
-    for both, files in repeated.items():
-        message = f"{listing(files)}: listed twice, so the same events count in {' and in '.join(both)}"
-        yield Notice("file-listed-twice", message)
-
-
 def _object_notices(fills: Sequence[Fill], tallies: list[Tally]) -> Iterator[Notice]:
-    """These name no sample and no count, because the events behind them may be blind."""
-    for channel in sorted(
-        {request.channel for request, tally in zip(fills, tallies, strict=True) if tally.repeats_events}
-    ):
+    shown = [(request.channel, tally) for request, tally in zip(fills, tallies, strict=True) if not request.blind]
+    for channel in sorted({channel for channel, tally in shown if tally.repeats_events}):
         message = (
             f"channel {channel!r}: events are filled several times, once an object, so the counts are not Poisson; "
             "pick one object with [0], or reduce them with Sum$ or Max$"
         )
         yield Notice("several-values-an-event", message, channel)
-    for channel in sorted(
-        {request.channel for request, tally in zip(fills, tallies, strict=True) if tally.loses_guarded}
-    ):
+    for channel in sorted({channel for channel, tally in shown if tally.loses_guarded}):
         message = (
             f"channel {channel!r}: as in TTree::Draw, an index drops the events with too few objects even where "
             "||, ! or a choice would not need it; write Alt$(x[i], default) to keep them"
