@@ -1,6 +1,9 @@
 import copy
+import gzip
 import json
 import shutil
+import subprocess
+import sys
 import tomllib
 
 import awkward as ak
@@ -14,6 +17,7 @@ from hypothesis import strategies as st
 import fraccount
 from fraccount import Channel, Model, Shape, Systematic, bounds
 from fraccount.readers.analysis import channels, includes, recipes, sources
+from fraccount.readers.analysis.file import AnalysisFile
 from fraccount.readers.analysis.settings import KEYS as TOP_KEYS
 
 PLAIN = "[channels.sr]\ndata = [3, 1]\nsignal = [1, 2]\nbackground.b = [4, 3]\n"
@@ -306,3 +310,49 @@ def test_changed_bytes_give_a_model_or_a_refusal(tmp_path, place, dropped, added
     except fraccount.InputError:
         return
     assert len(model.channels) == 1
+
+
+def test_the_points_of_a_scan_are_filled_in_one_pass_and_may_share_events(folder):
+    text = DECLARED.replace('"abs(eta[0]) < 1"', '"abs(eta[0]) < {edge}"') + "[scan]\nedge = [0.5, 1, 2]"
+    alone = [load(folder, text, at={"edge": edge}) for edge in (0.5, 1, 2)]
+    analysis = AnalysisFile(folder / "analysis.toml")
+    analysis.preload(analysis.points)
+    for name in ("data.root", "peak.root"):
+        (folder / name).write_bytes(b"")
+    together = [analysis.model(point) for point in analysis.points]
+    assert digits(together) == digits(alone)
+    assert [codes(model) for model in together] == [[], [], []]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on memory")
+def test_small_files_that_ask_for_too_much_are_refused_under_a_cap_on_memory_and_time(tmp_path):
+    def channels(count, bins):
+        return "".join(f"channels.c{n}.bins = {{ n = {bins}, low = 0, high = 1 }}\n" for n in range(count))
+
+    def samples(count):
+        return "".join(f"samples.s{n} = {{ role = 'signal', shape = 'flat', events = 1 }}\n" for n in range(count))
+
+    sources = f"[[systematics]]\nname = {list(map(str, range(15_000)))}\nrelative = 0.1"
+    texts = [
+        channels(1000, 4_000_000) + samples(1),
+        channels(1500, 1) + samples(1500),
+        channels(30, 1) + samples(30) + sources,
+        channels(1, 100_000) + samples(1) + sources,
+    ]
+    for number, text in enumerate(texts):
+        (tmp_path / f"{number}.toml").write_text(text)
+    with gzip.open(tmp_path / "4.toml", "wb", compresslevel=1) as bomb:
+        bomb.write(b" " * 2**24)
+    (tmp_path / "4.toml").write_bytes((tmp_path / "4.toml").read_bytes() * 256)
+    script = """if True:
+        import glob, resource, fraccount
+        resource.setrlimit(resource.RLIMIT_AS, (1500 * 2**20,) * 2)
+        resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
+        for path in sorted(glob.glob("*.toml")):
+            try:
+                fraccount.load(path)
+            except fraccount.InputError as error:
+                print(error)
+    """
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.stdout.count("the limit of") == 5, done.stdout + done.stderr

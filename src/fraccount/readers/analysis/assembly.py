@@ -1,11 +1,12 @@
 """One point of an analysis file: its plans and sources, what must be filled for them, and the model."""
 
+import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from fraccount import bounds
 from fraccount.errors import Notice
 from fraccount.model.channel import Channel
 from fraccount.model.combination import combined
@@ -53,6 +54,7 @@ class Assembly:
             self._base, self._shared = combined(parts, list(own.values()), document.file)
         self._included = {channel.name: self._with_axes(channel) for channel in self._base.channels}
         self._edges: dict[str, Edges | None] = {}
+        self._check_size({name: math.prod(map(len, plan.edges or ())) for name, plan in self._plans.items()})
 
     def fills(self) -> list["Fill"]:
         """All that must be filled from trees."""
@@ -64,6 +66,7 @@ class Assembly:
         """The model, its included channels first."""
         document, settings = self._document, self._settings
         channels = dict(self._included) | {name: self._channel(plan) for name, plan in self._plans.items()}
+        self._check_size({name: channel.binning.size for name, channel in channels.items()})
         notices = [*self._base.notices, *(notice for entry in self._entries for notice in entry.notices)]
         notices += [notice for plan in self._plans.values() for notice in self._listed_twice(plan)]
         if document["mc_statistics"].flag():
@@ -94,14 +97,22 @@ class Assembly:
             "mc_statistics": document["mc_statistics"].flag(),
             "options": settings.options | {"blind": settings.blind or None, "flow": settings.flow},
             "channels": {
-                name: channel_table(plan, built[name], partial(self._template, channel=name), settings.blind)
+                name: channel_table(plan, built[name], self._store.template, settings.blind)
                 for name, plan in self._plans.items()
             },
             "systematics": [table for systematic in self._systematics() for table in source_tables(systematic)],
         }
 
+    def _check_size(self, bins: Mapping[str, int]) -> None:
+        """Refuse templates that would not fit in memory, before they are made."""
+        binned = (entry.pairs for entry in self._entries if entry.variations or entry.place["relative"])
+        size = sum(bins.get(channel, 0) for pairs in (self._cast.nominals, *binned) for channel, _ in pairs)
+        if size > (most := bounds.MAX_TEMPLATE_BINS):
+            cure = "use fewer bins, samples or sources"
+            raise self._document.error(f"its templates have {size} bins in all, past the limit of {most}; {cure}")
+
     def _systematics(self) -> list[Systematic]:
-        return [one for entry in self._entries for one in systematics_of(entry, self._cast, self._template)]
+        return [one for entry in self._entries for one in systematics_of(entry, self._cast, self._store.template)]
 
     def _as_blinded(self, plan: Plan) -> Plan:
         """The plan without the data that must not be read."""
@@ -119,9 +130,6 @@ class Assembly:
         for entry in self._entries:
             for recipes in entry.variations.values():
                 yield from ((recipe, channel) for (channel, _), recipe in recipes.items())
-
-    def _template(self, recipe: Recipe, channel: str) -> Any:
-        return self._store.template(recipe, self._target(recipe, channel))
 
     def _target(self, recipe: Recipe, channel: str) -> Target:
         if not any(leaf.kind == "tree" for leaf in recipe.leaves()):
@@ -165,7 +173,7 @@ class Assembly:
 
     def _channel(self, plan: Plan) -> Channel:
         signal, background = (
-            {name: self._template(recipe, plan.name) for name, recipe in recipes.items()}
+            {name: self._store.template(recipe) for name, recipe in recipes.items()}
             for recipes in (plan.signal, plan.background)
         )
         errors = self._document["mc_statistics"].flag()
@@ -175,7 +183,7 @@ class Assembly:
                 channel = before.with_samples(signal=signal, background=background).blinded(plan.blind)
             return _with_own_errors(channel, len(before.samples), errors) if plan.samples else channel
         binned = any(other.range is None for other in self._plans.values())
-        data = plan.data and self._template(plan.data, plan.name)
+        data = plan.data and self._store.template(plan.data)
         with self._document.blamed():
             channel = Channel(
                 plan.name,

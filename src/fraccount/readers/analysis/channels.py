@@ -51,7 +51,9 @@ def read_channels(document: Node, included: Collection[str]) -> list[Plan]:
         if (name := _name(key, node)) in tables:
             raise node.error(f"there are two channels named {name!r}; rename one")
         tables[name] = node.table(CHANNEL_KEYS)
-    names = list(dict.fromkeys([*tables, *included]))
+    if (bins := sum(math.prod(map(_count, _axes(table["bins"]))) for table in tables.values())) > bounds.MAX_BINS:
+        raise document["channels"].error(f"they have {bins} bins, past the limit of {bounds.MAX_BINS}; give fewer")
+    names, count = list(dict.fromkeys([*tables, *included])), 0
     declared: dict[str, list[tuple[str, str, Node]]] = {name: [] for name in names}
     for key, node in document["samples"].entries().items():
         sample = _name(key, node)
@@ -63,6 +65,8 @@ def read_channels(document: Node, included: Collection[str]) -> list[Plan]:
             homes = [name for name, table in tables.items() if name not in included or _takes(table, role)]
         if not homes:
             raise node.error("no channel has this sample; add a [channels.NAME] table, or list its `channels`")
+        if (count := count + len(homes)) > bounds.MAX_TEMPLATES:
+            raise node.error(f"that is past the limit of {bounds.MAX_TEMPLATES} samples in channels; merge some")
         for name in homes:
             declared[name].append((role, sample, node))
     return [
@@ -151,19 +155,19 @@ def _check(node: Node, found: Mapping[str, Mapping[str, Recipe]], included: bool
 def _edges(node: Node) -> Edges | None:
     if node["edges"] and node["bins"]:
         raise node.error("it has both `edges` and `bins`; give one")
-    given = node["edges"] or node["bins"]
-    if not given:
-        return None
-    nested = isinstance(given.value, list) and any(isinstance(item, list | dict) for item in given.value)
-    axes = given.items() if nested else [given]
-    if len(axes) > 3:
-        raise given.error(f"it has {len(axes)} axes; give one, two or three")
     if node["bins"]:
-        counts = [_count(axis) for axis in axes]
-        if (size := int(np.prod(counts, dtype=object))) > bounds.MAX_BINS:
-            raise given.error(f"that is {size} bins, past the limit of {bounds.MAX_BINS}; give fewer")
-        return tuple(_regular(axis, count) for axis, count in zip(axes, counts, strict=True))
-    return tuple(tuple(checked_edges(axis.numbers(), f"{axis.origin}: the edges").tolist()) for axis in axes)
+        return tuple(map(_regular, _axes(node["bins"])))
+    axes = _axes(node["edges"])
+    return tuple(tuple(checked_edges(axis.numbers(), f"{axis.origin}: the edges").tolist()) for axis in axes) or None
+
+
+def _axes(given: Node) -> list[Node]:
+    """The `edges` or the `bins` of each variable."""
+    if not (isinstance(given.value, list) and any(isinstance(item, list | dict) for item in given.value)):
+        return [given] if given else []
+    if len(given.value) > 3:
+        raise given.error(f"it has {len(given.value)} axes; give one, two or three")
+    return given.items()
 
 
 def _count(axis: Node) -> int:
@@ -174,8 +178,8 @@ def _count(axis: Node) -> int:
     return int(count)
 
 
-def _regular(axis: Node, count: int) -> tuple[float, ...]:
-    low, high = axis["low"].number(), axis["high"].number()
+def _regular(axis: Node) -> tuple[float, ...]:
+    count, low, high = _count(axis), axis["low"].number(), axis["high"].number()
     if not 0 < high - low < np.inf:
         raise axis.error(f"low = {low:g} and high = {high:g} span no range; give `low` below `high`")
     # Rounded, so that an edge at 0.3 is the number that 0.3 is in a list of `edges` or in a table of events.

@@ -17,8 +17,8 @@ class Definitions:
         for name, node in self._nodes.items():
             if not name.isidentifier():
                 raise node.error("this cannot be a name in an expression; use letters, digits and _")
-        fixed = tuple((name, node.expression()) for name, node in self._nodes.items() if not names_in(node.value))
-        Scope(Program(), fixed, table.origin)
+        self._fixed = {name: node.expression() for name, node in self._nodes.items() if not names_in(node.value)}
+        Scope(Program(), tuple(self._fixed.items()), table.origin)
 
     def for_tree(self, leaf: Recipe) -> tuple[Pairs, Pairs]:
         """The definitions and the replacements that a tree's template uses."""
@@ -43,4 +43,4 @@ class Definitions:
         return found
 
     def _text(self, name: str, leaf: Recipe) -> str:
-        return replace(self._nodes[name], placeholders=leaf.place.placeholders).expression()
+        return self._fixed.get(name) or replace(self._nodes[name], placeholders=leaf.place.placeholders).expression()

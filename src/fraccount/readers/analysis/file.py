@@ -92,12 +92,14 @@ class AnalysisFile:
         if not _has_trees(self._document.value):
             return
         reading = Reading(**keywords)
-        fills: dict[Any, None] = {}
+        wanted = []
         for at in points:
             with suppress(InputError), self._assembly(self._at(at), reading) as (assembly, _):
-                fills |= dict.fromkeys(assembly.fills())
+                wanted.append(assembly.fills())
+        # One point's signal window is another's sideband, so that only the first is searched for shared events.
+        fills = dict.fromkeys(fill for own in wanted for fill in own)
         with suppress(InputError), closing(self._store(self._document)) as store:
-            store.fill(fills, reading.mapper, reading.progress)
+            store.fill(fills, reading.mapper, reading.progress, apart=fills.keys() - next(iter(wanted), ()))
             self._memory.preloaded = store.used
 
     def _at(self, at: At) -> Node:

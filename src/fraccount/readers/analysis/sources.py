@@ -1,7 +1,8 @@
 """`[[systematics]]`: from patterns of names, samples and channels to single sources of error."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 from fraccount import bounds
@@ -47,23 +48,25 @@ def read_sources(node: Node, cast: Cast, definitions: Definitions) -> list[Entry
     """All entries, in the file's order."""
     if isinstance(node.value, dict):
         raise node.error("this is a single table; write [[systematics]], in double brackets, above each source")
-    entries: list[Entry] = []
+    chosen: list[tuple[str, Node, tuple[Pair, ...]]] = []
+    names, effects = set(), 0
     for table in node.items():
         _check_keys(table)
         for name, pairs in _named(table, cast):
-            place = Node(table.value, table.file, f"{table.key} ({name})", table.placeholders).given(name=name)
-            entries.append(_entry(name, place, pairs, cast, definitions))
-            if len(entries) > bounds.MAX_SOURCES:
+            chosen.append((name, replace(table, key=f"{table.key} ({name})").given(name=name), pairs))
+            names.add(name)
+            if len(names) > bounds.MAX_SOURCES:
                 raise table.error(f"that is past the limit of {bounds.MAX_SOURCES} sources; merge or drop small ones")
-    return entries
+            if (effects := effects + len(pairs)) > bounds.MAX_TEMPLATES:
+                raise table.error(f"that is past the limit of {bounds.MAX_TEMPLATES} effects on samples; merge samples")
+    return [_entry(name, place, pairs, cast, definitions) for name, place, pairs in chosen]
 
 
-def systematics_of(entry: Entry, cast: Cast, template: Callable[[Recipe, str], Any]) -> list[Systematic]:
-    """The entry for the model. `template(recipe, channel)` reads or fills a variation."""
+def systematics_of(entry: Entry, cast: Cast, template: Callable[[Recipe], Any]) -> list[Systematic]:
+    """The entry for the model. `template` reads or fills a variation."""
     place = entry.place
     sizes: dict[str, Any] = {
-        key: {pair: template(recipe, pair[0]) for pair, recipe in recipes.items()}
-        for key, recipes in entry.variations.items()
+        key: {pair: template(recipe) for pair, recipe in recipes.items()} for key, recipes in entry.variations.items()
     }
     if place["relative"]:
         sizes["relative"] = place["relative"].number()
@@ -84,7 +87,7 @@ def systematics_of(entry: Entry, cast: Cast, template: Callable[[Recipe, str], A
             matrix = read_recipe(place["covariance"].given(channel=pairs[0][0], sample=pairs[0][1]))
             if matrix.kind not in ("hist", "values") or len(matrix.keys) > 1:
                 raise matrix.place.expected('a matrix as a list of rows, or "file.root:name" for a TH2')
-            sizes["covariance"] = matrix.keys["values"] if matrix.kind == "values" else template(matrix, pairs[0][0])
+            sizes["covariance"] = matrix.keys["values"] if matrix.kind == "values" else template(matrix)
         own: dict[str, Any] = {
             key: {pair: size[pair] for pair in pairs} if key in VARIATIONS else size for key, size in sizes.items()
         }
@@ -231,5 +234,5 @@ def _grouped(pairs: Sequence[Pair], key: Callable[[Pair], object]) -> list[tuple
 def _blocks(pairs: tuple[Pair, ...], cast: Cast) -> list[tuple[Pair, ...]]:
     """The pairs in groups that a list of channels and a list of samples select exactly."""
     channels, samples = (set(names) for names in zip(*pairs, strict=True))
-    spanned = sum(channel in channels and sample in samples for channel, sample in cast.nominals)
+    spanned = sum(pair in cast.nominals for pair in product(channels, samples))
     return [pairs] if spanned == len(pairs) else _grouped(pairs, lambda pair: pair[0])

@@ -1,8 +1,8 @@
 """From recipes to templates: histograms are read, and trees filled, once for all channels, sources and points."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -50,6 +50,7 @@ class Store:
         self.used: dict[object, Any] = {}
         self._folder, self._luminosity, self.definitions, self._memory = folder, luminosity, definitions, memory
         self._opened: Files | None = None
+        self._requests: dict[Recipe, list[Fill]] = {}
 
     @property
     def files(self) -> "Files":
@@ -90,29 +91,32 @@ class Store:
 
     def fills(self, recipe: Recipe, target: Target) -> list["Fill"]:
         """What must be filled for this template."""
-        return [fill for leaf in recipe.leaves() if leaf.kind == "tree" for fill in self._fills(leaf, target)]
+        leaves = [leaf for leaf in recipe.leaves() if leaf.kind == "tree"]
+        self._requests |= {leaf: self._fills(leaf, target) for leaf in leaves}
+        return [fill for leaf in leaves for fill in self._requests[leaf]]
 
-    def fill(self, fills: Iterable["Fill"], mapper: Mapper, progress: Progress) -> None:
-        """Fill what is not yet filled, in one pass over the trees."""
+    def fill(self, fills: Iterable["Fill"], mapper: Mapper, progress: Progress, apart: Container["Fill"] = ()) -> None:
+        """Fill what is not yet filled, in one pass over the trees. Those `apart` may share events with the others."""
         missing = [wanted for wanted in dict.fromkeys(fills) if not self._recall(wanted)]
         if missing:
             from fraccount.readers.root.trees import fill
 
-            templates, notices = fill(missing, mapper=mapper, progress=progress)
+            requests = [replace(wanted, nominal=False) if wanted in apart else wanted for wanted in missing]
+            templates, notices = fill(requests, mapper=mapper, progress=progress)
             for wanted, template in zip(missing, templates, strict=True):
                 own = tuple(notice for notice in notices if notice.channel in (None, wanted.channel))
                 self.used[wanted] = template, own
 
-    def template(self, recipe: Recipe, target: Target) -> Any:
+    def template(self, recipe: Recipe) -> Any:
         """The template, scaled. Its trees must have been filled."""
         keys, origin = recipe.keys, recipe.place.origin
         parts: list[Any]
         if recipe.kind == "sum":
-            parts = [self.template(part, target) for part in keys["sum"]]
+            parts = [self.template(part) for part in keys["sum"]]
         elif recipe.kind == "hist":
             parts = self._histograms(recipe)
         elif recipe.kind == "tree":
-            filled = [self.used[fill] for fill in self._fills(recipe, target)]
+            filled = [self.used[fill] for fill in self._requests[recipe]]
             self.notices.update(dict.fromkeys(notice for _, notices in filled for notice in notices))
             parts = [template for template, _ in filled]
         elif recipe.kind == "values":

@@ -58,8 +58,12 @@ def reduced(operation: str, values: Values, size: int) -> Values:
     layout = values.layout
     if operation == "length$":
         return Values(layout.counts.astype(np.float64))
-    if operation in ("any", "all"):
-        passing = np.bincount(layout.events[truths(values.data)], minlength=size)
+    if operation in ("any", "all") or (operation == "sum$" and values.data.dtype == np.bool_):
+        running = np.zeros(len(values.data) + 1, np.int64)
+        np.cumsum(truths(values.data), out=running[1:])
+        passing = running.take(layout.starts + layout.counts) - running.take(layout.starts)
+        if operation == "sum$":
+            return Values(passing.astype(np.float64))
         return Values(passing > 0 if operation == "any" else passing == layout.counts)
     data = numbers(values.data)
     if operation == "sum$":

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
@@ -29,12 +30,30 @@ class Tree:
         with reading(self.origin):
             self.entries = int(self._tree.num_entries)
             self.weight = 1.0 if self._ntuple else float(self._tree.member("fWeight", none_if_missing=True) or 1.0)
-            self._branches = {".".join(path): (branch, leaf) for path, branch, leaf in self._walk(self._tree, ())}
-        self._short: dict[str, list[str]] = {}
+            self._top = {field.name: field for field in self._tree.fields} if self._ntuple else {}
+
+    @cached_property
+    def _branches(self) -> dict[str, tuple[Any, str | None]]:
+        with reading(self.origin):
+            return {".".join(path): (branch, leaf) for path, branch, leaf in self._walk(self._tree, ())}
+
+    @cached_property
+    def _endings(self) -> dict[str, list[str]]:
+        """The full names that end in each shorter one."""
+        endings: dict[str, list[str]] = {}
         for full in self._branches:
             parts = full.split(".")
             for start in range(1, len(parts)):
-                self._short.setdefault(".".join(parts[start:]), []).append(full)
+                endings.setdefault(".".join(parts[start:]), []).append(full)
+        return endings
+
+    def _find(self, name: str) -> dict[str, tuple[Any, str | None]]:
+        """The branches that a name may mean. Listing all fields of a wide RNTuple takes seconds, so that comes last."""
+        with reading(self.origin):
+            if name in self._top and not self._top[name].keys():
+                return {name: (self._top[name], None)}
+        names = [name] if name in self._branches else self._endings.get(name, [])
+        return {full: self._branches[full] for full in names}
 
     def types(self) -> dict[str, str]:
         """The C++ type of each branch, by its name in expressions."""
@@ -46,7 +65,7 @@ class Tree:
 
     def has(self, name: str) -> bool:
         """Whether a branch has this name, in full or as its last parts."""
-        return name in self._branches or name in self._short
+        return name in self._columns or bool(self._find(name))
 
     def lacks(self, name: str) -> str:
         """The fault and the cure for a name that no branch has."""
@@ -55,10 +74,10 @@ class Tree:
     def read(self, name: str, start: int, stop: int) -> Values:
         """The values of a branch in these entries. Calls for one name must ask for consecutive runs."""
         if name not in self._columns:
-            matches = [name] if name in self._branches else self._short[name]
+            matches = self._find(name)
             if len(matches) > 1:
                 raise InputError(f"{self.origin}: {name!r} may be any of {listing(map(repr, matches))}; name one")
-            branch, leaf = self._branches[matches[0]]
+            ((branch, leaf),) = matches.values()
             self._columns[name] = _Column(branch, leaf, self._boundaries(branch), f"{self.origin}, branch {name!r}")
         return self._columns[name].read(start, stop)
 

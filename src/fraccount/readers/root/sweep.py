@@ -1,5 +1,6 @@
 """One pass over one tree, for all the fills that read it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import combinations
@@ -158,7 +159,7 @@ class _Filler:
                 gathered = factor * (np.ones(tally.candidates) if weights is None else weights)
                 tally.blocks.append(np.array([*selection.positions, gathered]))
             else:
-                size = int(np.prod([axis.size for axis in axes]))
+                size = math.prod(axis.size for axis in axes)
                 sums = np.bincount(placed.flat, weights, size)
                 squares = sums if weights is None else np.bincount(placed.flat, weights * weights, size)
                 gathered = tally.sums = np.array([factor * sums, factor**2 * squares])
