@@ -234,3 +234,9 @@ def test_every_public_card_gives_a_model_or_a_refusal_with_its_line(real):
             refusals.append(str(error))
     assert len(refusals) < len(paths) / 10
     assert all(".txt, line " in message for message in refusals)
+
+
+@pytest.mark.parametrize(("variance", "codes"), [(0.05, []), (0.5, ["bin-errors-morphed"])])
+def test_large_bin_errors_on_morphed_templates_are_warned_about(tmp_path, variance, codes):
+    model = load(write_card(tmp_path, SHAPES + "jes shape - 1 -\n* autoMCStats 0", variance=variance))
+    assert [notice.code for notice in model.channels[0].notices] == codes

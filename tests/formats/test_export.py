@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from odd_models import MODELS
 from peer_models import COUNTING, SHAPES, TEMPLATES, profiled, random_workspace, write_card
 
-from fraccount import Channel, InputError, Model, Systematic, export, load
+from fraccount import Channel, InputError, Model, Systematic, cls, export, load
 from fraccount.cli.main import main
 from fraccount.model.rates import Rates
 from fraccount.readers.workspace.read import Workspace
@@ -126,3 +126,20 @@ def test_the_command_keeps_its_input_and_writes_the_stored_file(tmp_path):
     assert profiled(load(stored), 1.0) == pytest.approx(profiled(load(card), 1.0))
     result = CliRunner().invoke(main, ["export", str(tmp_path / "out.json"), "-o", str(tmp_path / "out.json")])
     assert (result.exit_code, "will not be overwritten" in result.stderr) == (2, True)
+
+
+def test_bin_errors_and_held_parameters_give_pyhf_our_cls(tmp_path):
+    (tmp_path / "analysis.toml").write_text("""
+        mc_statistics = true
+        options.fix = { scale = 0.5 }
+        systematics = [{ name = "scale", lognormal = 1.2 }, { name = "rate", samples = ["a"], lognormal = [0.9, 1.2] }]
+        [channels.sr]
+        data = [15, 19]
+        signal.s = { values = [6, 3], errors = [1, 0] }
+        background.a = { values = [9, 20], errors = [2, 0] }
+        background.b = { values = [4, 2], errors = [1, 0] }
+    """)
+    export(model := load(tmp_path / "analysis.toml"), tmp_path / "out.json")
+    workspace = pyhf.Workspace(json.loads((tmp_path / "out.json").read_text()))
+    theirs = pyhf.infer.hypotest(1.0, workspace.data(pdf := workspace.model()), pdf)
+    assert cls(model, calculator="asymptotic").cls == pytest.approx(theirs, rel=1e-3)

@@ -21,10 +21,14 @@ _ERROR = 1e3 * TOLERANCE
 
 
 class AsymptoticCalculator(FittingCalculator):
-    """The statistic is q-tilde, or without `tilde` q, whose best strength goes as low as the input allows."""
+    """The statistic is q-tilde, or without `tilde` q, whose best strength goes as low as the input allows.
 
-    def __init__(self, setup: Setup, *, tilde: bool = True) -> None:
+    Unless they are `refitted`, the observed levels rest on the band's Asimov data, as under Combine's --noFitAsimov.
+    """
+
+    def __init__(self, setup: Setup, *, tilde: bool = True, refitted: bool = True) -> None:
         super().__init__(setup)
+        self._refitted = refitted
         self._tilde, self.least = tilde, 0.0 if tilde else setup.model.least_strength
 
     def levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
@@ -60,7 +64,7 @@ class AsymptoticCalculator(FittingCalculator):
     @cached_property
     def _fitted_background(self) -> Profile:
         """The Asimov data behind the observed levels, which are the fitted ones whatever the band assumes."""
-        if self.setup.options.expected == "postfit":
+        if self.setup.options.expected == "postfit" or not self._refitted:
             return self.background
         return Profile.asimov(self.likelihood, self.observed.at(0.0).point)
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fraccount.errors import InputError, listing
+from fraccount.model.holding import held
 from fraccount.model.model import Model
-from fraccount.model.systematic import select
 from fraccount.options import NAMES, Options, checked
 from fraccount.weights.filters import TUNED
 
@@ -47,13 +47,13 @@ def flag(name: str) -> str:
 def settled(model: Model, given: Mapping[str, Any], command: str) -> tuple[Model, Options, dict[str, Any]]:
     """The model with its held parameters fixed, the options, and those of them that are in force."""
     where = f"{model.origin}: " if model.origin else ""
-    own = _own_options(given, command)
+    own = own_options(given, command)
     known = {name: value for name, value in model.options.items() if name.replace("-", "_") in NAMES}
     stored = {name: value for name, value in checked(known, where).items() if name in COMMANDS[command]}
     if command in FITTING and stored.get("systematics") != "none":
         stored["systematics"] = "profile"
     chosen = {**stored, **own, "fix": {**stored.get("fix", {}), **own.get("fix", {})}}
-    model = _held(model, chosen["fix"], where)
+    model = held(model, chosen["fix"], where)
     free = [one.name for one in model.parameters if one.constraint == "free" and not one.fixed]
     if chosen.get("calculator") == "asymptotic" and "systematics" not in own and chosen.get("systematics") != "none":
         chosen["systematics"] = "profile"
@@ -84,7 +84,8 @@ def is_fitted(options: Options, free: list[str], command: str) -> bool:
     return options.systematics == "profile" or bool(free) or options.calculator == "asymptotic" or command in FITTING
 
 
-def _own_options(given: Mapping[str, Any], command: str) -> dict[str, Any]:
+def own_options(given: Mapping[str, Any], command: str) -> dict[str, Any]:
+    """The options that a call gives, checked. An `rng` becomes a seed."""
     own = checked({name: value for name, value in given.items() if name != "rng"})
     if (rng := given.get("rng")) is not None:
         if "seed" in own:
@@ -95,23 +96,6 @@ def _own_options(given: Mapping[str, Any], command: str) -> dict[str, Any]:
         if name not in COMMANDS[command] and value is not False:
             raise InputError(f"{flag(name)} has no meaning for {command}; leave it out")
     return own
-
-
-def _held(model: Model, fix: Mapping[str, float], where: str) -> Model:
-    """The model with the parameters that match a name, a source or a group held at the given value."""
-    if not fix:
-        return model
-    aliases = [{one.name, one.source, *one.groups} for one in model.parameters]
-    parameters = list(model.parameters)
-    for pattern, value in fix.items():
-        names = set(select(sorted(set().union(*aliases)), pattern, f"{where}--fix"))
-        for place, one in enumerate(model.parameters):
-            if aliases[place] & names:
-                if not one.bounds[0] <= value <= one.bounds[1]:
-                    low, high = one.bounds
-                    raise InputError(f"{where}--fix: {one.name!r} cannot be {value:g}; give {low:g} to {high:g}")
-                parameters[place] = replace(one, nominal=float(value), fixed=True)
-    return model.replace(parameters=parameters)
 
 
 def _check_treatment(options: Options, free: list[str], command: str, where: str) -> None:

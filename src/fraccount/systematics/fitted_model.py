@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fraccount.arrays import Floats, Mask
-from fraccount.model.channel import Channel
-from fraccount.model.effects import BinFactors, Effect, Factor, Shift
+from fraccount.model.bin_parameters import with_bin_parameters
+from fraccount.model.effects import Factor, Shift
 from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
@@ -22,15 +22,9 @@ def fitted_model(model: Model, no_signal: Mask, no_background: Mask) -> Model:
     channels = []
     for channel, bins in zip(model.channels, model.slices, strict=True):
         samples = [_without(one, (no_signal if one.signal else no_background)[bins]) for one in channel.samples]
-        for signal in (False, True):
-            effects: list[Effect] = [Factor(STRENGTH)] if signal else []
-            if channel.mc_statistics:
-                own = _bin_errors(channel, [sample for sample in samples if sample.signal == signal], signal)
-                parameters += filter(None, own)
-                effects += [BinFactors(tuple(one and one.name for one in own))] if any(own) else []
-            samples = [replace(s, effects=(*s.effects, *effects)) if s.signal == signal else s for s in samples]
+        samples = [replace(one, effects=(*one.effects, Factor(STRENGTH))) if one.signal else one for one in samples]
         channels.append(channel.replace(samples=samples))
-    return model.replace(channels=channels, parameters=parameters)
+    return with_bin_parameters(model.replace(channels=channels, parameters=parameters))
 
 
 def strength_scale(signal: Floats, background: Floats) -> float:
@@ -52,19 +46,3 @@ def _without(sample: Sample, bins: Mask) -> Sample:
         for one in sample.effects
     )
     return replace(sample, nominal=np.where(bins, 0, sample.nominal), effects=effects)
-
-
-def _bin_errors(channel: Channel, samples: list[Sample], signal: bool) -> list[Parameter | None]:
-    """For each bin, a factor on the samples' sum that is measured by yield^2 / variance simulated events."""
-    zero = np.zeros(channel.binning.size)
-    yields = sum((sample.nominal for sample in samples), zero)
-    variances = sum((sample.variances for sample in samples if sample.variances is not None), zero)
-    with np.errstate(over="ignore"):
-        counts = np.divide(yields**2, variances, out=zero.copy(), where=(variances > 0) & (yields > 0))
-    stem = f"mc_statistics_{channel.name}_{'signal' if signal else 'background'}"
-    return [
-        Parameter(f"{stem}[{place}]", "poisson", 1.0, count, tau=count, bounds=(0.0, math.inf))
-        if 0 < count < 1e16
-        else None
-        for place, count in enumerate(counts.tolist())
-    ]

@@ -8,6 +8,8 @@ import warnings
 import numpy as np
 
 from fraccount.errors import FraccountWarning, InputError, Notice, listing
+from fraccount.model.bin_parameters import with_bin_parameters
+from fraccount.model.holding import held
 from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.model.rates import Rates
@@ -34,11 +36,16 @@ def export(model: Model, path: str | os.PathLike[str], *, approximate: bool = Fa
 
 def workspace_of(model: Model, *, approximate: bool = False) -> tuple[Json, tuple[Notice, ...]]:
     """The workspace's JSON data and the warnings."""
-    draft, notices = Draft(model), []
+    model = with_bin_parameters(held(model, model.options.get("fix", {}), f"{model.origin}: "))
+    draft, notices, rates = Draft(model), [], Rates(model)
     if unbinned := [channel.name for channel in model.channels if channel.binning.widths is not None]:
         raise draft.refuse(f"the unbinned channel {unbinned[0]!r}; give it edges or bins")
     add_samples(draft, model)
     add_bin_modifiers(draft, model)
+    signal, background = rates.split(rates.nominal)
+    for channel, bins in zip(model.channels, model.slices, strict=True):
+        if background[bins].min() < 0:
+            draft.inexact[f"the negative background of channel {channel.name!r} counts as 0, but not in pyhf"] = None
     if draft.inexact:
         first, *rest = draft.inexact
         fault = first + (f" (and {len(rest)} more such differences)" if rest else "")
@@ -46,8 +53,6 @@ def workspace_of(model: Model, *, approximate: bool = False) -> tuple[Json, tupl
             raise draft.refuse(f"this model: {fault}; --approximate writes the nearest that it can")
         notices.append(Notice("export-approximate", f"pyhf's likelihood will differ from this model's: {fault}"))
 
-    rates = Rates(model)
-    signal, background = rates.split(rates.nominal)
     poi = _add_strength(draft, model, float(signal.sum()), float(background[signal > 0].sum()))
     observations = []
     for channel, bins in zip(model.channels, model.slices, strict=True):

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from fraccount.arrays import Floats, frozen
-from fraccount.errors import InputError
+from fraccount.errors import InputError, Notice
 from fraccount.model.effects import BinFactors, Effect, Factor, Formula, Shift
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
@@ -79,6 +79,21 @@ def with_bin_errors(
         for index, names in factors.items():
             added[index] += [BinFactors(tuple(names))] if any(names) else []
     return [replace(one, effects=(*one.effects, *more)) for one, more in zip(samples, added, strict=True)], parameters
+
+
+def morphing_notices(channel: str, samples: Sequence[Sample]) -> list[Notice]:
+    """A factor's error follows a morphed template, and Combine's does not. Warn where bin errors matter enough."""
+    zero = np.zeros(len(samples[0].nominal))
+    signal, total = sum((one.nominal for one in samples if one.signal), zero), sum(one.nominal for one in samples)
+    weights = np.divide(signal, total, out=zero.copy(), where=total > 0) ** 2
+    morphed = [one for one in samples if any(isinstance(effect, Shift) for effect in one.effects)]
+    if weights @ sum((one.variances for one in morphed if one.variances is not None), zero) <= 0.2 * weights @ total:
+        return []
+    message = (
+        f"the templates' bin errors are large in channel {channel!r}; they follow the morphed templates here, but not "
+        "in Combine, so that results can differ from Combine's by a few per cent"
+    )
+    return [Notice("bin-errors-morphed", message, channel)]
 
 
 def _effective(values: Floats, variances: Floats) -> Floats:

@@ -14,7 +14,7 @@ from fraccount.model.effects import parameters_of
 from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
-from fraccount.readers.datacard.bin_errors import with_bin_errors
+from fraccount.readers.datacard.bin_errors import morphing_notices, with_bin_errors
 from fraccount.readers.datacard.card import Card, Column, Entry, Nuisance
 from fraccount.readers.datacard.parameters import card_parameters
 from fraccount.readers.datacard.parse import parse_card
@@ -104,11 +104,12 @@ def _channel(
             f"{card.origin}: channel {name!r} mixes templates of {size} bins with FAKE shapes; use one kind"
         )
     parameters: list[Parameter] = []
+    notices = _negative_notices(name, samples, read)
     settings = card.bin_errors.get(name)
     if settings and settings.threshold >= 0:
+        notices += morphing_notices(name, samples)
         samples, parameters = with_bin_errors(name, samples, np.array(coefficients), settings)
     axes = [template.axis for template in read if template.axis]
-    notices = _negative_notices(name, samples, read)
     if any(not np.allclose(axis.edges, axes[0].edges, rtol=1e-5, atol=0) for axis in axes):
         message = "the templates have different bin edges; as in Combine, their bins are matched by number"
         notices.append(Notice("edges-differ", message, name))

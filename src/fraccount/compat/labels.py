@@ -1,0 +1,23 @@
+"""What ran, in words: another tool's output has no place to say it."""
+
+from fraccount.options import Options
+from fraccount.version import __version__
+
+_CALCULATORS = {
+    "fold": "the fold in place of toys",
+    "gaussian": "the Gaussian approximation of the fold",
+    "asymptotic": "the asymptotic formulas",
+}
+_ERRORS = {"profile": "fitted", "marginal": "averaged over", "none": "held"}
+
+
+def what_ran(options: Options, error: float) -> str:
+    """One line for standard error."""
+    calculator = _CALCULATORS.get(options.calculator, f"{options.toys} toys")
+    approximate = options.calculator == "fold" and options.systematics == "profile"
+    return (
+        f"fraccount {__version__} ran {calculator} (--calculator {options.calculator}), with the nuisance parameters "
+        f"{_ERRORS[options.systematics]}; relative numerical error {error:.1g}"
+        + ", beside its distance from toys, which --calculator toys shows"
+        * approximate
+    )

@@ -1,0 +1,217 @@
+import json
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import uproot
+from click.testing import CliRunner
+from peer_models import COUNTING, SHAPES, TEMPLATES, write_card
+from scipy.optimize import brentq
+from scipy.stats import norm, poisson
+
+from fraccount.cli.main import main
+
+ONE_BIN = "bin a\nobservation 8\nbin a a\nprocess sig top\nprocess 0 1\nrate 2 5\n"
+WITH_ERRORS = ONE_BIN + "n lnN - 1.2\nm lnN 1.1 -\nset group = n\n"
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def combine(words, card=ONE_BIN, status=0):
+    result = CliRunner().invoke(
+        main, ["combine", str(card) if isinstance(card, Path) else "-", *words.split()], input=str(card)
+    )
+    assert result.exit_code == status, result.stderr
+    return result
+
+
+def tree():
+    (path,) = Path().glob("higgsCombine*.root")
+    with uproot.open(path) as file:
+        columns = file["limit"].arrays(library="np")
+    path.unlink()
+    return columns
+
+
+def limits(words, card=ONE_BIN):
+    combine(words, card)
+    return tree()["limit"]
+
+
+def deviance(n, mean):
+    return 2 * (mean - n + n * math.log(n / mean))
+
+
+def asymptotic_cls(r, quantile=None, n=8, b=5):
+    distance = math.sqrt(deviance(b, b + 2 * r))
+    z = distance - math.sqrt(deviance(n, b + 2 * r)) if quantile is None else norm.ppf(quantile)
+    return norm.cdf(z - distance) / norm.cdf(z)
+
+
+def solved(level, alpha=0.05):
+    return brentq(lambda r: level(r) - alpha, 1.5 if level(1.5) > alpha else 0.01, 30)
+
+
+QUANTILES = (0.025, 0.16, 0.5, 0.84, 0.975)
+
+
+def test_asymptotic_limits_in_text_and_tree():
+    result = combine("-m 125.38 -n .run --keyword-value YEAR=2018 --rMax 2 --cminDefaultMinimizerStrategy 0")
+    assert [path.name for path in Path().iterdir()] == ["higgsCombine.run.AsymptoticLimits.mH125.38.YEAR2018.root"]
+    columns = tree()
+    wanted = [solved(lambda r, q=q: asymptotic_cls(r, q)) for q in (*QUANTILES, None)]
+    assert columns["limit"] == pytest.approx(wanted, rel=3e-4)
+    layout = (
+        ">>> Method used is AsymptoticLimits\n\n -- AsymptoticLimits ( CLs ) --\nObserved Limit: r < {5:.4f}\n"
+        "Expected  2.5%: r < {0:.4f}\nExpected 16.0%: r < {1:.4f}\nExpected 50.0%: r < {2:.4f}\n"
+        "Expected 84.0%: r < {3:.4f}\nExpected 97.5%: r < {4:.4f}\n\n"
+    )
+    assert result.stdout.endswith(layout.format(*columns["limit"]))
+    assert list(columns["quantileExpected"]) == list(np.float32([*QUANTILES, -1]))
+    assert (columns["mh"][0], columns["YEAR"][0], columns["iToy"][0]) == (float(np.float32(125.38)), "2018", 0)
+    assert [str(columns[name].dtype) for name in ("limit", "iSeed", "t_cpu")] == ["float64", "int32", "float32"]
+    assert all(words in result.stderr for words in ("ran the asymptotic formulas", "low-counts", "--rMax, --cmin"))
+
+
+def test_the_other_forms_of_asymptotic_limits():
+    assert limits("--run observed --cl 0.9") == pytest.approx([solved(asymptotic_cls, 0.1)], rel=3e-4)
+    assert limits("--run blind", ONE_BIN.replace("observation 8\n", "")) == pytest.approx(limits("")[:5])
+    assert limits("-t -1")[5] == pytest.approx(limits("")[2], rel=3e-4)
+    pmu = solved(lambda r: norm.sf(math.sqrt(deviance(8, 5 + 2 * r))))
+    assert limits("--rule Pmu --run observed") == pytest.approx([pmu], rel=3e-4)
+    assert f"\nObserved CLs for r = 3.0: {asymptotic_cls(3):.4f} \n" in combine("--singlePoint 3").stdout
+    assert tree()["limit"] == pytest.approx([asymptotic_cls(3, q) for q in (*QUANTILES, None)])
+
+
+def test_the_asimov_data_are_fitted_only_on_request():
+    fitted, nominal, blind = (limits(words, WITH_ERRORS) for words in ("", "--noFitAsimov", "--run blind"))
+    assert nominal[:5] == pytest.approx(blind)
+    assert limits("-t -1", WITH_ERRORS)[:5] == pytest.approx(blind, rel=3e-4)
+    assert limits("-t -1 --toysFrequentist", WITH_ERRORS)[:5] == pytest.approx(fitted[:5], rel=3e-4)
+    assert fitted[2] > 1.02 * blind[2]
+    assert nominal[5] != pytest.approx(fitted[5], rel=1e-5)
+
+
+def test_significance():
+    z = math.sqrt(deviance(8, 5))
+    assert combine("-M Significance").stdout.endswith(f"\n\n -- Significance -- \nSignificance: {z:g}\n")
+    assert f"p-value of background: {norm.sf(z):g}\n" in combine("-M Significance --pval").stdout
+    assert tree()["limit"] == pytest.approx([norm.sf(z)])
+    for words in ("--expectSignal=1", "--setParameters r=1"):
+        assert limits(f"-M Significance -t -1 {words}") == pytest.approx([math.sqrt(deviance(7, 5))])
+    assert limits("-M Significance", ONE_BIN.replace("8", "2")) == [0]
+
+
+@pytest.mark.parametrize("mode", ["", "--LHCmode LHC-limits -T 500"])
+def test_hybrid_new_gives_the_exact_count(mode):
+    def level(r, n=8):
+        return poisson.cdf(n, 5 + 2 * r) / poisson.cdf(n, 5)
+
+    result = combine(f"-M HybridNew {mode}")
+    assert re.search(r"\n\n -- Hybrid New -- \nLimit: r < [\d.]+ \+/- \S+ @ 95% CL\n$", result.stdout)
+    assert "ran the fold" in result.stderr
+    assert tree()["limit"] == pytest.approx([solved(level)], rel=1e-3)
+    assert limits(f"-M HybridNew {mode} --singlePoint r=3") == pytest.approx([level(3)], rel=1e-3)
+    combine(f"-M HybridNew {mode} --expectedFromGrid 0.16 --readHybridResults --grid merged.root")
+    assert Path("higgsCombineTest.HybridNew.mH120.quant0.160.root").exists()
+    assert tree()["limit"] == pytest.approx([solved(lambda r: level(r, poisson.ppf(0.16, 5)))], rel=1e-3)
+    text = combine(f"-M HybridNew {mode} --significance").stdout
+    z, p = re.search(r"Significance: (\S+)  \S+/\+\S+\nNull p-value: (\S+) \+/- \S+\n$", text).groups()
+    assert (float(z), float(p)) == pytest.approx((norm.isf(poisson.sf(7, 5)), poisson.sf(7, 5)), rel=1e-3)
+
+
+def test_hybrid_new_averages_over_the_errors_unless_it_is_told_to_fit():
+    t, weights = np.polynomial.hermite_e.hermegauss(40)
+    wanted = weights @ poisson.cdf(8, 5 * 1.2**t + 6) / (weights @ poisson.cdf(8, 5 * 1.2**t))
+    assert limits("-M HybridNew --singlePoint 3", ONE_BIN + "n lnN - 1.2") == pytest.approx([wanted], rel=3e-3)
+    assert "parameters fitted" in combine("-M HybridNew --frequentist", WITH_ERRORS).stderr
+    assert "other-statistic" in combine("-M HybridNew", COUNTING + "k rateParam * top 1").stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "same"),
+    [
+        ("--freezeParameters allConstrainedNuisances", ONE_BIN),
+        ("--freezeParameters rgx{[nm]{1,2}},MH", ONE_BIN),
+        ("--freezeNuisanceGroups set", ONE_BIN + "m lnN 1.1 -"),
+        ("--freezeNuisanceGroups ^set", ONE_BIN + "n lnN - 1.2"),
+        ("--setParameters n=1 --freezeParameters n,m", ONE_BIN.replace("2 5", "2 6")),
+        ("--setParameterRanges n=1,1:r=0,5 --freezeParameters m", ONE_BIN.replace("2 5", "2 6")),
+    ],
+)
+def test_parameter_options_act_like_an_edited_card(words, same):
+    assert limits(words, WITH_ERRORS) == pytest.approx(limits("", same), rel=3e-4)
+
+
+def test_masks_mass_keywords_and_the_name_of_the_data(tmp_path):
+    only_a = "bin a\nobservation 7\nbin a a\nprocess sig top\nprocess 0 1\nrate 3 6\n"
+    assert limits("--setParameters mask_b=1", COUNTING) == pytest.approx(limits("", only_a), rel=3e-4)
+    plain = limits("", write_card(tmp_path, SHAPES))
+    templates = {f"{name.replace('data_obs', 'seen')}_90_x": values for name, values in TEMPLATES.items()}
+    card = write_card(tmp_path, SHAPES.replace("root $PROCESS", "root $PROCESS_$MASS_$TAG"), templates)
+    assert limits("-m 90 --keyword-value TAG=x -D seen", card) == pytest.approx(plain)
+
+
+@pytest.mark.parametrize("kind", ["", "--toysFrequentist"])
+def test_toys_are_seeded_and_spread_like_the_significance_should(kind):
+    words, card = f"-M Significance --expectSignal 1 -s 7 {kind}", "rate 60 300".join(WITH_ERRORS.split("rate 2 5"))
+    card = card.replace("observation 8", "observation 360").replace("1.2", "1.05").replace("m lnN 1.1 -\n", "")
+    assert "(60 toyMC)\n   68% expected band : " in combine(f"{words} -t 60", card).stdout
+    assert Path("higgsCombineTest.Significance.mH120.7.root").exists()
+    columns = tree()
+    assert list(columns["iToy"]) == list(range(1, 61))
+    assert columns["limit"].mean() == pytest.approx(limits(f"{words} -t -1", card)[0], abs=0.4)
+    assert columns["limit"].std() == pytest.approx(1, abs=0.28)
+    assert list(limits(f"{words} -t 2", card)) == list(columns["limit"][:2])
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("-M FitDiagnostics --saveShapes", "the method 'FitDiagnostics' is not supported"),
+        ("--redefineSignalPOIs k", "--redefineSignalPOIs is not supported"),
+        ("--text2workspace=-P", "--text2workspace is not supported"),
+        ("-M HybridNew --testStat TEV", "TEV"),
+        ("-M Significance --run blind", "--run is an option of AsymptoticLimits"),
+        ("--singlePoint 1 --run blind", "--singlePoint cannot go with --run"),
+        ("--setParameters n=9", "'n' cannot be 9"),
+        ("--setParameters n", "write NAME=VALUE"),
+        ("--freezeNuisanceGroups sets", "did you mean 'set'"),
+        ("--cl 95", "between 0 and 1"),
+        ("-m nan", "invalid number"),
+        ("-n /../x", "without a slash"),
+        ("other.txt", "2 datacards"),
+    ],
+)
+def test_what_is_not_supported_is_refused_and_writes_nothing(words, message):
+    result = combine(words, WITH_ERRORS, status=2)
+    assert (message in result.stderr, result.stdout, list(Path().iterdir())) == (True, "", [])
+
+
+def test_a_workspace_is_refused_and_the_help_is_shown():
+    assert "name the text datacard" in combine("", Path("workspace.root"), status=2).stderr
+    assert "--freezeParameters" in combine("--help").stdout
+
+
+@pytest.mark.parametrize(
+    ("group", "card", "words", "tolerance"),
+    [
+        ("Asymm_Asymptotic", "asymm/counting-B5p5-Obs6-Syst4010B.txt", "", 0.006),
+        ("Gamma_Asymptotic", "gammas/counting-S1-Sideband2-alpha0p3-Obs6.txt", "", 0.006),
+        ("HWW_Asymptotic", "hww4ch-1fb-B-mH140.txt", "", 0.006),
+        ("Summer11_HTT_125_Asymptotic", "summer11/htt.125/comb_htt.txt", "-m 125", 0.006),
+        ("HWW_Sig_ProfileLikelihood", "hww4ch-1fb-S-mH160.txt", "-M Significance", 1e-4),
+        ("Counting_HybridNew", "simple-counting/counting-B5p5-Obs11-Syst30U.txt", "-M HybridNew", 0.01),
+    ],
+)
+def test_against_results_that_combine_has_published(real, group, card, words, tolerance):
+    """Combine stops its search at 0.5%, and its toys at 0.3% here."""
+    folder = real / "combine/benchmarks"
+    results = json.loads((folder / "reference.json").read_text())[group]["results"]
+    wanted = [results[name]["limit"] for name in sorted(results) if name.startswith(Path(card).name)]
+    assert limits(words, folder / card) == pytest.approx(wanted, rel=tolerance)
