@@ -78,7 +78,9 @@ class Setup:
 
     def _accuracy(self) -> float:
         sources = sum(not one.fixed for one in self.model.parameters) * (self.options.systematics == "marginal")
-        return 1e-2 if self.fitted or sources > 1 else 3e-3 if sources else 1e-3
+        if self.fitted:
+            return 0.1  # The curvature correction is sampled, and a few per cent of CLs are 1% of a limit.
+        return 1e-2 if sources > 1 else 3e-3 if sources else 1e-3
 
 
 def prepare(model: Model, given: Mapping[str, Any], command: str) -> Setup:

@@ -12,6 +12,7 @@ import numpy as np
 
 from fraccount.arrays import Floats
 from fraccount.folding.law import Law
+from fraccount.systematics.likelihood import Data
 from fraccount.systematics.profile import Fitted, Profile
 
 MERGED = 1e-3
@@ -46,7 +47,18 @@ class Tangent:
     @property
     def observed(self) -> float:
         """X of the data."""
-        return float(self.terms[0] @ self.high.data.counts[0])
+        return float(self.of(self.high.data)[0])
+
+    @cached_property
+    def spread(self) -> float:
+        """The standard deviation of X, midway between the two fits."""
+        law = self.law(self.high)
+        return math.sqrt(law.weights**2 @ (law.rates + self.low.means) / 2 + law.variance)
+
+    def of(self, data: Data) -> Floats:
+        """X of each data set."""
+        weights, slopes = self.terms
+        return data.counts @ weights + (data.centres - self.high.data.centres) @ slopes
 
     def law(self, fit: Fitted) -> Law:
         """The law of X if the parameters of this fit are true."""
