@@ -107,7 +107,7 @@ def test_places_that_cannot_be_written_are_refused_by_name(tmp_path):
     (tmp_path / "file").write_text("")
     with pytest.raises(InputError, match="file: this is a file"):
         check_folder(tmp_path / "file")
-    with pytest.raises(InputError, match="below: cannot write there"):
+    with pytest.raises(InputError, match="file: this is a file"):
         check_folder(tmp_path / "file" / "below")
     with pytest.raises(InputError, match="this is a folder"):
         write_file(tmp_path, "text")

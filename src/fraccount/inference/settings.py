@@ -118,7 +118,10 @@ def _idle(options: Options, fitted: bool, command: str) -> Iterator[tuple[str, t
         for name in ("no_background", "weights", "R"):
             yield name, (("systematics", "calculator"), reason)
     else:
-        yield "expected", (("systematics", "fix"), "unless parameters are fitted; drop it, or use --systematics profile")
+        yield (
+            "expected",
+            (("systematics", "fix"), "unless parameters are fitted; drop it, or use --systematics profile"),
+        )
         if options.weights not in TUNED:
             yield "R", (("weights", "no_background"), f"for {options.weights} weights; drop it, or use optimal ones")
     if options.calculator != "toys" and command not in SAMPLING:

@@ -52,7 +52,8 @@ def _uhi(source: Any, origin: str) -> Histogram:
 
 def _uhi_axis(axis: Any) -> Axis:
     label = axis.member("fTitle") if hasattr(axis, "member") else getattr(axis, "label", "")
-    label = label if isinstance(label, str) else ""
+    # hist numbers an axis that has no title.
+    label = label if isinstance(label, str) and label.rstrip("0123456789") != "Axis " else ""
     if axis.traits.discrete and not (getattr(axis.traits, "ordered", False) and hasattr(axis, "edges")):
         return Axis(frozen(np.arange(len(axis) + 1)), label, tuple(str(axis[i]) for i in range(len(axis))))
     edges = getattr(axis, "edges", None)

@@ -12,6 +12,7 @@ from fraccount.results.run import Run, Statistic
 
 _MU = "\N{GREEK SMALL LETTER MU}"
 _SIGMAS = "Expected \N{PLUS-MINUS SIGN}{}\N{GREEK SMALL LETTER SIGMA}"
+_FEW_BINS = 50
 BAND_COLOURS = ("#4fbf5f", "#ffd84d")
 
 
@@ -45,7 +46,9 @@ def draw_laws(ax: Axes, statistic: Statistic, levels: tuple[float | None, ...], 
     ):
         entries.append((ax.stairs(values, edges, color=colour, linewidth=1.8), name))
         if observed is not None:
-            tail = np.maximum(edges, observed) if side else np.minimum(edges, observed)
+            # Few bins are whole outcomes, and the observed one belongs to both tails.
+            reach = (edges[1] - edges[0]) / 2 if len(edges) <= _FEW_BINS else 0.0
+            tail = np.maximum(edges, observed - reach) if side else np.minimum(edges, observed + reach)
             ax.stairs(values, tail, fill=True, color=colour, alpha=0.25, linewidth=0)
     low, high = float(edges[0]), float(edges[-1])
     floor = peak * float(np.clip(0.03 * min(tails, default=1.0), 1e-9, 1e-4)) if log else 0.0

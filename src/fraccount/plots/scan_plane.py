@@ -54,12 +54,12 @@ def contour(result: Scan, *, ax: Axes | None = None) -> Axes:
 
 
 def significance_map(result: Scan, *, ax: Axes | None = None) -> Axes:
-    """The local significance at each point. A deficit is shown as 0."""
+    """The local significance at each point. A deficit is negative."""
     ax, x, y = _plane(result, ax)
-    z = np.clip(np.array([point.z for point in result.points], dtype=float), 0, 40)
+    z = np.clip(np.array([point.z for point in result.points], dtype=float), -40, 40)
     size = float(np.clip(2e4 / len(x), 4, 150))
     top = max(3.0, np.nanmax(z))
-    dots = ax.scatter(x, y, c=z, s=size, cmap="YlOrRd", vmin=0, vmax=top, edgecolors=_GRID, linewidths=0.5)
+    dots = ax.scatter(x, y, c=z, s=size, cmap="RdBu_r", vmin=-top, vmax=top, edgecolors=_GRID, linewidths=0.5)
     ax.figure.colorbar(dots, ax=ax, label="Local significance [\N{GREEK SMALL LETTER SIGMA}]", pad=0.02)
     return ax
 

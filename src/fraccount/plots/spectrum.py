@@ -18,7 +18,7 @@ _MOST_BINS = 150
 _UNBINNED_BINS = 40
 _MOST_STEPS = 5000
 _MOST_SINGLE_BINS = 24
-_WEIGHT_BINS = 15
+_WEIGHT_BINS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,9 @@ def can_be_summed(result: Run) -> bool:
 def summed(result: Run) -> Spectrum:
     """The sum of channels that `can_be_summed`. A bin that is blind in one of them is blind."""
     spectra = [along_axis(result, index, 0) for index in range(len(result.yields))]
-    yields = _gathered(_joined([part.yields for part in spectra]), lambda row: row.reshape(len(spectra), -1).sum(axis=0))
+    yields = _gathered(
+        _joined([part.yields for part in spectra]), lambda row: row.reshape(len(spectra), -1).sum(axis=0)
+    )
     title = _shared_title([part.x_title for part in spectra]) or ""
     return replace(spectra[0], yields=yields, weights={}, x_title=title)
 

@@ -86,7 +86,7 @@ def _sample_colours(result: Run) -> dict[str, str]:
 def _is_reserved(colour: str) -> bool:
     """Black is the data's, and red the signal's."""
     red, green, blue = (int(colour[i : i + 2], 16) for i in (1, 3, 5))
-    return max(green, blue) < 70 and (red < 70 or red > 170)
+    return max(red, green, blue) < 70 or (red > 170 and green < 110 and blue < 70)
 
 
 def _layers(result: Run, samples: dict[str, Floats]) -> list[tuple[str, Floats, str]]:
@@ -130,7 +130,7 @@ def _draw_rates(
 
 
 def _times(name: str, factor: float) -> str:
-    return name if factor == 1 else f"{name} \N{MULTIPLICATION SIGN} {factor:.4g}"
+    return name if factor == 1 else f"{name} \N{MULTIPLICATION SIGN} {factor:g}"
 
 
 def _draw_points(ax: Axes, edges: Floats, values: Floats, errors: Floats, *, empty: Mask) -> Any:
@@ -164,9 +164,8 @@ def _draw_ratio(
     reach = min(1.25 * reach, 3.4) or 0.5
     low, high = max(1 - reach, 0.0), 1 + reach
     if data is not None:
-        _draw_points(
-            ax, edges, ratio, poisson_errors(data) * np.nan_to_num(inverse), empty=np.full(len(ratio), low == 0)
-        )
+        errors = poisson_errors(data) * np.nan_to_num(inverse)
+        _draw_points(ax, edges, ratio, errors, empty=np.full(len(ratio), low == 0))
     ax.set_ylim(low, high)
     centres = (edges[1:] + edges[:-1]) / 2
     for outside, place, marker in ((ratio > high, 0.92, "^"), (ratio < low, 0.08, "v")):
@@ -223,7 +222,7 @@ def _log_helps(total: Floats, signal: Floats) -> bool:
     if not (total > 0).any():
         return False
     peak, share = total.max(), np.abs(signal)
-    if share.any() and np.average(total, weights=share) < 0.06 * peak:
+    if share.any() and np.average(total, weights=share) < 0.1 * peak:
         return True
     return bool(peak > 50 and np.quantile(total[total > 0], 0.3) < 0.02 * peak)
 

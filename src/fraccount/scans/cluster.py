@@ -1,10 +1,12 @@
 """Tasks on a dask cluster. Nothing else in the package knows dask."""
 
+import asyncio
 import logging
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from itertools import islice
 from typing import Any
 
@@ -32,9 +34,14 @@ class Cluster:
         level = log.level
         log.setLevel(logging.CRITICAL)
         try:
+            # A client waits for ever on a port that accepts it and then says nothing. This thread has no event loop.
+            with ThreadPoolExecutor(1) as thread:
+                thread.submit(asyncio.run, _greet(address)).result()
             self._client = distributed.Client(address, timeout=ANSWER_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TypeError, AssertionError) as error:
-            cause = f"did not answer within {ANSWER_SECONDS} s" if isinstance(error, OSError) else f"fails: {error}"
+        except Exception as error:  # Another server's answer fails in many ways.
+            cause = (
+                f"did not answer within {ANSWER_SECONDS} s" if isinstance(error, OSError) else f"is none ({error!r})"
+            )
             cure = "give the address that `dask scheduler` prints, or use --jobs"
             raise InputError(f"the scheduler at {address} {cause}; {cure}") from None
         finally:
@@ -83,8 +90,6 @@ class Cluster:
             time.sleep(0.005)
 
     def _result(self, future: Any) -> Any:
-        from concurrent.futures import CancelledError
-
         import distributed
 
         try:
@@ -98,6 +103,14 @@ class Cluster:
 
     def _gone(self) -> str:
         return f"the scheduler at {self._address} went away or dropped the tasks; run the command again"
+
+
+async def _greet(address: str) -> None:
+    import distributed
+
+    security = distributed.Security().get_connection_args("client")
+    comm = await asyncio.wait_for(distributed.comm.connect(address, ANSWER_SECONDS, **security), ANSWER_SECONDS)
+    await comm.close()
 
 
 class _Parcel:

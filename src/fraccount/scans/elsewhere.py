@@ -1,4 +1,4 @@
-"""The look-elsewhere effect: how often an experiment without signal has, somewhere, an excess like the data's largest."""
+"""The look-elsewhere effect: how often an experiment without signal has an excess like the data's somewhere."""
 
 import math
 from collections.abc import Mapping, Sequence

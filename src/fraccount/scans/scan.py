@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from fraccount import options as known
 from fraccount.errors import InputError, nearest
+from fraccount.inference.settings import COMMANDS, own_options
 from fraccount.model.model import Model
 from fraccount.plots.styles import style_name
 from fraccount.readers.load import PathLike
@@ -53,10 +53,7 @@ def scan(
     tables, plots and report follow. A point that fails is among the result's `failed`; if all fail, that is raised.
     `progress(stage, done, total)` is called as the work goes on.
     """
-    for name in keywords:
-        if name not in (*SETTINGS, *known.NAMES):
-            raise InputError(f"scan has no option {name!r}; {nearest(name, (*SETTINGS, *known.NAMES))}")
-    options = known.checked({name: value for name, value in keywords.items() if name in known.NAMES})
+    options = _options(keywords)
     part = grids.shard_of(shard)
     looks = {"cross_section": cross_section, "titles": titles, "style": style, "label": label}
     _check_outputs(output, shard is not None, [name for name, value in looks.items() if value is not None])
@@ -109,6 +106,15 @@ def scan(
         )
     announce(result)
     return result
+
+
+def _options(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of the computation among the keywords. An `rng` gives one seed to all points."""
+    computing = [name for name in COMMANDS["run"] if name != "mean"]
+    for name in keywords:
+        if name not in (*SETTINGS, *computing, "rng"):
+            raise InputError(f"scan has no option {name!r}; {nearest(name, (*SETTINGS, *computing))}")
+    return own_options({name: keywords[name] for name in (*computing, "rng") if name in keywords}, "run")
 
 
 def _check_outputs(output: PathLike | None, sharded: bool, looks: Sequence[str]) -> None:

@@ -15,7 +15,7 @@ VALUE, ERROR = "cross_section", "error"
 
 @dataclass(frozen=True, eq=False)
 class Theory:
-    """The cross section at strength 1 at each point, with its absolute error. It comes from a `parameter` or a `file`."""
+    """The cross section at strength 1 at each point, with its absolute error, from a `parameter` or a `file`."""
 
     values: Floats
     errors: Floats | None = None

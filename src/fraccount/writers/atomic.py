@@ -65,9 +65,16 @@ def staged(folder: StrPath, *, inputs: Iterable[StrPath] = (), owner: str | None
 
 
 def check_folder(folder: StrPath) -> None:
-    """Refuse a folder that cannot be written, before a long computation rather than after it."""
-    with _scratch(Path(folder)):
-        pass
+    """Refuse a folder that cannot be written, before a long computation rather than after it.
+
+    The folder itself is neither made nor removed, since the other jobs of an array may be making it just now.
+    """
+    target = Path(folder)
+    with _explained(target):
+        existing = next(path for path in (target, *target.parents) if os.path.lexists(path))
+        if not existing.is_dir():
+            raise InputError(f"{existing}: this is a file, and a folder is needed; choose another output")
+        os.rmdir(tempfile.mkdtemp(prefix=".fraccount-", dir=existing))
 
 
 @contextmanager

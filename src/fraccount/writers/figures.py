@@ -42,6 +42,8 @@ def save_figures(
             FigureCanvasAgg(figure)
             draw(figure.add_subplot())
             _add_heading(figure, "" if name == "plain" else name, label or "")
+            for ax in figure.axes:
+                _clear_offset(ax)
             if figure.get_layout_engine() is not None:
                 figure.draw_without_rendering()
                 figure.set_layout_engine("none")
@@ -50,6 +52,14 @@ def save_figures(
                 path = Path(folder) / f"{names[stem]}.{ending}"
                 figure.savefig(path, dpi=DPI, bbox_inches=box, metadata=metadata)
     return [Path(folder) / f"{name}.png" for name in names.values()]
+
+
+def _clear_offset(ax: Axes) -> None:
+    """Move a title at the end of the x axis below the power of ten that is written there."""
+    formatter = ax.xaxis.get_major_formatter()
+    formatter.format_ticks(list(ax.get_xticks()))
+    if formatter.get_offset():
+        ax.xaxis.labelpad += 18
 
 
 def _add_heading(figure: Figure, experiment: str, label: str) -> None:
@@ -62,9 +72,7 @@ def _add_heading(figure: Figure, experiment: str, label: str) -> None:
     indent = name.get_window_extent().width * 72 / figure.dpi + 8 if experiment else 0.0
     text = ax.annotate(axis_title(label), (0, 1), (indent, 0), size=16, **place)
     titles = {"left": ax.get_title("left"), "center": ax.get_title(), "right": ax.get_title("right")}
-    beside = ax.text(
-        1, 1, titles["right"], transform=ax.transAxes, ha="right", size=matplotlib.rcParams["axes.titlesize"]
-    )
+    beside = ax.text(1, 1, titles["right"], transform=ax.transAxes, ha="right", size=ax.title.get_fontsize())
     end = max(part.get_window_extent().x1 for part in (name, text))
     fits = not (titles["left"] or titles["center"]) and end + 0.25 * figure.dpi < beside.get_window_extent().x0
     beside.remove()

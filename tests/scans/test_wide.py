@@ -1,0 +1,115 @@
+"""Scans in several processes, on a dask cluster of this machine, and after interrupts and kills."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+
+import pytest
+from command_line import PROGRAM, answer, refusal
+from windows import write_windows
+
+import fraccount
+from fraccount import Channel, Model
+
+DATA = [2, 0, 8, 3, 1, 4] * 8
+
+
+@pytest.fixture(scope="module")
+def file(tmp_path_factory):
+    return write_windows(tmp_path_factory.mktemp("wide") / "windows.toml", data=DATA)
+
+
+@pytest.fixture(scope="module")
+def serial(file):
+    return fraccount.scan(file, global_significance=True, toys=2000)
+
+
+@contextmanager
+def started(*command, **settings):
+    with subprocess.Popen([str(part) for part in command], **settings) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def test_local_processes_give_the_same_digits(file, serial):
+    assert answer("scan", file, "--jobs", 2, "--global-significance", "--toys", 2000) == serial.to_dict()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker can call a local function")
+def test_a_point_survives_its_worker_but_one_that_ends_every_worker_fails(tmp_path):
+    def model(events):
+        if events == 3 or (events == 2 and not (tmp_path / "died").exists()):
+            (tmp_path / ("died" if events == 2 else "other")).touch()
+            os._exit(9)
+        return Model([Channel("sr", signal=[events], background=[2.0], data=[1])])
+
+    result = fraccount.scan(model, points={"events": [1, 2, 3, 4]}, jobs=2)
+    assert [point.parameters["events"] for point in result.failed] == [3]
+    assert "workers died" in result.failed[0].error
+    assert result.points[1].observed == pytest.approx(result.points[0].observed / 2)
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_digits(file, serial, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    quiet = {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
+    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    contact = tmp_path / "scheduler.json"
+    with ExitStack() as stack:
+        scheduler = (sys.executable, "-m", "distributed.cli.dask_scheduler", "--port", 0, "--scheduler-file", contact)
+        stack.enter_context(started(*scheduler, *local, **quiet))
+        wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        assert address.startswith("tcp://127.0.0.1:")
+        worker = (sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny", *local)
+        doomed, _ = (stack.enter_context(started(*worker, "--nthreads", threads, **quiet)) for threads in (1, 2))
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+
+        def progress(stage, done, total):
+            if stage == "Points" and done == 2:
+                doomed.kill()
+
+        result = fraccount.scan(file, scheduler=address, global_significance=True, toys=2000, progress=progress)
+        assert doomed.wait() == -signal.SIGKILL
+    assert result.to_dict() == serial.to_dict()
+
+
+def test_a_scheduler_that_does_not_answer_is_an_error(file, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("fraccount.scans.cluster.ANSWER_SECONDS", 1)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        assert f"the scheduler at {address} did not answer" in refusal("scan", file, "--scheduler", address)
+
+
+@pytest.mark.parametrize(("stop", "jobs", "status"), [(signal.SIGINT, 2, 130), (signal.SIGKILL, 1, -9)])
+def test_a_stopped_scan_resumes_with_what_is_missing(file, serial, tmp_path, stop, jobs, status):
+    out = tmp_path / "out"
+    # A shell that runs the tests in the background has them ignore Ctrl-C.
+    listening = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with started(
+        *PROGRAM, "scan", file, "-o", out, "-j", jobs, stderr=subprocess.PIPE, text=True, **listening
+    ) as process:
+        wait_for(lambda: len(list(out.glob("points/*.json"))) >= 3 or process.poll() is not None)
+        process.send_signal(stop)
+        assert "Traceback" not in process.communicate()[1]
+        assert process.returncode == status
+    kept = len(list(out.glob("points/*.json")))
+    assert not (out / "results.json").exists()
+    resumed = fraccount.scan(file, output=out, shard="1/1")
+    assert (resumed.reused, resumed.points) == (kept, serial.points)
+    assert kept >= 3
