@@ -128,7 +128,8 @@ def _by_rate(setup: Setup, with_signal: Model, where: str) -> _Test:
 
 def _by_shape(setup: Setup, a: Floats, most: float) -> _Test:
     weights, used = ratio_weights(a, setup.background, setup.spectra.cells, most), a + setup.background > 0
-    if (test := totals.fixed_total(setup, weights, a, used)) is None:
+    cells, counts = setup.spectra.cells, None if setup.data is None else setup.data * used
+    if (test := totals.fixed_total(weights, a * cells, setup.background * cells, counts)) is None:
         raise totals.refusal(setup, used, "the bins of both hypotheses", "leave out --fixed-total")
     p_b = None if test.observed is None else tails.at_least(test.b, test.observed, rtol=RTOL)
     laws = [partial(tails.histogram, law) for law in (test.a, test.b)]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -21,7 +20,7 @@ from fraccount.model.rates import Rates
 from fraccount.options import Keywords, is_number
 from fraccount.results.coverage import Coverage
 from fraccount.systematics.engines import RTOL, Hypothesis
-from fraccount.systematics.fixed import engine_for, refined
+from fraccount.systematics.fixed import engine_for, first_quantiles
 from fraccount.systematics.observers import assumed, remeasured
 
 ALPHAS = (0.5, 0.2, 0.1, 0.05, 0.01, 0.001)
@@ -29,19 +28,21 @@ FOLDING_OBSERVERS = 200
 """Each of these has all possible data summed exactly."""
 FITTING_OBSERVERS = 1000
 """Each of these has one set of data."""
+_OBSERVER_RTOL = 0.01
 _WIDENING = 2.0
 """Observers are drawn this much further out along the main error, since those make the false claims."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Frequencies:
-    """The frequencies with their absolute sampling errors."""
+    """The frequencies with their absolute sampling errors, and the relative error of the observers' own p-values."""
 
     values: Floats
     errors: Floats
     observers: int
     notices: Sequence[Notice]
     method: dict[str, float | str]
+    folding_error: float = 0.0
 
 
 def coverage(
@@ -51,7 +52,7 @@ def coverage(
 
     Each observer's estimate of the rates is off by the systematic errors, and is analysed with the options given.
     p is the discovery p-value at mu = 0, and CLsb above. With systematics = "none", observers ignore their errors.
-    `numerical_error` is the largest relative sampling error.
+    `numerical_error` includes the largest relative sampling error.
     """
     levels = _checked_levels(alpha)
     stored = model.options if isinstance(model, Model) else {}
@@ -77,7 +78,7 @@ def coverage(
         sampling_error=tuple(found.errors.tolist()),
         observers=found.observers,
         **setup.report(
-            max(float(relative.max()), RTOL),
+            float(relative.max()) + found.folding_error + RTOL,
             method={**found.method, "toys": count},
             notices=[*found.notices, *_verdict(levels, found)],
         ),
@@ -92,19 +93,20 @@ def _checked_levels(alpha: Sequence[float]) -> Floats:
 
 
 def _folding(setup: Setup, truth: Setup, levels: Floats, count: int, rng: np.random.Generator) -> _Frequencies:
-    """All observers share the weights. Each finds where p falls to alpha, and the true law says how often X is there."""
+    """All observers share the weights. Each finds where p falls to alpha; the true law says how often X is there."""
     calculator, mu, spectra = WeightedCalculator(setup), setup.options.mu, truth.spectra
     weights = calculator.weights(mu or 1.0) * (1 if mu else -1)  # so that a claim is always in the lower tail
     hypothesis = Hypothesis(weights, mu)
     points, shares = _observers(truth, hypothesis, count if spectra.uncertain else 1, rng)
-    bounds = np.zeros((len(points), len(levels)))
+    bounds, blur = np.zeros((len(points), len(levels))), np.zeros(len(points))
     for row, point in enumerate(points):
         model = assumed(setup.model, spectra, truth.rates, point, rng)
         if spectra.background.any() and not np.abs(weights) @ _background(model):
             shares[row] = 0  # Nobody assumes that there is no background at all.
             continue
-        engine = engine_for(model, setup.options, hypothesis)
-        bounds[row] = refined(engine, partial(engine.quantiles, hypothesis, levels)).x
+        engine = engine_for(model, setup.options, hypothesis, rtol=_OBSERVER_RTOL * spectra.uncertain)
+        found = first_quantiles(engine, hypothesis, levels)
+        bounds[row], blur[row] = found.x, found.relative.max()
     law = Law(weights[spectra.cells], (mu * spectra.signal + spectra.background)[spectra.cells])
     # The quantile itself has p above alpha, so that claims lie strictly below it.
     below = bounds - 1e-12 * (np.abs(bounds) + np.abs(weights).max())
@@ -115,7 +117,7 @@ def _folding(setup: Setup, truth: Setup, levels: Floats, count: int, rng: np.ran
     # Each pair of neighbours comes from one stratum, so that their difference measures the sampling error.
     parts = (shares[:, None] * (claims - values))[: len(points) // 2 * 2]
     errors = np.sqrt(((parts[::2] - parts[1::2]) ** 2).sum(axis=0))
-    return _Frequencies(values, errors, len(points), calculator.notices(), calculator.method())
+    return _Frequencies(values, errors, len(points), calculator.notices(), calculator.method(), float(shares @ blur))
 
 
 def _background(model: Model) -> Floats:

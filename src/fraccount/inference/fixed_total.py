@@ -33,18 +33,17 @@ class FixedTotal:
         return a, b
 
 
-def fixed_total(setup: Setup, weights: Floats, a: Floats, used: Mask) -> FixedTotal | None:
-    """The test in the `used` bins, or None if they hold no event or one hypothesis expects none there.
+def fixed_total(weights: Floats, a: Floats, b: Floats, counts: Floats | None) -> FixedTotal | None:
+    """The test for these rates and counts, or None if there is no event or one hypothesis expects none.
 
-    Without data, the total is the one that (A) expects. One that is not whole is rounded, at the same mean weight.
+    Without counts, the total is the one that (A) expects. One that is not whole is rounded, at the same mean weight.
     """
-    cells = used & setup.spectra.cells
-    counts = (a if setup.data is None else setup.data)[used]
-    total = float(counts.sum())
-    if not ((events := math.floor(total + 0.5)) and a[cells].any() and setup.background[cells].any()):
+    total = float((a if counts is None else counts).sum())
+    if not ((events := math.floor(total + 0.5)) and a.any() and b.any()):
         return None
-    observed = None if setup.data is None else math.fsum(weights[used] * counts) * (events / total)
-    under_a, under_b = (Law(weights[cells], rates[cells], total=events) for rates in (a, setup.background))
+    observed = None if counts is None else math.fsum(weights * counts) * (events / total)
+    used = a + b > 0
+    under_a, under_b = (Law(weights[used], rates[used], total=events) for rates in (a, b))
     return FixedTotal(events, under_a, under_b, observed)
 
 
@@ -64,6 +63,8 @@ def caveats(setup: Setup, test: FixedTotal, weights: Floats, a: Floats, used: Ma
         yield Notice("total-rounded", message)
     cells, worst = used & setup.spectra.cells, 0.0
     for mu, rates in ((1.0, a[cells]), (0.0, setup.background[cells])):
+        if not rates.any():
+            continue
         shares = rates / rates.sum()
         centred = np.where(cells, weights - shares @ weights[cells], 0.0)
         if (statistical := test.events * float(shares @ centred[cells] ** 2)) > 1e-20:

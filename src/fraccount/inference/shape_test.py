@@ -3,19 +3,21 @@
 from typing import Unpack
 
 import numpy as np
+from scipy.special import logit
 
-from fraccount.arrays import Floats
+from fraccount.arrays import Floats, Mask
 from fraccount.inference.fixed_total import FixedTotal, caveats, fixed_total, refusal
 from fraccount.inference.setup import prepare
 from fraccount.model.model import Model
+from fraccount.model.slices import sliced
 from fraccount.options import Keywords
 from fraccount.results.hypotheses import Cut, ShapeTest
 from fraccount.systematics.engines import RTOL
 from fraccount.weights.ties import tied
 
-CUTS = 24
+CUTS = 20
 """The most further cuts at which the test is repeated."""
-_CURVE_RTOL = 3e-3
+_CURVE_RTOL = 0.02
 
 
 def shape_test(model: Model, *, p_cut: float | None = None, **options: Unpack[Keywords]) -> ShapeTest:
@@ -24,23 +26,37 @@ def shape_test(model: Model, *, p_cut: float | None = None, **options: Unpack[Ke
     Bins with p at or below `p_cut` (0) are left out. The shapes are the nominal ones.
     """
     setup = prepare(model, {**options, "p_cut": p_cut}, "shape-test")
-    both, least = setup.signal + setup.background, setup.options.p_cut
-    p = np.divide(setup.signal, both, out=np.zeros(len(both)), where=both > 0)
-    used = p > least
-    weights = np.zeros(len(p))
-    if (used & setup.spectra.cells).any():
-        p[used] = tied(p[used], setup.spectra.cells[used])
-        weights[used] = np.log(p[used])
-    if (test := fixed_total(setup, weights, both, used)) is None:
+    least, whole = setup.options.p_cut, _signal_share(setup.signal, setup.background)
+    slices = sliced(setup.model, setup.signal, setup.background)
+    p, cells = _signal_share(slices.signal, slices.background), setup.spectra.cells[slices.bins]
+    weights = _weights(p, cells)
+    data = None if setup.data is None else setup.data[slices.bins] / np.bincount(slices.bins)[slices.bins]
+
+    def test_above(cut: float) -> FixedTotal | None:
+        kept, spanning = (p > cut) * 1.0, (slices.change > 0) & (p > 0) & (p < 1) & (cut > 0)
+        # A slice that the cut runs through counts in part.
+        kept[spanning] = np.clip(0.5 + (logit(p[spanning]) - logit(cut)) / slices.change[spanning], 0, 1)
+        a, b = (rates * kept * cells for rates in (slices.signal + slices.background, slices.background))
+        return fixed_total(weights, a, b, None if data is None else data * kept)
+
+    if (test := test_above(least)) is None:
         cure = "lower --p-cut" if least else "use cls, which tests the rate"
-        raise refusal(setup, used, f"the bins with s / (s + b) above {least:g}", cure)
+        raise refusal(setup, whole > least, f"the bins with s / (s + b) above {least:g}", cure)
     first, error = _cut(least, test, RTOL)
-    cuts = [first]
-    for cut in _further_cuts(p[used & setup.spectra.cells]):
-        if (further := fixed_total(setup, weights, both, p > cut)) is not None:
-            cuts.append(_cut(cut, further, _CURVE_RTOL)[0])
-    notices = caveats(setup, test, weights, both, used)
-    return ShapeTest(**vars(first), cuts=tuple(cuts), **setup.report(error, notices=notices))
+    further = ((cut, test_above(cut)) for cut in _further_cuts(p[cells & (p > least)]))
+    cuts = (first, *(_cut(cut, one, _CURVE_RTOL)[0] for cut, one in further if one is not None))
+    both = setup.signal + setup.background
+    notices = caveats(setup, test, _weights(whole, setup.spectra.cells), both, whole > least)
+    return ShapeTest(**vars(first), cuts=cuts, **setup.report(error, notices=notices))
+
+
+def _signal_share(signal: Floats, background: Floats) -> Floats:
+    return np.divide(signal, signal + background, out=np.zeros(len(signal)), where=signal > 0)
+
+
+def _weights(p: Floats, cells: Mask) -> Floats:
+    """ln p, and 0 where there is no signal."""
+    return np.log(tied(p, cells), out=np.zeros(len(p)), where=p > 0)
 
 
 def _cut(p_cut: float, test: FixedTotal, rtol: float) -> tuple[Cut, float]:
@@ -59,7 +75,9 @@ def _cut(p_cut: float, test: FixedTotal, rtol: float) -> tuple[Cut, float]:
 
 def _further_cuts(p: Floats) -> list[float]:
     """Evenly spaced cuts, each moved to the middle of its gap between two values of p, and leaving two or more."""
-    values = np.unique(p)
+    values = np.unique(p.astype(np.float32)).astype(np.float64)
+    if len(values) < 3:
+        return []
     gaps = np.unique(np.searchsorted(values, np.linspace(values[0], values[-1], CUTS + 2)[1:-1]))
     gaps = np.arange(1, len(values)) if len(values) <= CUTS else gaps
     return [float(values[gap - 1] + values[gap]) / 2 for gap in gaps if gap < len(values) - 1]

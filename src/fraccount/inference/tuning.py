@@ -9,17 +9,17 @@ from typing import Unpack
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from fraccount.errors import InputError, Notice
+from fraccount.errors import InputError
 from fraccount.folding import tails
-from fraccount.folding.law import Law
+from fraccount.folding.law import Law, spread_of
 from fraccount.inference.setup import Setup, prepare
 from fraccount.inference.solving import solve_limit
-from fraccount.inference.weighted import WeightedCalculator
+from fraccount.inference.weighted import WeightedCalculator, hazard
 from fraccount.model.model import Model
 from fraccount.options import Keywords, is_number
 from fraccount.results.tuning import Criterion, Tuning
 from fraccount.systematics.engines import RTOL, Hypothesis, Normal
-from fraccount.systematics.fixed import refined
+from fraccount.systematics.fixed import engine_for, first_quantiles
 from fraccount.systematics.shift import shifted_law
 from fraccount.weights.filters import TUNED
 
@@ -54,18 +54,15 @@ def tune(
     at = cache(lambda R: _Criteria(setup, R, sigmas))
     scales = events, math.exp(at(events / 2).cost("limit")[0])
     grid = [0.0, *np.geomspace(min(scales) / 30, 4 * max(scales), STEPS).tolist()]
-    criteria, errors, notices = {}, [], list(at(events / 2).calculator.notices())
+    criteria, errors = {}, []
     for name, meaning in MEANINGS.items():
         cost = cache(lambda R, name=name: at(R).cost(name))
         best = _lowest(cost, grid)
         values = [-math.expm1(cost(R)[0]) if name == "ii" else math.exp(cost(R)[0]) for R in (best, *grid)]
         criteria[name] = Criterion(meaning=meaning, R=best, best=values[0], values=tuple(values[1:]))
         errors.append(cost(best)[1])
-        if best == grid[-1]:
-            message = f"Criterion {name} is best at the largest R tried: the signal is too weak for it. Raise --mu."
-            notices.append(Notice("best-R-at-end", message))
     method = {"mu": setup.options.mu, "cl": setup.options.cl, "sigmas": sigmas}
-    report = setup.report(max(errors), method=method, notices=notices)
+    report = setup.report(max(errors), method=method, notices=at(events / 2).calculator.notices())
     return Tuning(events=events, R=tuple(grid), criteria=criteria, **report)
 
 
@@ -110,18 +107,26 @@ class _Criteria:
         if name == "v":
             gain = self.sb.mu * float(self.sb.weights @ self.setup.signal)
             return math.log(Normal(self.setup.spectra).moments(self.sb)[1] / gain), 1e-12
-        engine, alpha = self.calculator.engine, 1 - self.setup.options.cl
+        alpha = 1 - self.setup.options.cl
         if name == "limit":
             limit, error = solve_limit(self.calculator, alpha, 0.5, "cls")
             return math.log(limit * self.setup.spectra.events), error
         if name == "iii":
-            cut = refined(engine, lambda: engine.quantiles(self.sb, np.array([alpha])))
-            tail = refined(engine, lambda: engine.at_least(self.b, cut.x))
-        else:  # The background's upper quantile is the lower one of -X, which keeps its digits.
-            mirrored = Hypothesis(-self.b.weights, 0.0)
-            cut = refined(engine, lambda: engine.quantiles(mirrored, ndtr([-self.sigmas])))
-            tail = refined(engine, lambda: engine.at_most(self.sb, -cut.x))
-        return float(tail.log_p[0]), float(tail.relative[0] + cut.relative[0])
+            return self._beyond(self.sb, alpha, self.b, 1)
+        return self._beyond(self.b, float(ndtr(-self.sigmas)), self.sb, -1)
+
+    def _beyond(self, tested: Hypothesis, level: float, true: Hypothesis, sign: int) -> Cost:
+        """The chance under `true` of not rejecting `tested`, which is rejected in the lowest `level` of sign X."""
+        engine = engine_for(self.setup.model, self.setup.options, self.sb)
+        tested, true = (replace(one, weights=sign * one.weights) for one in (tested, true))
+        while True:
+            cut = first_quantiles(engine, tested, np.array([level]))
+            tail = engine.at_least(true, cut.x)
+            moved = hazard(tail.log_p) / hazard(cut.log_p)
+            spread = spread_of(tail.deviations + moved * cut.deviations)
+            if not engine.refine(tail.log_p, spread):
+                error = spread + tail.relative - tail.spread + moved * (cut.relative - cut.spread)
+                return float(tail.log_p[0]), float(error[0])
 
     def _overlap(self, *, ties: bool) -> Cost:
         """P(X_sb <= X_b), or P(X_sb < X_b), for two independent observers, whose systematic variances add."""

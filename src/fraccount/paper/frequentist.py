@@ -49,15 +49,16 @@ def frequentist_level(
     _check_validity(setup, hypothesis, nominal, float(x[0]), where)
     bayesian = refined(calculator.engine, lambda: calculator.engine.at_most(hypothesis, x))
     uncorrected = tails.at_most(nominal, x, rtol=RTOL)
-    # A level near 1 keeps its digits as the lower tail of -X.
-    sign = 1 if uncorrected.p[0] <= 0.5 else -1
+    # A level near 1 keeps its digits as its complement, the lower tail of -X without the observed value.
+    sign, tie = 1 if uncorrected.p[0] <= 0.5 else -1, 1e-12 * (float(x[0]) + 1)
     nominal = replace(nominal, weights=sign * nominal.weights)
-    if (level := float(tails.at_most(nominal, sign * x, rtol=RTOL).p[0])) < LEAST_TAIL:
+    if (level := float(tails.at_most(nominal, sign * x - tie * (sign < 0), rtol=RTOL).p[0])) < LEAST_TAIL:
         raise InputError(f"{where}the data lie too far out for the frequentist correction; use cls or significance")
     mixture = calculator.law(hypothesis.weights, mu)
-    rows = np.atleast_2d(mixture.rates)
-    reached = [tails.quantiles(Law(nominal.weights, row), level * (1 - 1e-9), rtol=RTOL).x[0] for row in rows]
-    found = tails.at_most(nominal, reached, rtol=RTOL)
+    laws = (Law(nominal.weights, row) for row in np.atleast_2d(mixture.rates))
+    # Each observer's first sum whose level is above the observed one.
+    first = np.array([tails.quantiles(law, level * (1 + sign * 1e-7), rtol=RTOL).x[0] for law in laws])
+    found = tails.at_most(nominal, first - tie * (sign > 0), rtol=RTOL)
     estimates = np.atleast_2d(np.ones(1) if mixture.shares is None else mixture.shares) @ found.p
     corrected = float(estimates[0] if sign > 0 else 1 - estimates[0])
     spread = float(np.sqrt(np.mean((estimates - estimates[0]) ** 2)) / estimates[0])

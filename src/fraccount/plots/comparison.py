@@ -14,7 +14,7 @@ def comparison(result: Comparison, *, ax: Axes | None = None, log: bool | None =
     ax = own_axes(ax)
     draw_laws(ax, result.statistic, (result.cl_a, result.p_b), log)
     if result.cl_a is not None:
-        ax.set_title(f"CL$_A$ = {result.cl_a:.3g}, CL$_B$ = {result.cl_b:.3g}", loc="right")
+        ax.set_title(f"CL$_A$ = {result.cl_a:.3g}, p$_B$ = {result.p_b:.3g}", loc="right")
     return ax
 
 

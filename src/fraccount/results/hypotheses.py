@@ -24,8 +24,8 @@ class Cut:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ShapeTest(Cut, Result):
-    """The shape test at the chosen cut. `cuts` repeats it from there upwards, with the nominal shapes."""
+class ShapeTest(Result, Cut):
+    """The shape test at the chosen cut. `cuts` repeats it from there upwards, to 2% of the smaller tail."""
 
     cuts: tuple[Cut, ...]
 

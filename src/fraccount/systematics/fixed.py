@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
+from fraccount.arrays import Floats
 from fraccount.folding.law import Tail
 from fraccount.model.model import Model
 from fraccount.model.rates import Rates
@@ -11,14 +14,16 @@ from fraccount.systematics.engines import Engine, Folded, Hypothesis, Normal
 from fraccount.systematics.marginal import Marginal
 
 
-def engine_for(model: Model, options: Options, hypothesis: Hypothesis) -> Engine:
-    """The engine that the options name, laid out for this hypothesis."""
+def engine_for(model: Model, options: Options, hypothesis: Hypothesis, *, rtol: float = 0.0) -> Engine:
+    """The engine that the options name, laid out for this hypothesis. It folds no more finely than `rtol`."""
     rates = Rates(model)
     spectra = spectra_of(model, rates)
     if options.calculator == "gaussian":
         return Normal(spectra)
     averaged = options.systematics == "marginal" and spectra.uncertain
-    return Folded(spectra, Marginal(spectra, rates, hypothesis.weights, hypothesis.mu) if averaged else None)
+    engine = Folded(spectra, Marginal(spectra, rates, hypothesis.weights, hypothesis.mu) if averaged else None)
+    engine.rtol = max(engine.rtol, rtol)
+    return engine
 
 
 def refined(engine: Engine, compute: Callable[[], Tail]) -> Tail:
@@ -26,3 +31,10 @@ def refined(engine: Engine, compute: Callable[[], Tail]) -> Tail:
     while engine.refine((tail := compute()).log_p, tail.spread):
         pass
     return tail
+
+
+def first_quantiles(engine: Engine, hypothesis: Hypothesis, levels: Floats) -> Tail:
+    """Quantiles from the first nodes that reach far enough, for callers that need very many."""
+    while engine.refine(np.log(levels), np.zeros(len(levels))):
+        pass
+    return engine.quantiles(hypothesis, levels)
