@@ -111,7 +111,7 @@ def _interval(profile: Profile, least: float) -> tuple[tuple[float, float], floa
 
 
 def _against_saturated(setup: Setup, best: Fitted, yields: dict[str, FittedYields]) -> tuple[float, Floats]:
-    """-2 ln L against a perfect fit, and the means of the bins that count. Unbinned channels enter as they are shown."""
+    """-2 ln L against a perfect fit, and the means of the bins that count. Unbinned channels enter as shown."""
     seen, statistic, means = best.data.seen.copy(), 0.0, []
     for shown, bins in zip(yields.values(), setup.model.slices, strict=True):
         if shown.edges is None:

@@ -13,6 +13,9 @@ _ENDS = np.array(
     ]
 )
 
+SPAN = 1e-6
+"""An interpolation's second derivative is the secant of its slope over the parameter +- this."""
+
 
 def ramp(u: Floats, region: Floats | float) -> Floats:
     """A smooth |u|: u step(u / region), with step(v) = v (15 - 10 v^2 + 3 v^4) / 8 for |v| < 1 and sign(v) beyond."""

@@ -111,7 +111,16 @@ class Block:
         for layer, factors, (scatter, bins, columns) in zip(self._scaled, parts.layers, self._by_bin, strict=True):
             jacobian[:, bins, columns] += scatter.packed((cells / factors).reshape(len(t), -1)[:, layer[0]])
 
-    def add_curvature(self, t: Floats, parts: Parts, residuals: Floats, span: Floats, half: Floats) -> None:
+    def add_bends(self, t: Floats, parts: Parts, residuals: Floats, bends: Floats) -> None:
+        """Adds the interpolations' own share of the second derivatives, which is diagonal: [rows, parameters]."""
+        weights = parts.weights * residuals[:, None]
+        sums = (weights * parts.templates).reshape(len(t), -1) @ self._membership.reshape(-1, self._samples)
+        bends[:, self._columns] += self._factors.bends(t, parts.factors, sums)
+        if self._morph is not None:
+            by_template = (weights * parts.products * parts.passed)[:, : self._morph.slots]
+            _add(bends, self._morph.columns, self._morph.bends(t, by_template))
+
+    def add_curvature(self, t: Floats, parts: Parts, residuals: Floats, half: Floats) -> None:
         """Adds to `half` a matrix M such that M + M' are the second derivatives of the sum of residuals * cells."""
         rows, relative = len(t), parts.factors.relative
         weights = parts.weights * residuals[:, None]
@@ -119,7 +128,7 @@ class Block:
         cells, by_template = (scaled * parts.templates).reshape(rows, -1), (scaled * parts.passed).reshape(rows, -1)
         membership = self._membership.reshape(-1, self._samples)
         sums = (weights * parts.templates).reshape(rows, -1) @ membership
-        wide = self._factors.curvature(t, parts.factors, sums, span) / 2
+        wide = self._factors.curvature(t, parts.factors, sums) / 2
         shifted: list[tuple[slice, Ints, Floats]] = []
         if self._morph is not None:
             where, local = slice(self._morph.slots * self.bins), np.searchsorted(self._columns, self._morph.columns)
@@ -128,7 +137,7 @@ class Block:
             _add(
                 wide.reshape(rows, -1),
                 local * (len(self._columns) + 1),
-                self._morph.bends(t, by_template[:, where], span) / 2,
+                self._morph.bends(t, by_template[:, where]) / 2,
             )
             if parts.rounded is not None:
                 corners = (scaled * parts.rounded).reshape(rows, -1)[:, where, None] * slopes / 2
@@ -137,7 +146,7 @@ class Block:
             where = slice(slot * self.bins + bins.start, slot * self.bins + bins.stop)
             local = np.searchsorted(self._columns, part.columns)
             shifted.append((where, local, part.slopes(t)))
-            np.add.at(wide, (slice(None), local[:, None], local), part.curvature(t, by_template[:, where], span) / 2)
+            np.add.at(wide, (slice(None), local[:, None], local), part.curvature(t, by_template[:, where]) / 2)
         for where, local, slopes in shifted:
             by_sample = np.zeros(relative.shape)
             _add(by_sample, local, (by_template[:, None, where] * membership[where].T) @ slopes)

@@ -9,7 +9,7 @@ import numpy as np
 from fraccount.arrays import Floats, Ints
 from fraccount.model.effects import Factor, Formula, Normalisation, parameters_of
 from fraccount.model.formula import evaluate, second_derivatives
-from fraccount.model.interpolation import joining_polynomial, ramp, ramp_slope
+from fraccount.model.interpolation import SPAN, joining_polynomial, ramp, ramp_slope
 from fraccount.model.sample import Sample
 
 TINY = 1e-100
@@ -80,7 +80,6 @@ class SampleFactors:
         ]
         self._users, self._uses, parameters = _integers(uses).reshape(-1, 3).T
         self._columns = columns
-        self._parameters = _integers([index[name] for _, name in pairs])
         local = np.searchsorted(columns, parameters)
         self._by_sample, self._by_column = Scatter(self._users * len(columns) + local), Scatter(local)
         alike: dict[tuple[int, int], list[int]] = {}
@@ -105,24 +104,23 @@ class SampleFactors:
         relative = self._by_sample(ratios, products.shape[1] * len(self._columns))
         return Linearised(values, ratios, products, relative.reshape(*products.shape, len(self._columns)))
 
-    def curvature(self, t: Floats, at: Linearised, weights: Floats, span: Floats) -> Floats:
-        """The second derivatives of the sum of weights * factors: [rows, columns, columns].
+    def bends(self, t: Floats, at: Linearised, weights: Floats) -> Floats:
+        """What the interpolations' own second derivatives add to the diagonal of `curvature`: [rows, columns]."""
+        _, slopes = self._evaluate(np.concatenate([t + SPAN, t - SPAN]), derivatives=True, formulas=False)
+        both = np.concatenate(slopes, axis=1)
+        bends = np.zeros((len(t), len(self._divisors)))
+        bends[:, : both.shape[1]] = both[: len(t)] - both[len(t) :]
+        bends /= 2 * SPAN * at.values[:, self._divisors]
+        return self._by_column(bends[:, self._uses] * (weights * at.products)[:, self._users], len(self._columns))
 
-        Each effect's own second derivative is a secant over t +- span.
-        """
+    def curvature(self, t: Floats, at: Linearised, weights: Floats) -> Floats:
+        """The second derivatives of the sum of weights * factors: [rows, columns, columns]."""
         scaled, width = weights * at.products, len(self._columns)
         curvature = at.relative.transpose(0, 2, 1) @ (scaled[:, :, None] * at.relative)
         # An effect's product with itself does not belong here, and is too large to subtract for a factor of 0.
         first, second = self._twins
         twins = 2 * at.ratios[:, first] * at.ratios[:, second] * scaled[:, self._users[first]]
-        diagonal = self._by_twin(twins, width)
-        _, slopes = self._evaluate(np.concatenate([t + span, t - span]), derivatives=True, formulas=False)
-        above, below = np.split(np.concatenate(slopes, axis=1), 2)
-        bends = np.zeros((len(t), len(self._divisors)))
-        bends[:, : above.shape[1]] = above - below
-        bends /= 2 * span[self._parameters] * at.values[:, self._divisors]
-        diagonal += self._by_column(bends[:, self._uses] * scaled[:, self._users], width)
-        curvature[:, np.arange(width), np.arange(width)] = diagonal
+        curvature[:, np.arange(width), np.arange(width)] = self._by_twin(twins, width) + self.bends(t, at, weights)
         for (term, names), (place, users) in zip(self._formulas, self._formula_users, strict=True):
             local = np.searchsorted(self._columns, list(names.values()))
             share = scaled[:, users].sum(axis=1) / at.values[:, place]
@@ -156,7 +154,7 @@ class SampleFactors:
                 slopes.append(values[-1] * (odd + even * ramp_slope(x, 0.5)))
         if len(self._linear):
             values.append(self._offsets + self._slopes * t[:, self._linear])
-            slopes.append(np.broadcast_to(self._slopes, values[-1].shape))
+            slopes.append(self._slopes * values[0])
         for term, names in self._formulas if formulas else ():
             value, partials = evaluate(term, {name: t[:, [column]] for name, column in names.items()})
             values.append(np.broadcast_to(value, (len(t), 1)))

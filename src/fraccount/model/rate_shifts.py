@@ -6,7 +6,7 @@ import numpy as np
 
 from fraccount.arrays import Floats
 from fraccount.model.effects import Shift
-from fraccount.model.interpolation import ramp, ramp_slope
+from fraccount.model.interpolation import SPAN, ramp, ramp_slope
 
 
 class Morph:
@@ -45,14 +45,14 @@ class Morph:
         """The derivatives of each cell: [rows, cells, columns]."""
         return self._chain(t, np.broadcast_to(self._flat().T, (len(t), *self._flat().T.shape)))
 
-    def bends(self, t: Floats, weights: Floats, span: Floats) -> Floats:
-        """The second derivative of the sum of weights * shifts by each column, as a secant over t +- span."""
+    def bends(self, t: Floats, weights: Floats) -> Floats:
+        """The second derivative of the sum of weights * shifts by each column."""
         if not self._bent:
             return np.zeros((len(t), len(self.columns)))
-        u, reach = t[:, self.columns] * self._scales, span[self.columns] * self._scales
+        u, reach = t[:, self.columns] * self._scales, SPAN * self._scales
         change = ramp_slope(u + reach, self._regions) - ramp_slope(u - reach, self._regions)
         even = weights.reshape(len(t), -1) @ self._flat()[len(self.columns) :].T
-        return np.asarray(even * change * self._scales / (2 * span[self.columns]))
+        return np.asarray(even * change * self._scales / (2 * SPAN))
 
     def _flat(self) -> Floats:
         return self._table.reshape(len(self._table), -1)
@@ -82,7 +82,7 @@ class Reshaping:
         shape = self(t)
         return shape[:, :, None] * self._centred(t, shape)
 
-    def curvature(self, t: Floats, weights: Floats, span: Floats) -> Floats:
+    def curvature(self, t: Floats, weights: Floats) -> Floats:
         """The second derivatives of the sum of weights * bins: [rows, columns, columns].
 
         They are the sum of (weights - their mean) shape (d d' + d2L), with d = dL - mean of dL.
@@ -90,7 +90,7 @@ class Reshaping:
         shape = self(t)
         centred = self._centred(t, shape)
         excess = shape * (weights - (weights * shape).sum(axis=1, keepdims=True) / self._nominal.sum())
-        bends = self._morph.bends(t, excess, span)[:, :, None] * np.eye(len(self.columns))
+        bends = self._morph.bends(t, excess)[:, :, None] * np.eye(len(self.columns))
         return centred.transpose(0, 2, 1) @ (excess[:, :, None] * centred) + bends
 
     def _centred(self, t: Floats, shape: Floats) -> Floats:

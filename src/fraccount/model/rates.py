@@ -78,22 +78,22 @@ class Rates:
         return total
 
     def derivatives(
-        self, points: Floats, residuals: Floats | None = None, span: Floats | None = None, softness: float = 0.0
+        self, points: Floats, residuals: Floats | None = None, softness: float = 0.0, *, rough: bool = False
     ) -> tuple[Floats, Floats | None]:
         """The jacobian of `total`, and with `residuals` the second derivatives of the sum of residuals * total.
 
-        With `span`, the bend of each interpolation is its secant over the parameter +- its span.
+        If `rough`, these are only the bends of the interpolations, one a parameter, which cost far less.
         """
         count, width = points.shape
         jacobian = np.zeros((count, self.bins, width))
-        half = None if residuals is None else np.zeros((count, width, width))
-        span = np.full(width, 1e-6) if span is None else span
+        second = None if residuals is None else np.zeros((count, width) if rough else (count, width, width))
         for block, rows, bins in self._batches(count):
             parts = block.parts(points[rows], np.ones((1, 1, 1)), softness)
             block.add_jacobian(points[rows], parts, jacobian[rows, bins])
-            if half is not None and residuals is not None:
-                block.add_curvature(points[rows], parts, residuals[rows, bins], span, half[rows])
-        return jacobian, None if half is None else half + half.transpose(0, 2, 1)
+            if second is not None and residuals is not None:
+                add = block.add_bends if rough else block.add_curvature
+                add(points[rows], parts, residuals[rows, bins], second[rows])
+        return jacobian, second if second is None or rough else second + second.transpose(0, 2, 1)
 
     def _rows(self, t: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
         points = np.asarray(t, dtype=np.float64)

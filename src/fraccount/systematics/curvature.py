@@ -18,8 +18,8 @@ from fraccount.systematics.tangent import Tangent
 
 FEWEST, MOST = 16, 512
 """The number of pseudo-experiments is doubled from the first to at most the second."""
-NEEDED, WANTED = 0.06, 0.004
-"""Errors of the mean offset in X, and so roughly of ln CLs: the first is worth a quarter of `MOST`, the second
+NEEDED, WANTED = 0.035, 0.002
+"""Errors of the mean offset, each about twice that of a limit: the first is worth a quarter of `MOST`, the second
 only fits that cost little."""
 _LITTLE_WORK, _MOST_WORK = 1e7, 2e10
 """In operations of one Newton step of all fits."""
@@ -57,7 +57,7 @@ def offsets(tangent: Tangent, *, discovery: bool = False, scatter: bool = False)
         kept, more = np.isfinite(values), 2 * len(values)
         if kept.mean() < 0.5:
             return Offsets(FLAT.values, FLAT.same, 1.0)
-        error = values[kept].std() / math.sqrt(kept.sum()) * min(tangent.spread, 2.5)
+        error = values[kept].std() / math.sqrt(kept.sum())
         error *= min(2 * values[kept].std(), 1) if scatter else 1
         needed = error > NEEDED and more <= MOST / 4 and more * work < _MOST_WORK
         if not (needed or (error > WANTED and more <= MOST and more * work < _LITTLE_WORK)):
@@ -121,7 +121,7 @@ def _crossings(tangent: Tangent, data: Data, normal: Floats, discovery: bool) ->
     held = np.zeros(starts.shape, dtype=bool)
     held[:size, 0] = True
     twice = data[np.tile(np.arange(size), 2)]
-    found = minimise(likelihood, twice, starts, held, tolerance=_TOLERANCE * min(tangent.spread, 1.0))
+    found = minimise(likelihood, twice, starts, held, tolerance=_TOLERANCE * min(tangent.spread, 1.0) ** 2)
     with np.errstate(all="ignore"):
         logs = np.log(np.maximum(likelihood.means(found.points), 3 * likelihood.padding))
         pulls = (found.points - twice.centres) * likelihood.precisions(found.points, twice)

@@ -10,6 +10,7 @@ from fraccount.errors import InputError
 from fraccount.model.model import Model
 from fraccount.model.rates import Rates
 from fraccount.systematics.fitted_model import fitted_model, strength_scale
+from fraccount.systematics.steps import Information
 
 PADDING = 1e-8
 """Each count and its rate are raised by this fraction of the bin's usual rate, or of one event if that is less.
@@ -124,16 +125,16 @@ class Likelihood:
         return precisions
 
     def derivatives(
-        self, points: Floats, residuals: Floats | None = None, span: Floats | None = None, softness: float = SOFTNESS
+        self, points: Floats, residuals: Floats | None = None, softness: float = SOFTNESS, *, rough: bool = False
     ) -> tuple[Floats, Floats | None]:
-        """The jacobian of the bins' rates, and the second derivatives of the sum of residuals * means."""
-        spans = np.full(len(self.model.parameters), 1e-6)
-        spans[self._floating] = 1e-6 if span is None else span
+        """The jacobian of the bins' rates, and the second derivatives of the sum of residuals * means (see `Rates`)."""
         on_bins = None if residuals is None else residuals[:, : self.bins]
-        jacobian, bends = self._rates.derivatives(self._full(points), on_bins, spans, softness)
+        jacobian, bends = self._rates.derivatives(self._full(points), on_bins, softness, rough=rough)
         if not self._held:
             return jacobian, bends
-        return jacobian[:, :, self._floating], None if bends is None else bends[:, self._floating][:, :, self._floating]
+        if bends is not None:
+            bends = bends[:, self._floating] if rough else bends[:, self._floating][:, :, self._floating]
+        return jacobian[:, :, self._floating], bends
 
     def forward(self, jacobian: Floats, steps: Floats) -> Floats:
         """The change of the means that goes with small steps of the parameters."""
@@ -145,13 +146,11 @@ class Likelihood:
         gradient[:, self._counted] += weights[:, self.bins :] * self._taus
         return gradient
 
-    def information(self, left: Floats, weights: Floats, right: Floats, precisions: Floats) -> Floats:
-        """The sum over the means of weight * left derivative * right derivative, plus `precisions` on the diagonal."""
-        matrix = left.transpose(0, 2, 1) @ (weights[:, : self.bins, None] * right)
-        diagonal = precisions.copy()
+    def information(self, jacobian: Floats, weights: Floats, diagonal: Floats) -> Information:
+        """The sum over the means of weight * the outer product of their gradient, plus a diagonal matrix."""
+        diagonal = diagonal.copy()
         diagonal[:, self._counted] += weights[:, self.bins :] * self._taus**2
-        matrix.reshape(len(matrix), -1)[:, :: len(self.parameters) + 1] += diagonal
-        return matrix
+        return Information(jacobian * np.sqrt(weights[:, : self.bins, None]), diagonal)
 
     def _extended(self, bins: Floats, points: Floats) -> Floats:
         return np.concatenate([bins, points[:, self._counted] * self._taus], axis=1) if self._taus.size else bins

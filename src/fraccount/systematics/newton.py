@@ -9,17 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fraccount.arrays import Floats, Mask
+from fraccount.arrays import Floats, Ints, Mask
 from fraccount.systematics.likelihood import PADDING, SOFTNESS, Data, Likelihood
-from fraccount.systematics.steps import bounded_steps
+from fraccount.systematics.steps import bounded_steps, rough_steps
 
 TOLERANCE = 1e-9
 """A fit ends after a step that promises less than this in -2 ln L."""
+ROUGH = 0.05
+"""Down to this promise, the Hessian has of the rates' second derivatives only the interpolations' positive bends."""
 _STALLED = 1e-5
 """A step that promises less than this may gain nothing, through rounding."""
 _SMOOTHER = [(10.0**-k, max(10.0 ** -(0.5 + k / 2), SOFTNESS)) for k in range(1, 8)]
 """The barriers and softnesses that lead to the true problem."""
-_BATCH_SIZE = 300_000
+_BATCH_SIZE = 80_000
 """The most elements of the Hessians or jacobians that are worked on at once."""
 
 
@@ -45,16 +47,20 @@ def minimise(
     high = np.where(held, starts, likelihood.high)
     points, values, converged = np.clip(starts, low, high), np.empty(len(data)), np.empty(len(data), dtype=bool)
     size = max(1, _BATCH_SIZE // (shape[1] * max(shape[1], likelihood.bins)))
+    many = max(1, _BATCH_SIZE // (shape[1] * max(likelihood.bins, 16)))
     with np.errstate(all="ignore"):
-        for rows in (slice(first, first + size) for first in range(0, len(data), size)):
+        for rows in (slice(first, first + many) for first in range(0, len(data), many)):
             search = _Search(likelihood, data[rows], points[rows], low[rows], high[rows])
-            values[rows], converged[rows] = search.descend(tolerance, 30)
+            values[rows], converged[rows] = search.descend(max(tolerance, ROUGH), 12, rough=True)
+            left = np.flatnonzero(~converged[rows] | (tolerance < ROUGH))
+            for some in (left[first : first + size] for first in range(0, len(left), size)):
+                values[rows][some], converged[rows][some] = search.descend(tolerance, 30, some)
         failed = np.flatnonzero(~converged)
         for some in (failed[first : first + size] for first in range(0, len(failed), size)):
             restart = np.where(np.isfinite(values[some, None]), points[some], likelihood.nominal)
             search = _Search(likelihood, data[some], np.clip(restart, low[some], high[some]), low[some], high[some])
             for barrier, softness in _SMOOTHER:
-                search.descend(barrier / 10, 40, barrier, softness)
+                search.descend(barrier / 10, 40, barrier=barrier, softness=softness)
             values[some], converged[some] = search.descend(tolerance, 100)
             points[some] = search.points
     return Minima(points, values, converged)
@@ -69,13 +75,22 @@ class _Search:
         self._started = False
 
     def descend(
-        self, tolerance: float, iterations: int, barrier: float = PADDING, softness: float = SOFTNESS
+        self,
+        tolerance: float,
+        iterations: int,
+        some: Ints | None = None,
+        *,
+        barrier: float = PADDING,
+        softness: float = SOFTNESS,
+        rough: bool = False,
     ) -> tuple[Floats, Mask]:
-        """Iterate until each fit has converged or stalled. Gives -ln L, and which have converged."""
+        """Iterate until each fit, or each of `some`, has converged or stalled. Gives -ln L, and which have converged."""
         likelihood = self._likelihood
-        all_means = likelihood.means(self.points, softness)
-        values = likelihood.value(self.points, all_means, self._data, barrier)
-        converged, rows = np.zeros(len(values), dtype=bool), np.flatnonzero(np.isfinite(values))
+        some = np.arange(len(self.points)) if some is None else some
+        all_means, values = np.empty(self._duals.shape), np.empty(len(self.points))
+        all_means[some] = likelihood.means(self.points[some], softness)
+        values[some] = likelihood.value(self.points[some], all_means[some], self._data[some], barrier)
+        converged, rows = np.zeros(len(values), dtype=bool), some[np.isfinite(values[some])]
         for _ in range(iterations):
             if not rows.size:
                 break
@@ -83,13 +98,17 @@ class _Search:
             means = np.where(data.seen, all_means[rows] + likelihood.padding, 1.0)
             counts = data.counts + barrier * likelihood.usual
             residuals = (1 - duals) * data.seen if self._started else None
-            jacobian, bends = likelihood.derivatives(points, residuals, softness=softness)
+            jacobian, bends = likelihood.derivatives(points, residuals, softness, rough=rough)
             precisions = likelihood.precisions(points, data)
             gradients = likelihood.backward(jacobian, (1 - counts / means) * data.seen)
             gradients += (points - data.centres) * precisions
-            convex = likelihood.information(jacobian, duals / means * data.seen, jacobian, precisions)
+            diagonal = precisions + np.maximum(bends, 0) if rough and bends is not None else precisions
+            convex = likelihood.information(jacobian, duals / means * data.seen, diagonal)
             low, high = self._low[rows], self._high[rows]
-            steps, promised = bounded_steps(gradients, convex, bends, low - points, high - points)
+            if rough:
+                steps, promised = rough_steps(gradients, convex, low - points, high - points)
+            else:
+                steps, promised = bounded_steps(gradients, convex.dense(), bends, low - points, high - points)
             growth = likelihood.forward(jacobian, steps) / means * data.seen
             # Beside the barrier a step promises little, however far the minimum is.
             leaving = growth.max(axis=1) > 0.3
@@ -101,7 +120,7 @@ class _Search:
                 trial = np.clip(points[pending] + lengths[pending, None] * steps[pending], low[pending], high[pending])
                 reached = likelihood.means(trial, softness)
                 value, before = likelihood.value(trial, reached, data[pending], barrier), values[rows[pending]]
-                gain = lengths[pending] * slopes[pending]
+                gain = lengths[pending] * np.minimum(slopes[pending], 0)
                 better = value <= before + 1e-4 * gain + 1e-12 * (1 + before)
                 moved = rows[pending[better]]
                 self.points[moved], all_means[moved], values[moved] = trial[better], reached[better], value[better]
@@ -120,4 +139,4 @@ class _Search:
             updated = np.clip(counts / means - duals * growth, duals / 100, 10 * np.maximum(duals, ratios))
             self._duals[rows] = np.where(counts > 0.5, ratios, np.maximum(updated, ratios / 10))
             converged[rows[done]], rows, self._started = True, rows[~done & ~stalled], True
-        return values, converged
+        return values[some], converged[some]

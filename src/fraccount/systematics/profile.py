@@ -49,21 +49,18 @@ class Fitted:
         """The bins that have events, though none are expected."""
         return (self.means <= 3 * self.likelihood.padding) & (self.data.counts[0] > 1e3 * self.likelihood.padding)
 
-    def hessian(self, span: Floats | None = None, *, exact: bool = True) -> tuple[Floats, Floats]:
-        """The jacobian of the bins' rates and the Hessian of -ln L, with secants over `span` for the interpolations.
-
-        Unless it is `exact`, it lacks the rates' second derivatives, and is never negative.
-        """
+    def hessian(self) -> tuple[Floats, Floats]:
+        """The jacobian of the bins' rates, and the Hessian of -ln L."""
         likelihood, points = self.likelihood, self.point[None]
         means = np.maximum(likelihood.means(points) + likelihood.padding, 1e-3 * likelihood.padding)
         ratios = (self.data.counts + likelihood.padding) / means
-        jacobian, bends = likelihood.derivatives(points, (1 - ratios) * self.data.seen if exact else None, span)
+        jacobian, bends = likelihood.derivatives(points, (1 - ratios) * self.data.seen)
         precisions = likelihood.precisions(points, self.data)
-        convex = likelihood.information(jacobian, ratios / means * self.data.seen, jacobian, precisions)[0]
+        convex = likelihood.information(jacobian, ratios / means * self.data.seen, precisions).dense()[0]
         return jacobian[0], convex if bends is None else convex + bends[0]
 
     def path(self) -> Floats:
-        """The derivative of the fitted point by the strength: -H_tt^-1 H_t,mu for the parameters inside their bounds."""
+        """The derivative of the point by the strength: -H_tt^-1 H_t,mu for the parameters inside their bounds."""
         free = np.flatnonzero(self.inside)[1:]
         direction = np.append(1.0, np.zeros(len(self.point) - 1))
         _, hessian = self.hessian()
@@ -114,7 +111,7 @@ class Profile:
         return self._fit(np.append(mu, (fit.point + (mu - fit.mu) * path)[1:]), free=False)
 
     def against(self, mu: float) -> tuple[Fitted, Fitted]:
-        """The fit at this strength, and the best fit. Where the likelihood has several maxima, the second is no worse."""
+        """The fit at this strength, and a best fit that is no worse even if the likelihood has several maxima."""
         fit, best = self.at(mu), self.best
         if fit.value < best.value - 1e-6:
             best = self._fit(fit.point, free=True)

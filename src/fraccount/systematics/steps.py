@@ -1,5 +1,7 @@
 """Newton steps that stay within bounds and lead downhill where the Hessian is not positive."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.linalg.lapack import dposv
 
@@ -9,6 +11,41 @@ _RIDGE = 1e-13
 """Added to the unit diagonal, so that a direction that nothing determines gets no step."""
 _NEAR = 0.1
 """Below this promise, a Hessian that is not positive may belong to a saddle, and is looked at closely."""
+
+
+@dataclass(frozen=True, eq=False)
+class Information:
+    """For each row, the matrix F'F + diag(`diagonal`) of the `factors` F, which is never negative."""
+
+    factors: Floats
+    diagonal: Floats
+
+    def dense(self) -> Floats:
+        """The matrices themselves."""
+        matrices = self.factors.transpose(0, 2, 1) @ self.factors
+        matrices.reshape(len(matrices), -1)[:, :: matrices.shape[1] + 1] += self.diagonal
+        return matrices
+
+
+def rough_steps(gradients: Floats, convex: Information, below: Floats, above: Floats) -> tuple[Floats, Floats]:
+    """Like `bounded_steps` without bends. For few factors it takes Woodbury's identity, and forms no large matrix."""
+    factors = convex.factors
+    if 2 * factors.shape[1] > factors.shape[2]:
+        return bounded_steps(gradients, convex.dense(), None, below, above)
+    diagonal = convex.diagonal + 1e-7 * (factors**2).sum(axis=1)
+    moving, pinned, promised = _moving(gradients, below, above) & (diagonal > 0), np.zeros(gradients.shape), None
+    for _ in range(3):
+        inverse = np.where(moving, 1 / diagonal, 0.0)
+        steps = pinned - inverse * gradients
+        spread = factors * inverse[:, None]
+        small = spread @ factors.transpose(0, 2, 1) + np.eye(factors.shape[1])
+        steps -= (_solve(small, (factors @ steps[:, :, None])[:, :, 0])[0][:, None] @ spread)[:, 0]
+        promised = -(steps * gradients).sum(axis=1) if promised is None else promised
+        outside = moving & ((steps < below) | (steps > above))
+        if not outside.any():
+            break
+        moving, pinned = moving & ~outside, np.where(outside, np.clip(steps, below, above), pinned)
+    return steps * (1 + 1e-15), promised
 
 
 def bounded_steps(
@@ -21,9 +58,7 @@ def bounded_steps(
     """
     width = gradients.shape[1]
     diagonal = np.diagonal(convex, axis1=1, axis2=2)
-    moving = ~(((below >= 0) & (gradients >= 0)) | ((above <= 0) & (gradients <= 0)))
-    moving |= (gradients == 0) & (below < above)
-    units = np.where(moving & (diagonal > 0), 1 / np.sqrt(diagonal), 0.0)
+    units = np.where(_moving(gradients, below, above) & (diagonal > 0), 1 / np.sqrt(diagonal), 0.0)
     scaling = units[:, :, None] * units[:, None]
 
     def scaled(matrices: Floats, scaling: Floats, units: Floats) -> Floats:
@@ -49,6 +84,10 @@ def bounded_steps(
         promised[row] = steps[row] @ downhill[row]
     # A step to a bound goes slightly beyond it, so that the clipped point lies exactly there.
     return steps * units * (1 + 1e-15), promised
+
+
+def _moving(gradients: Floats, below: Floats, above: Floats) -> Mask:
+    return (below < above) & ~(((below >= 0) & (gradients > 0)) | ((above <= 0) & (gradients < 0)))
 
 
 def _solve(matrices: Floats, vectors: Floats) -> tuple[Floats, Mask]:
