@@ -58,5 +58,5 @@ class Tail:
 
 def spread_of(deviations: Floats) -> Floats:
     """The root mean square of relative changes, given as rows of logarithms."""
-    spread: Floats = np.sqrt((np.expm1(np.minimum(deviations, 50)) ** 2).sum(axis=0) / max(len(deviations), 1))
+    spread: Floats = np.sqrt((np.expm1(np.minimum(deviations, 5)) ** 2).sum(axis=0) / max(len(deviations), 1))
     return spread

@@ -23,8 +23,8 @@ from fraccount.folding.law import Law, Tail, spread_of
 
 DEPTH = 23.0
 MOST_FREQUENCIES = 2**21
-MOST_WORK = 2e9
-"""Frequencies times components times (columns + 200): about a second."""
+MOST_WORK = 8e9
+"""Frequencies times components times (columns + 200): a few seconds."""
 
 MOST_ATOMS = 400_000
 SURE = 0.99
@@ -109,6 +109,7 @@ def _tail(law: Law, x: Floats, sign: int, rtol: float) -> Tail:
 
 def _result(x: Floats, logs: Floats, errors: Floats) -> Tail:
     deviations = np.subtract(logs[1:], logs[0], out=np.zeros(logs[1:].shape), where=np.isfinite(logs[0]))
+    deviations = np.clip(deviations, -5, 5)
     return Tail(x, np.minimum(logs[0], 0), errors + spread_of(deviations), deviations)
 
 
@@ -120,13 +121,13 @@ def _lower(counts: Counts, y: Floats, rtol: float, floor: float = 0.0, ceiling: 
         logs[:, pending], pending = 0, ~pending
     if pending.sum() > 1:
         logs[:, pending], errors[pending] = _attempt(counts, y[pending], Effort(_first_size(counts)))
-        pending &= ~_accurate(logs[0], errors, rtol, floor)
+        pending &= ~_accurate(logs, errors, rtol, floor)
     for index in np.flatnonzero(pending):
         here = slice(index, index + 1)
         for effort in _efforts(counts, rtol):
             logs[:, here], errors[here] = _attempt(counts, y[here], effort)
             surely_above = math.exp(logs[0, index]) * (1 - min(errors[index], 1)) > ceiling
-            if surely_above or _accurate(logs[0, here], errors[here], rtol, floor)[0]:
+            if surely_above or _accurate(logs[:, here], errors[here], rtol, floor)[0]:
                 break
         else:
             if not errors[index] < 1:
@@ -134,10 +135,12 @@ def _lower(counts: Counts, y: Floats, rtol: float, floor: float = 0.0, ceiling: 
     return logs, errors
 
 
-def _accurate(log_p: Floats, errors: Floats, rtol: float, floor: float) -> Mask:
-    p = np.exp(log_p)
+def _accurate(logs: Floats, errors: Floats, rtol: float, floor: float) -> Mask:
+    """Whether the errors are within `rtol` of the smaller tail, or small beside the spread of a mixture's estimates."""
+    p = np.exp(logs[0])
     with np.errstate(invalid="ignore"):
-        return (errors * np.maximum(p, 0.5) <= rtol * np.clip(1 - p, 1e-3, 0.5)) | (errors * p < floor)
+        within: Mask = (errors * np.maximum(p, 0.5) <= rtol * np.clip(1 - p, 1e-3, 0.5)) | (errors * p < floor)
+        return within if len(logs) == 1 else within | (errors < np.minimum(spread_of(logs[1:] - logs[0]) / 3, 0.1))
 
 
 def _first_size(counts: Counts) -> int:
@@ -215,13 +218,13 @@ def _atoms(counts: Counts, contour: Contour, effort: Effort, near: float | None)
 def _quantiles(counts: Counts, levels: Floats, rtol: float) -> tuple[Floats, Floats, Floats]:
     inversion, y = _search(counts, levels, _upper_end(counts, float(levels.max())), Effort(_first_size(counts)), None)
     logs, errors = _logarithms(inversion, y)
-    for index in np.flatnonzero(~_accurate(np.log(levels), errors, rtol, 0.0)):
+    for index in np.flatnonzero(~_accurate(logs - logs[0] + np.log(levels), errors, rtol, 0.0)):
         here, previous = slice(index, index + 1), inversion
         for effort in _efforts(counts, rtol):
             top = y[index] + REACH * previous.period / previous.size / 2
             previous, y[here] = _search(counts, levels[here], top, effort, y[index])
             logs[:, here], errors[here] = _logarithms(previous, y[here])
-            if _accurate(np.log(levels[here]), errors[here], rtol, 0.0)[0]:
+            if _accurate(logs[:, here] - logs[0, here] + np.log(levels[here]), errors[here], rtol, 0.0)[0]:
                 break
     return y, logs, errors
 

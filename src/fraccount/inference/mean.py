@@ -14,8 +14,8 @@ def mean_limit(calculator: Calculator, alpha: float, rule: str, *, atoms: bool) 
     """The mean and its relative error.
 
     The limit rises with the quantile q. With `atoms`, it is known to stay the same from q to that outcome's CLb.
-    The gaps between what is known are bridged by straight lines, and the worst gap is split until the errors,
-    which are of either sign, add up to 5e-4.
+    The gaps between what is known are bridged by straight lines, and the worst gap is split until the errors
+    add up to 5e-4.
     """
     known: list[tuple[float, float, float, float]] = []
 
@@ -33,7 +33,8 @@ def mean_limit(calculator: Calculator, alpha: float, rule: str, *, atoms: bool) 
         gaps, rises = starts[1:] - ends[:-1], np.abs(np.diff(limits))
         shares = ends - starts + np.append(starts[0], gaps / 2) + np.append(gaps / 2, 1 - ends[-1])
         mean, doubt = float(shares @ limits), gaps * rises / 2
-        error = float(np.linalg.norm(doubt)) / 2
+        lopsided = rises * np.minimum(gaps, (ends - starts)[1:]) / 2  # the part of an atom below its q lies in the gap
+        error = float(np.linalg.norm(doubt) / 2 + lopsided.sum())
         if error <= 5e-4 * mean or len(known) >= MOST_LIMITS:
             return mean, (error + float(shares @ (limits * errors))) / (mean or 1)
         worst = int(np.argmax(doubt))

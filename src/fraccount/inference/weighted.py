@@ -26,6 +26,8 @@ TUNING_ALPHA = 0.05
 """`auto` tunes for the 95% limit whatever is asked, so that one set of weights serves all results."""
 TUNING_SLACK = 0.05
 """R is left alone once it is this close to half the limit that it gives; the limit then moves by some 1e-5."""
+LIMIT_SLACK = 2.5
+"""A limit has about a quarter of the relative error of CLs, so a search for one can allow this much more of that."""
 
 
 class WeightedCalculator:
@@ -63,6 +65,8 @@ class WeightedCalculator:
         return self._folded.law(Hypothesis(weights, mu))
 
     def guess(self, alpha: float, outcome: Outcome) -> float:
+        if self._tuned:
+            self._folded.slack = LIMIT_SLACK
         weights = self.weights(self._limit)
         together = BAND if outcome in BAND and self.smooth and self._tuned else ()
         found = self._background(weights, self._limit, [outcome, *together])[0]
@@ -74,14 +78,17 @@ class WeightedCalculator:
             without = _joined(self._background(weights, mu, outcomes))
             with_signal = self.engine.at_most(Hypothesis(weights, mu, self._subtracts), without.x)
             # An error of CLb moves the x of a quantile, and CLsb with it.
-            moved = np.where(expected, _hazard(with_signal.log_p) / _hazard(without.log_p), 0.0)
+            moved = np.where(expected, hazard(with_signal.log_p) / hazard(without.log_p), 0.0)
             spread = spread_of(with_signal.deviations - moved * without.deviations)
             if self._subtracts:
-                spread = np.maximum(spread * expected, spread_of(with_signal.deviations - without.deviations))
-            if not self.engine.refine(np.append(with_signal.log_p, without.log_p), spread):
+                spread = np.maximum(
+                    np.where(expected, spread, 0), spread_of(with_signal.deviations - without.deviations)
+                )
+            own = with_signal.relative - with_signal.spread
+            if not self.engine.refine(np.append(with_signal.log_p, without.log_p), spread * (spread > own)):
                 break
             self._outcomes = {}
-        own, borrowed = with_signal.relative - with_signal.spread, without.relative - without.spread
+        borrowed = without.relative - without.spread
         borrowed *= np.maximum(np.abs(moved - self._subtracts), self._subtracts)
         logs = np.array([with_signal.log_p, without.log_p if self._subtracts else 0 * without.x])
         if not mu and self._subtracts:
@@ -97,11 +104,11 @@ class WeightedCalculator:
                 break
             self._outcomes = {}
         error = float(tail.relative[0])
-        if median and np.isfinite(tail.log_p[0]):
+        if median and np.isfinite(tail.log_p[0]) and median.p[0] < 0.5 * (1 + 2 * median.relative[0]):
             # The median's noise moves x by 1.25 sigma of signal + background for each unit of relative error.
             noise = float(median.relative[0] if self.sampled else median.spread[0])
             narrow, wide = (Normal(self.spectra).moments(Hypothesis(weights, mu))[1] for mu in (0.0, 1.0))
-            error += noise * float(_hazard(tail.log_p)[0]) * 1.25 * wide / max(narrow, wide / 2)
+            error += noise * float(hazard(tail.log_p)[0]) * 1.25 * wide / max(narrow, wide / 2)
         return Discovery(float(tail.p[0]), error, -float(ndtri_exp(tail.log_p[0])))
 
     def statistic(self, mu: float) -> Statistic:
@@ -193,11 +200,11 @@ def _joined(tails: Sequence[Tail]) -> Tail:
     return Tail(*(np.concatenate(parts, axis=-1) for parts in zip(*(vars(t).values() for t in tails), strict=True)))
 
 
-def _hazard(log_p: Floats) -> Floats:
+def hazard(log_p: Floats) -> Floats:
     """d ln P / dz for a Gaussian tail of this probability."""
     log_p = np.clip(log_p, -1e4, math.log(0.9999))
-    hazard: Floats = np.exp(-(ndtri_exp(log_p) ** 2) / 2 - log_p) / math.sqrt(2 * math.pi)
-    return hazard
+    slope: Floats = np.exp(-(ndtri_exp(log_p) ** 2) / 2 - log_p) / math.sqrt(2 * math.pi)
+    return slope
 
 
 def _edges(weights: Floats, low: float, high: float) -> Floats:

@@ -49,11 +49,12 @@ class Engine(Protocol):
 class Folded:
     """Exact laws: averaged over the sources if there is a `marginal`, else with the Gaussian of `shift`, if any.
 
-    `rough` ones are good to some per cent.
+    `rough` ones are good to some per cent. `slack` multiplies the error that is allowed in a lower tail.
     """
 
     def __init__(self, spectra: Spectra, marginal: Marginal | None, *, rough: bool = False) -> None:
         self.spectra, self.marginal, self.effort, self.rough = spectra, marginal, Effort(), rough
+        self.slack = 1.0
         self.rtol = 0.03 if rough else RTOL if marginal is None else max(marginal.accuracy / 6, RTOL)
 
     def law(self, hypothesis: Hypothesis) -> Law:
@@ -63,7 +64,7 @@ class Folded:
         return self.marginal.law(hypothesis.weights, hypothesis.mu, self.effort, hypothesis.background)
 
     def at_most(self, hypothesis: Hypothesis, x: Floats) -> Tail:
-        return self._whole(tails.at_most(self.law(hypothesis), x, rtol=self.rtol))
+        return self._whole(tails.at_most(self.law(hypothesis), x, rtol=self.rtol * self.slack))
 
     def at_least(self, hypothesis: Hypothesis, x: Floats) -> Tail:
         return self._whole(tails.at_least(self.law(hypothesis), x, rtol=self.rtol))
@@ -75,7 +76,11 @@ class Folded:
         return tails.histogram(self.law(hypothesis), edges)
 
     def refine(self, log_p: Floats, spread: Floats) -> bool:
-        more = None if self.rough or self.marginal is None else self.marginal.raised(self.effort, log_p, spread)
+        more = (
+            None
+            if self.rough or self.marginal is None
+            else self.marginal.raised(self.effort, log_p, spread / self.slack)
+        )
         self.effort = more or self.effort
         return more is not None
 

@@ -11,11 +11,12 @@ from fraccount.folding.law import Law
 from fraccount.model.priors import drawn
 from fraccount.model.rates import Rates
 from fraccount.model.spectra import Spectra
-from fraccount.systematics import nodes
+from fraccount.systematics import nodes, slabs
 
 REACHES = (5.2, 7.5, 11.0, 16.0, 24.0, 37.0)
 """How many sigmas the nodes cover. Far tails need the wider ones."""
 MOST_NODES = 2**14
+MOST_MERGED_NODES = 2**18
 MOST_RATES = 2**23
 """Nodes times bins."""
 
@@ -45,8 +46,7 @@ class Marginal:
     """Mixtures of laws over fixed nodes, laid out for weights like `weights` and strengths like `mu`.
 
     Most of the effect lies along the direction that moves the mean of X, so the step along it follows the ratio of
-    the statistical width to that movement. Where that would take thousands of nodes, a sliver of the main
-    direction's variance is added to X as a Gaussian instead, which closes the gaps between them.
+    the statistical width to that movement. Where the errors dominate, far more nodes are used, and merged in slabs.
     """
 
     def __init__(self, spectra: Spectra, rates: Rates, weights: Floats, mu: float) -> None:
@@ -56,22 +56,18 @@ class Marginal:
         self._kept: tuple[Effort, Mixture] | None = None
         on_signal, on_background = mu * weights @ spectra.signal_slopes, weights @ spectra.background_slopes
         self._directions = _orthonormal(on_background + on_signal / 2, on_signal, self._widening(weights))
-        ratio = max(
+        ratios = [
             float(np.linalg.norm(moved)) / math.sqrt(max(weights**2 @ counts, 1e-300))
             for moved, counts in (
-                (on_background, spectra.background),
-                (on_background + on_signal, spectra.background + mu * spectra.signal),
+                (on_background, spectra.background + spectra.background_variance),
+                (on_background + on_signal, spectra.background + spectra.background_variance + mu * spectra.signal),
             )
-        )
-        relative = max(
-            float(np.linalg.norm(moved)) / max(np.abs(weights) @ counts, 1e-300)
-            for moved, counts in ((on_background, spectra.background), (on_signal, mu * spectra.signal))
-        )
-        sliver = 0.04 if self.many else 0.02
-        self._sliver = sliver if ratio * sliver > 1 and relative < 0.25 else 0.0
-        self._sliver_error = 10 * relative * self._sliver**2
-        self._step = (1.5 if self.many else 0.7) / math.hypot(1.6, 1 / self._sliver if self._sliver else ratio)
-        while self._count(Effort()) > max(self._room, 256):
+        ]
+        self._merges = max(ratios) > slabs.LEAST_RATIO
+        most = MOST_MERGED_NODES if min(ratios) > 1.1 * slabs.LEAST_RATIO else MOST_NODES
+        self._room = min(most, max(MOST_RATES // max(int(spectra.cells.sum()), len(rates.parameters)), 256))
+        self._step = 1.5 / math.hypot(1.6, min(max(ratios), 40)) if self.many else 0.7 / math.hypot(1.6, max(ratios))
+        while self._count(Effort()) > self._room:
             self._step *= 1.25
 
     def law(self, weights: Floats, mu: float, effort: Effort, background: bool = True) -> Law:
@@ -81,26 +77,24 @@ class Marginal:
             cells = spectra.cells
             return gamma_law(spectra, weights, mu * spectra.signal[cells], background * spectra.background[cells])
         mixture = self.mixture(effort)
-        moved = mu * weights @ spectra.signal_slopes + background * weights @ spectra.background_slopes
-        variance = float(self._sliver * moved @ self._directions[0]) ** 2 if self._sliver else 0.0
-        return replace(
-            gamma_law(spectra, weights, mu * mixture.signal, background * mixture.background),
-            shares=mixture.shares,
-            variance=variance,
-        )
+        law = gamma_law(spectra, weights, mu * mixture.signal, background * mixture.background)
+        law = replace(law, shares=mixture.shares)
+        return slabs.merged(law) if self._merges else law
 
     def neglected(self, log_p: Floats, effort: Effort) -> Floats:
-        """A bound on the relative error of such probabilities from what lies beyond the nodes."""
-        beyond: Floats = np.exp(np.minimum(log_ndtr(-REACHES[effort.reach]) - log_p, 0))
-        return np.where(np.isfinite(log_p) & bool(len(self.spectra.sources)), beyond + self._sliver_error, 0.0)
+        """The relative error of such probabilities from what lies beyond the nodes, and from merging them."""
+        merging = np.where(np.isfinite(log_p), -log_p, 0.0) * (slabs.ERROR * self._merges)
+        return self._beyond(log_p, effort) + merging
 
     def raised(self, effort: Effort, log_p: Floats, spread: Floats) -> Effort | None:
         """The next effort for probabilities with this spread, or None if they are good or more would cost too much."""
-        short = (self.neglected(log_p, effort) - self._sliver_error > self.accuracy / 10).any()
+        short = (self._beyond(log_p, effort) > self.accuracy / 10).any()
         if short and effort.reach + 1 < len(REACHES):
             more = Effort(effort.halvings, effort.reach + 1)
-        elif (spread > self.accuracy / 2).any():
+        elif (spread > 0.6 * self.accuracy).any():
             more = Effort(effort.halvings + 1, effort.reach)
+            leap = Effort(effort.halvings + 2, effort.reach)
+            more = leap if (spread > 1.5 * self.accuracy).any() and self._count(leap) <= self._room else more
         else:
             return None
         return more if self._count(more) <= self._room else None
@@ -116,22 +110,19 @@ class Marginal:
             self._kept = effort, Mixture(rates[0], rates[1], found.shares, clipped)
         return self._kept[1]
 
-    @property
-    def _room(self) -> int:
-        return min(MOST_NODES, max(MOST_RATES // int(self.spectra.cells.sum()), 256))
+    def _beyond(self, log_p: Floats, effort: Effort) -> Floats:
+        bound: Floats = np.exp(np.minimum(log_ndtr(-REACHES[effort.reach]) - log_p, 0))
+        return np.where(np.isfinite(log_p) & bool(len(self.spectra.sources)), bound, 0.0)
 
     def _count(self, effort: Effort) -> float:
         return 2 * REACHES[effort.reach] * 2.0**effort.halvings / self._step * (2 * nodes.REPLICAS if self.many else 1)
 
     def _nodes(self, effort: Effort) -> nodes.Nodes:
         step, reach = self._step / 2**effort.halvings, REACHES[effort.reach]
-        if self.many:
-            names = [parameter.name for parameter in self.rates.parameters]
-            found = nodes.cloud(step, reach, self._directions, np.argsort(np.argsort(names))[self.spectra.sources])
-        else:
-            found = nodes.line(step, reach)
-        along = np.outer(found.points @ self._directions[0], self._directions[0])
-        return replace(found, points=found.points + (math.sqrt(1 - self._sliver**2) - 1) * along)
+        if not self.many:
+            return nodes.line(step, reach)
+        ranks = np.argsort(np.argsort([parameter.name for parameter in self.rates.parameters]))
+        return nodes.cloud(step, reach, self._directions, ranks[self.spectra.sources])
 
     def _widening(self, weights: Floats) -> Floats:
         """The direction in which the variance of X grows."""
