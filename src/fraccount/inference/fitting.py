@@ -77,8 +77,7 @@ class FittingCalculator:
         best = 0.0
         if outcome is None:
             best = max(self.observed.best.mu, 0.0)
-            fit, _ = self.observed.against(mu)
-            excess = (distance**2 - 2 * (fit.value - self.observed.at(0.0).value)) / (2 * distance)
+            excess = (distance**2 - 2 * (self.observed.estimate(mu) - self.observed.at(0.0).value)) / (2 * distance)
             outcome = float(ndtr(np.clip(excess, -5, 2)))
         wanted = float(ndtri(outcome) - ndtri(alpha * outcome))
         return max(mu * math.pow(wanted / distance, 1 / power), 1.2 * best)
@@ -109,7 +108,7 @@ class FittingCalculator:
     def _distance(self) -> tuple[float, float, float]:
         """A strength near the expected limit, sqrt(q) of the Asimov data there, and its logarithmic slope."""
         first = 2 * self.likelihood.scale
-        near = math.sqrt(max(2 * self.background.at(first).value, 1e-4))
+        near = math.sqrt(min(max(2 * self.background.estimate(first), 1e-4), 100.0))
         second = first * min(max(2.2 / near, 1.3), 30.0)
-        far = math.sqrt(max(2 * self.background.at(second).value, 0.25))
+        far = math.sqrt(min(max(2 * self.background.estimate(second), 0.25), 100.0))
         return second, far, min(max(math.log(far / near) / math.log(second / first), 0.4), 1.2)

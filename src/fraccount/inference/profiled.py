@@ -19,7 +19,7 @@ from fraccount.inference.fitting import FittingCalculator
 from fraccount.inference.setup import Setup
 from fraccount.systematics.curvature import FLAT, Offsets, offsets
 from fraccount.systematics.profile import Fitted
-from fraccount.systematics.tangent import Tangent, for_discovery, for_exclusion
+from fraccount.systematics.tangent import Tangent, for_discovery, for_exclusion, for_quantile
 
 RUNG = 1.6
 """The ratio of the distances from the best fit at which the curvature is measured."""
@@ -50,12 +50,13 @@ class FoldCalculator(FittingCalculator):
     def levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
         """CLsb and CLb. The band's outcomes are quantiles of the tangent plane at the Asimov data."""
         found = np.empty((3, len(outcomes)))
-        band = np.array([outcome is not None for outcome in outcomes])
-        if band.any():
-            tangent = for_exclusion(self.background, mu)
-            levels = [outcome for outcome in outcomes if outcome is not None]
-            null, tested = (self.background.at(one) for one in (0.0, mu))
-            found[:, band] = self._expected(tangent, null, tested, self._band, levels, 1)
+        levels = np.array(outcomes, dtype=np.float64)
+        if (band := ~np.isnan(levels)).any():
+            tangent, null, tested = for_exclusion(self.background, mu), self.background.at(0.0), self.background.at(mu)
+            planes = [for_quantile(tangent, level) for level in levels[band]]
+            for plane in dict.fromkeys(planes):
+                places = np.flatnonzero(band)[[plane is one for one in planes]]
+                found[:, places] = self._expected(plane, null, tested, self._band, levels[places], 1)
         if not band.all():
             tangent = for_exclusion(self.observed, mu)
             shares = self._used["observed"] = self._shares(mu)
@@ -74,7 +75,7 @@ class FoldCalculator(FittingCalculator):
         share = 0.0 if self._gaussian or null.impossible.any() else min(max(2 * root - 1, 0.0), 1.0)
         if expected:
             found = self._scatter(tangent, discovery=True) if share == 1 else FLAT
-            log_p, _, error = self._expected(tangent, profile.best, null, found, [0.5], -1)[:, 0].tolist()
+            log_p, _, error = self._expected(tangent, profile.best, null, found, np.array([0.5]), -1)[:, 0].tolist()
         else:
             shares = self._used["discovery"] = [
                 (1 - share, FLAT),
@@ -108,7 +109,7 @@ class FoldCalculator(FittingCalculator):
         return offsets(tangent, discovery=discovery, scatter=True) if self.likelihood.gaussian.any() else FLAT
 
     def _expected(
-        self, tangent: Tangent, assumed: Fitted, tested: Fitted, found: Offsets, levels: Sequence[float], side: int
+        self, tangent: Tangent, assumed: Fitted, tested: Fitted, found: Offsets, levels: Floats, side: int
     ) -> Floats:
         """Rows of ln P under `tested` at the quantiles under `assumed`, ln P under `assumed`, and the error.
 

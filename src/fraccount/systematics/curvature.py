@@ -19,7 +19,7 @@ from fraccount.systematics.tangent import Tangent
 FEWEST, MOST = 16, 512
 """The number of pseudo-experiments is doubled from the first to at most the second."""
 NEEDED, WANTED = 0.035, 0.002
-"""Errors of the mean offset, each about twice that of a limit: the first is worth a quarter of `MOST`, the second
+"""Errors of the mean offset, each about twice that of a limit: the first is worth half of `MOST`, the second
 only fits that cost little."""
 _LITTLE_WORK, _MOST_WORK = 1e7, 2e10
 """In operations of one Newton step of all fits."""
@@ -59,7 +59,7 @@ def offsets(tangent: Tangent, *, discovery: bool = False, scatter: bool = False)
             return Offsets(FLAT.values, FLAT.same, 1.0)
         error = values[kept].std() / math.sqrt(kept.sum())
         error *= min(2 * values[kept].std(), 1) if scatter else 1
-        needed = error > NEEDED and more <= MOST / 4 and more * work < _MOST_WORK
+        needed = error > NEEDED and more <= MOST / 2 and more * work < _MOST_WORK
         if not (needed or (error > WANTED and more <= MOST and more * work < _LITTLE_WORK)):
             return Offsets(_coarse(values[kept]), same[kept], 1 - float(kept.mean()))
 
@@ -82,16 +82,11 @@ class _Plane:
 
     def __init__(self, tangent: Tangent) -> None:
         self._tangent, self._rng = tangent, np.random.default_rng(0)
-        (weights, slopes), law, likelihood = tangent.terms, tangent.law(tangent.low), tangent.low.likelihood
-        rates, high = law.rates + likelihood.padding * (weights != 0), 8 / min(tangent.spread, 1.0)
-        low = -high
-        for _ in range(30):
-            tilt = (low + high) / 2
-            self._rates = rates * np.exp(np.minimum(tilt * weights, 40))
-            above = weights @ self._rates + law.mean + tilt * law.variance > tangent.observed
-            low, high = (low, tilt) if above else (tilt, high)
-        centres, self._variances = likelihood.centre_moments(tangent.low.point)
-        self._centres, self._variance = centres + tilt * slopes * self._variances, law.variance
+        (weights, slopes), likelihood = tangent.terms, tangent.low.likelihood
+        tilted = tangent.tilted(lambda _, mean, __: mean > tangent.observed)
+        self._rates, self._centres = tilted.counts[0], tilted.centres[0]
+        self._variances = likelihood.centre_moments(tangent.low.point)[1]
+        self._variance = float(slopes**2 @ self._variances)
         normal = np.append(self._rates * weights, self._variances * slopes)
         self.normal = normal * tangent.spread / (normal @ np.append(weights, slopes))
         # Random numbers are dealt in an order that does not depend on that of the input.

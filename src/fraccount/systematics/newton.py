@@ -84,7 +84,7 @@ class _Search:
         softness: float = SOFTNESS,
         rough: bool = False,
     ) -> tuple[Floats, Mask]:
-        """Iterate until each fit, or each of `some`, has converged or stalled. Gives -ln L, and which have converged."""
+        """Iterate until each fit, or each of `some`, has converged or stalled. Gives -ln L, and which converged."""
         likelihood = self._likelihood
         some = np.arange(len(self.points)) if some is None else some
         all_means, values = np.empty(self._duals.shape), np.empty(len(self.points))

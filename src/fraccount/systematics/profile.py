@@ -9,8 +9,7 @@ import numpy as np
 from fraccount.arrays import Floats, Mask
 from fraccount.errors import ComputationError
 from fraccount.systematics.likelihood import Data, Likelihood
-from fraccount.systematics.newton import minimise
-
+from fraccount.systematics.newton import ROUGH, minimise
 
 _STRAINED = 8.0
 """Where the fit at 0 is this much worse than the best, in -ln L, it may have led into a lesser maximum."""
@@ -105,6 +104,11 @@ class Profile:
                 best = min(best, self._fit(self.likelihood.nominal, free=True), key=lambda fit: fit.value)
             self._best = null if self._least == 0 and best.mu < 1e-6 * self.likelihood.scale else best
         return self._best
+
+    def estimate(self, mu: float) -> float:
+        """-ln L at this strength, roughly and quickly; inf if there is no such fit."""
+        start = np.append(mu, self.best.point[1:])
+        return float(minimise(self.likelihood, self.data, start, np.arange(len(start)) == 0, 0.0, ROUGH).values[0])
 
     def beside(self, fit: Fitted, path: Floats, mu: float) -> Fitted:
         """The fit at this strength that starts from another fit, moved along its `path`."""

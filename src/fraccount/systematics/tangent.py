@@ -5,14 +5,18 @@ auxiliary measurements. It touches the LHC statistic at the data, since a fit do
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from fraccount.arrays import Floats
+from fraccount.errors import ComputationError
 from fraccount.folding.law import Law
 from fraccount.systematics.likelihood import Data
+from fraccount.systematics.newton import ROUGH, TOLERANCE, minimise
 from fraccount.systematics.profile import Fitted, Profile
 
 MERGED = 1e-3
@@ -44,7 +48,7 @@ class Tangent:
         noise = _NOISE * min(math.sqrt(weights**2 @ above + spreads @ spreads), 1.0)
         return weights * (sizes > noise), (high - low) * (spreads > noise)
 
-    @property
+    @cached_property
     def observed(self) -> float:
         """X of the data."""
         return float(self.of(self.high.data)[0])
@@ -65,8 +69,51 @@ class Tangent:
         weights, slopes = self.terms
         means, variances = fit.likelihood.centre_moments(fit.point)
         rates = np.where(fit.means > 3 * fit.likelihood.padding, fit.means, 0)
-        offset = float(slopes @ (means - fit.data.centres[0]))
+        offset = float(slopes @ (means - self.high.data.centres[0]))
         return Law(weights, rates, mean=offset, variance=float(slopes**2 @ variances))
+
+    def tilted(self, beyond: Callable[[float, float, float], bool]) -> Data:
+        """The mean data of the law at the `low` fit, once it is tilted by exp(u X).
+
+        u is where `beyond` turns true, which is given u, the mean of X, and the Kullback-Leibler distance gone.
+        """
+        law, likelihood = self.law(self.low), self.low.likelihood
+        rates, high = law.rates + likelihood.padding * (law.weights != 0), 16 / min(self.spread, 1.0)
+        low = -high
+        for _ in range(30):
+            u = (low + high) / 2
+            counts = rates * np.exp(np.minimum(u * law.weights, 40))
+            mean = float(law.weights @ counts)
+            distance = u * mean - float((counts - rates).sum()) + u**2 * law.variance / 2
+            low, high = (low, u) if beyond(u, mean + law.mean + u * law.variance, distance) else (u, high)
+        centres, variances = likelihood.centre_moments(self.low.point)
+        return Data(counts[None], (centres + u * self.terms[1] * variances)[None], self.low.data.seen)
+
+
+def for_quantile(asimov: Tangent, level: float) -> Tangent:
+    """The tangent plane for the background's outcome at this quantile, from the plane at the Asimov data.
+
+    The fewer the events, the less the background's parameters matter to q. So a deficit gets the plane at the
+    likeliest data that lie so far below, and an outcome without any signal-like event the plane at such data.
+    """
+    likelihood, expected = asimov.low.likelihood, asimov.low.data
+    if len(likelihood.parameters) == 1 or asimov.spread < 10 * MERGED:
+        return asimov
+    signal_like = asimov.terms[0] > 0
+    if empty := expected.counts[0] @ signal_like < -math.log(level):
+        data = replace(expected, counts=expected.counts * ~signal_like)
+    elif level < 0.49:
+        distance = float(ndtri(level)) ** 2 / 2
+        data = asimov.tilted(lambda u, _, gone: u > 0 or gone < distance)
+    else:
+        return asimov
+    starts, held = np.array([asimov.high.point, asimov.low.point]), np.arange(len(likelihood.parameters)) == 0
+    found = minimise(likelihood, data[np.zeros(2, dtype=np.int64)], starts, held, 0.0, TOLERANCE if empty else ROUGH)
+    if not found.converged.all():
+        raise ComputationError("a fit of the expected data did not converge; bound or fix the free factors")
+    return Tangent(
+        *(Fitted(likelihood, data, point, value) for point, value in zip(found.points, found.values, strict=True))
+    )
 
 
 def for_exclusion(profile: Profile, mu: float) -> Tangent:
