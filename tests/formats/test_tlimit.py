@@ -35,6 +35,20 @@ def test_against_the_real_tlimit(case, flow, rest):
         assert found == pytest.approx(wanted, **({"abs": 0.04} if "Statistic" in name else {"rel": 0.025})), name
 
 
+def test_tails_with_errors_against_direct_toys():
+    """TLimit reweights background toys for these, which leaves them noisy. Here the noise is 1.5% at most."""
+    signal, background = (np.array(STORED[name][1:-1]) for name in ("signal", "background"))
+    rng, sums = np.random.default_rng(0), []
+    for mu in (0, 1):
+        a, b = rng.standard_normal((2, 400_000, 1))
+        rates = mu * signal * (1 + 0.1 * a) + background * (1 + 0.05 * a + 0.1 * b)
+        sums.append(rng.poisson(rates) @ np.log1p(signal / background))
+    levels = TLimit.ComputeLimit(*histograms(0), [0.1, 0], [0.05, 0.1], "ab")
+    for sigma, quantile in ((-2, 0.975), (0, 0.5), (1, 0.16)):
+        wanted = np.mean(sums[1] <= np.quantile(sums[0], quantile))
+        assert levels.GetExpectedCLsb_b(sigma) == pytest.approx(wanted, rel=0.04)
+
+
 def test_a_count_is_exact_with_its_ties():
     levels, n = TLimit.ComputeLimit(9.0, 5.0, 5), np.arange(60)
     clsb, clb, chances = poisson.cdf(n, 14), poisson.cdf(n, 5), poisson.pmf(n, 5)
@@ -46,6 +60,7 @@ def test_a_count_is_exact_with_its_ties():
     assert levels.GetAverageCLsb() == pytest.approx(chances @ clsb, rel=1e-3)
     for found, alpha in ((levels.Get3sProbability(), 2.6998e-3), (levels.Get5sProbability(), 5.733e-7)):
         assert found == pytest.approx(poisson.pmf(n, 14) @ (poisson.sf(n - 1, 5) <= alpha), rel=1e-3)
+    assert levels.result.warnings == ()
     assert TLimit.ComputeLimit(3.0, 5.0, 0).CLs() == pytest.approx(math.exp(-3))
 
 

@@ -3,6 +3,7 @@ import copy
 import gzip
 import json
 
+import jsonpatch
 import numpy as np
 import pyhf
 import pytest
@@ -46,8 +47,6 @@ def test_the_likelihood_is_pyhfs(seed):
 
 @pytest.mark.parametrize("patch", ["RegionA/patch.sbottom_1300_205_60.json", "RegionB/patch.sbottom_1400_550_60.json"])
 def test_the_likelihood_of_published_workspaces_is_pyhfs(real, patch):
-    import jsonpatch
-
     patch = real / "atlas-sbottom" / patch
     base = patch.with_name("BkgOnly.json")
     spec = jsonpatch.apply_patch(json.loads(base.read_text()), json.loads(patch.read_text()))
@@ -89,8 +88,6 @@ PATCHES = [
 
 @pytest.mark.parametrize("patch", PATCHES)
 def test_patches_apply_as_in_pyhf_and_leave_the_workspace_alone(patch):
-    import jsonpatch
-
     workspace = Workspace.of(two_bins(), "test")
     assert_same_likelihood(workspace.model([patch]), jsonpatch.apply_patch(two_bins(), patch))
     assert workspace.content == two_bins()

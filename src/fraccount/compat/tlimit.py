@@ -33,6 +33,7 @@ class TLimitDataSource:
 
     def __init__(self, *channel: Any) -> None:
         self._channels: list[Channel] = []
+        self._with_errors: list[Channel] = []
         self._sources: list[Systematic] = []
         if channel:
             self.AddChannel(*channel)
@@ -54,7 +55,8 @@ class TLimitDataSource:
             replace(one, variances=frozen(np.abs(one.nominal) ** (1 + counting))) if one.variances is None else one
             for one in channel.samples
         ]
-        self._channels.append(channel.replace(samples=samples))
+        self._channels.append(channel)
+        self._with_errors.append(channel.replace(samples=samples))
         self._sources += [
             Systematic(label, channels=[name], samples=[sample], relative=value)
             for sample, values in errors.items()
@@ -63,8 +65,8 @@ class TLimitDataSource:
         ]
 
     def model(self, stat: bool = False) -> Model:
-        """The model, for `fraccount.upper_limit` and the other functions."""
-        return Model(self._channels, self._sources, mc_statistics=stat)
+        """The model, for `fraccount.upper_limit` and the other functions. With `stat`, the bins' errors count."""
+        return Model(self._with_errors if stat else self._channels, self._sources, mc_statistics=stat)
 
 
 class TLimit:

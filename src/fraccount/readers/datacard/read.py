@@ -26,11 +26,9 @@ from fraccount.readers.text import read_text
 DATA = "data_obs"
 
 
-def read_datacard(
-    path: str | os.PathLike[str], *, mass: float | str | None = None, keywords: Mapping[str, str] | None = None
-) -> Model:
-    """The model of a datacard. `mass` stands for $MASS in its shapes lines, and `keywords` for other $WORDs."""
-    return card_model(read_card(path), mass=mass, keywords=keywords)
+def read_datacard(path: str | os.PathLike[str], *, mass: float | str | None = None) -> Model:
+    """The model of a datacard. `mass` stands for $MASS in its shapes lines."""
+    return card_model(read_card(path), mass=mass)
 
 
 def read_card(path: str | os.PathLike[str]) -> Card:
@@ -41,7 +39,10 @@ def read_card(path: str | os.PathLike[str]) -> Card:
 def card_model(
     card: Card, *, mass: float | str | None = None, keywords: Mapping[str, str] | None = None, data: str | None = DATA
 ) -> Model:
-    """The model of a card. `data` is the process under which the data's templates are found; None reads no data."""
+    """The model of a card. `keywords` stand for other $WORDs than $MASS.
+
+    `data` is the process under which the data's templates are found; None reads no data.
+    """
     acting: dict[Column, list[tuple[Nuisance, Entry]]] = {column: [] for column in card.rates}
     columns: dict[str, dict[Column, Acting]] = {name: {} for name in card.channels}
     for nuisance in card.nuisances:
