@@ -68,7 +68,10 @@ def pyhf_limit(sources):
         {"name": "b", "data": list(b), "modifiers": modifiers},
     ]
     model = pyhf.Model({"channels": [{"name": "sr", "samples": samples}]}, poi_name="mu")
-    return lambda: pyhf.infer.intervals.upper_limits.upper_limit([*n, *model.config.auxdata], model)
+    data, limits = [*n, *model.config.auxdata], pyhf.infer.intervals.upper_limits
+    if np.isnan(pyhf.infer.hypotest(0, data, model)):  # `upper_limit` then fails; this is what it calls
+        return lambda: limits.toms748_scan(data, model, 0.01, 10)
+    return lambda: limits.upper_limit(data, model)
 
 
 def limit(model):

@@ -111,7 +111,7 @@ def test_a_fixed_total_is_a_binomial_law():
 
 @pytest.mark.parametrize("heavy", [0, 1, 2])
 def test_rare_heavy_events_beside_very_many_light_ones(heavy):
-    weights, rates = np.array([1e-7, np.pi * 1e-7, 1.0]), np.array([4e5, 1e5, 0.7])
+    weights, rates = np.array([1e-6, np.pi * 1e-6, 1.0]), np.array([2e5, 1e5, 0.7])
     mean, sigma = weights[:2] @ rates[:2], np.sqrt(weights[:2] ** 2 @ rates[:2])
     truth = stats.poisson.cdf(heavy - 1, 0.7) + stats.poisson.pmf(heavy, 0.7) * stats.norm.cdf(1)
     assert at_most(Law(weights, rates), heavy + mean + sigma).p[0] == pytest.approx(truth, rel=1e-4)

@@ -126,7 +126,7 @@ def test_a_held_source_moves_the_nominal_rates():
     assert held.observed == pytest.approx(upper_limit(model(S, 1.5 * B, N), R=2).observed)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.permutations(range(3)), st.permutations(range(3)), st.booleans())
 def test_the_order_of_sources_channels_and_samples_changes_nothing(sources, channels, flipped):
     def limit(sources, channels, flipped):

@@ -25,7 +25,7 @@ REACH = 22
 
 @cache
 def _tapers(size: int) -> Floats:
-    """The taper; two bands of its highest frequencies, each scaled to bound an atom's error; a taper for the density."""
+    """The taper; two bands of its highest frequencies, scaled to bound an atom's error; a taper for the density."""
     fraction = np.arange(size) / size
     wide, middle, narrow = (np.exp(-30 * (fraction * factor) ** 6) for factor in (1, 1.4, 2))
     return np.stack([wide, (wide - middle) * 8, (middle - narrow) * 8, narrow])

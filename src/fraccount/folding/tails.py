@@ -144,7 +144,7 @@ def _accurate(logs: Floats, errors: Floats, rtol: float, floor: float) -> Mask:
 
 
 def _first_size(counts: Counts) -> int:
-    return 512 if len(counts.rates) < 8 else 128
+    return 512 if len(counts.rates) < 8 else 192 if len(counts.rates) < 100 else 64
 
 
 def _efforts(counts: Counts, rtol: float) -> Iterator[Effort]:

@@ -96,8 +96,7 @@ def _poisson(weights: Floats, rates: Floats, s: NDArray[Number]) -> NDArray[Numb
 
 def _multinomial(counts: Counts, sums: NDArray[Number]) -> NDArray[Number]:
     total = float(counts.total or 1)
-    logs: NDArray[Number] = total * np.log(sums / total)
-    return logs
+    return np.asarray(total * np.log(sums / total), dtype=sums.dtype)
 
 
 def _gamma(counts: Counts, columns: Mask, s: NDArray[Number]) -> NDArray[Number] | float:

@@ -96,7 +96,7 @@ def _skewness(spectra: Spectra, weights: Floats, no_background: bool) -> Iterato
 
 def _atoms(spectra: Spectra, weights: Floats) -> Iterator[Notice]:
     distinct, group = np.unique(weights, return_inverse=True)
-    rates = np.bincount(group, spectra.background)[distinct > 0]
+    rates = np.bincount(group, spectra.background).astype(np.float64)[distinct > 0]
     heaviest = math.exp(log_pmf(np.floor(rates), rates, np.full(len(rates), np.inf)).sum())
     if heaviest > 0.02:
         message = (

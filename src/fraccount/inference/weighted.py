@@ -213,6 +213,6 @@ def _edges(weights: Floats, low: float, high: float) -> Floats:
     if len(distinct) == 1:
         first, last = math.floor(low / distinct[0]), math.ceil(high / distinct[0])
         events = math.ceil((last - first + 1) / 100)
-        return distinct[0] * (np.arange(first, last + events + 1, events) - 0.5)
+        return float(distinct[0]) * (np.arange(first, last + events + 1, events) - 0.5)
     width = (high - low) / 99 or 0.01
     return low + width * (np.arange(101) - 0.5)

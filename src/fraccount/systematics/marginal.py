@@ -55,9 +55,10 @@ class Marginal:
         self.accuracy = 1e-2 if self.many else 3e-3 if len(spectra.sources) else 2e-3
         self._kept: tuple[Effort, Mixture] | None = None
         on_signal, on_background = mu * weights @ spectra.signal_slopes, weights @ spectra.background_slopes
-        self._directions = _orthonormal(on_background + on_signal / 2, on_signal, self._widening(weights))
+        widening = weights**2 @ spectra.background_slopes
+        self._directions = _orthonormal(on_background + on_signal / 2, on_signal, widening)
         ratios = [
-            float(np.linalg.norm(moved)) / math.sqrt(max(weights**2 @ counts, 1e-300))
+            float(np.linalg.norm(moved)) / math.sqrt(max(float(weights**2 @ counts), 1e-300))
             for moved, counts in (
                 (on_background, spectra.background + spectra.background_variance),
                 (on_background + on_signal, spectra.background + spectra.background_variance + mu * spectra.signal),
@@ -91,10 +92,10 @@ class Marginal:
         short = (self._beyond(log_p, effort) > self.accuracy / 10).any()
         if short and effort.reach + 1 < len(REACHES):
             more = Effort(effort.halvings, effort.reach + 1)
-        elif (spread > 0.6 * self.accuracy).any():
+        elif (spread > 0.8 * self.accuracy).any():
             more = Effort(effort.halvings + 1, effort.reach)
             leap = Effort(effort.halvings + 2, effort.reach)
-            more = leap if (spread > 1.5 * self.accuracy).any() and self._count(leap) <= self._room else more
+            more = leap if (spread > 2 * self.accuracy).any() and self._count(leap) <= self._room else more
         else:
             return None
         return more if self._count(more) <= self._room else None
@@ -123,10 +124,6 @@ class Marginal:
             return nodes.line(step, reach)
         ranks = np.argsort(np.argsort([parameter.name for parameter in self.rates.parameters]))
         return nodes.cloud(step, reach, self._directions, ranks[self.spectra.sources])
-
-    def _widening(self, weights: Floats) -> Floats:
-        """The direction in which the variance of X grows."""
-        return weights**2 @ self.spectra.background_slopes
 
 
 def rates_at(spectra: Spectra, rates: Rates, z: Floats) -> Floats:

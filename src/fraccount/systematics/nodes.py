@@ -59,4 +59,5 @@ def _irrationals(count: int) -> Floats:
     for factor in range(2, math.isqrt(len(prime)) + 1):
         prime[factor * factor :: factor] = False
     prime[5] = False
-    return np.append((1 + math.sqrt(5)) / 2, np.sqrt(np.flatnonzero(prime)))[:count] % 1
+    roots: Floats = np.append((1 + math.sqrt(5)) / 2, np.sqrt(np.flatnonzero(prime)))[:count]
+    return roots % 1

@@ -78,7 +78,8 @@ def _likelihood_ratio(spectra: Spectra, tuning: Tuning) -> Floats:
 def _signal(spectra: Spectra, _: Tuning) -> Floats:
     """s / max s, the paper's `stomax`; in an unbinned channel, of the density."""
     binnings = [channel.binning for channel in spectra.model.channels]
-    return spectra.signal / np.concatenate([np.ones(b.size) if b.widths is None else b.widths for b in binnings])
+    widths: Floats = np.concatenate([np.ones(b.size) if b.widths is None else b.widths for b in binnings])
+    return spectra.signal / widths
 
 
 def _counting(spectra: Spectra, _: Tuning) -> Floats:

@@ -18,7 +18,7 @@ def solve(target: Floats, diagonal: Floats, factors: Floats, signs: Floats | flo
     scale = np.sqrt(diagonal)
     aim, columns = target / scale, factors[:, factors.any(axis=0)] / scale[:, None]
     if columns.shape[1] > len(columns):
-        columns = np.linalg.qr(columns.T, mode="r").T
+        columns = np.linalg.qr(columns.T).R.T
     y = np.zeros(columns.shape[1])
 
     def bounded(y: Floats) -> Floats:

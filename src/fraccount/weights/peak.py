@@ -22,8 +22,7 @@ def gross_yepes(signal: Floats, binning: Binning, where: str) -> Floats:
     at_border = any(highest.take([0, -1], axis=axis).any() for axis in range(highest.ndim))
     if at_border or any(axis.categories for axis in binning.axes):
         raise InputError(
-            f"{where} has no peak of the signal inside its range, which gross-yepes weights need; "
-            "use --weights signal"
+            f"{where} has no peak of the signal inside its range, which gross-yepes weights need; use --weights signal"
         )
     with np.errstate(divide="ignore"):
         level = np.log(density / density[:cells].max())
@@ -40,7 +39,7 @@ def gross_yepes(signal: Floats, binning: Binning, where: str) -> Floats:
 def _volumes(binning: Binning) -> Floats:
     if binning.widths is not None:
         return binning.widths
-    volumes = np.ones(1)
+    volumes: Floats = np.ones(1)
     for axis, size in zip(binning.axes, binning.shape, strict=False):
         widths = np.diff(axis.edges)
         volumes = np.outer(volumes, widths if size == len(widths) else np.pad(widths, 1, constant_values=np.inf))
