@@ -8,13 +8,10 @@ import hist
 import numpy as np
 import pytest
 import uproot
-from click.testing import CliRunner
 
 import fraccount
-from fraccount.cli.main import main
 
 STORED = Path(__file__).parent / "readers" / "stored"
-EXAMPLES = Path(__file__).parents[1] / "example_data"
 EDGES = [0, 20, 40, 60, 100]
 
 DECLARED = """
@@ -102,10 +99,6 @@ def refusal(folder, text, **keywords):
     with pytest.raises(fraccount.InputError) as caught:
         load(folder, text, **keywords)
     return str(caught.value)
-
-
-def command(*words):
-    return CliRunner().invoke(main, list(map(str, words)))
 
 
 def notices(model):

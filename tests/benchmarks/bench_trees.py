@@ -40,7 +40,7 @@ def write(path, entries):
     counts = rng.poisson(2, BASKET)
     columns = {name: rng.normal(1, 0.05, BASKET) for name in ("w", *VARIATIONS)}
     columns |= {"mass": 90 + rng.exponential(40, BASKET), "eta": rng.normal(0, 1.5, BASKET)}
-    columns = {name: values.astype(np.float16).astype(np.float32) for name, values in columns.items()}
+    columns = {name: values.astype(np.float32) for name, values in columns.items()}
     columns["category"] = rng.integers(0, 4, BASKET, np.int32)
     columns["pt"] = ak.unflatten((90 + rng.exponential(40, counts.sum())).astype(np.float32), counts)
     with uproot.recreate(path, compression=uproot.LZ4(1)) as file:

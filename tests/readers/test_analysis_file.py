@@ -10,7 +10,8 @@ import awkward as ak
 import numpy as np
 import pytest
 import tomli_w
-from analyses import DECLARED, EDGES, EXAMPLES, STORED, codes, command, digits, load, notices, refusal, simulated
+from analyses import DECLARED, EDGES, STORED, codes, digits, load, notices, refusal, simulated
+from command_line import EXAMPLES, call
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -60,7 +61,7 @@ def test_declared_samples_are_scaled_selected_and_varied(folder):
 
 def test_the_long_and_the_short_way_give_the_same_digits(folder):
     short = load(folder, DECLARED + '[[systematics]]\nname = ["a", "b"]\nup = { weight = "{nominal} * {name}_up" }')
-    first = command("limit", folder / "analysis.toml", "--json")
+    first = call("limit", folder / "analysis.toml", "--json")
     content = {"channels": {}, "systematics": []}
     for name, cut, edges in (("barrel", "abs(eta[0]) < 1", EDGES), ("endcap", "abs(eta[0]) >= 1", [0, 50, 100])):
         selection = {"variable": "pt[0]", "cut": cut}
@@ -74,7 +75,7 @@ def test_the_long_and_the_short_way_give_the_same_digits(folder):
             for sample, nominal in (("peak", peak), ("dy", dy))
         ]
     assert digits(load(folder, tomli_w.dumps(content))) == digits(short)
-    assert json.loads(command("limit", folder / "analysis.toml", "--json").stdout) == json.loads(first.stdout)
+    assert json.loads(call("limit", folder / "analysis.toml", "--json").stdout) == json.loads(first.stdout)
 
 
 def test_histogram_name_patterns(folder):
@@ -163,6 +164,7 @@ REFUSALS = {
     PLAIN + "background.c = ['h.root:sr/b']": "write { sum = [...] }",
     PLAIN + "background.c = { shape = 'gauss' }": "did you mean 'gaussian'?",
     PLAIN + "edges = [0, 2, 1]": "each above the one before",
+    PLAIN + "edges = [0, 2, inf]": 'flow = "merge"',
     PLAIN + "cut = 'x > 1'": "acts on trees, and this one has none",
     PLAIN + "blind = [[1, 2]]": "no edges to place a blind window on",
     PLAIN.replace("[3, 1]", "[3, -1]"): "negative counts in bin 1",
@@ -216,10 +218,12 @@ def test_the_limit_on_sources(tmp_path, monkeypatch):
     )
 
 
+TWICE = DECLARED.replace('"dy_*.root:Events"', '["dy_*.root:Events", "./dy_0.root:Events"]')
 WARNINGS = [
     (DECLARED, None),
+    (DECLARED + "weight = ''\n" + SOURCE + "relative = 0.1\nexcept_samples = []", None),
     (DECLARED.replace('"!central"', '"abs(eta[0]) > 0.9"'), "channels-overlap"),
-    (DECLARED.replace('"dy_*.root:Events"', '["dy_*.root:Events", "./dy_0.root:Events"]'), "file-listed-twice"),
+    (TWICE, "file-listed-twice"),
     (DECLARED.replace("peak.root", "dy_0.root"), "file-listed-twice"),
     (HISTOGRAMS + "background.c.sum = ['h.root:sr/n', 'h.root:sr/n']", "file-listed-twice"),
     (DECLARED + SOURCE + "up.cut = 'lead > 5'", "variation-replaces-selection"),
@@ -239,16 +243,16 @@ def test_warnings(folder, text, code):
 
 
 def test_a_file_listed_twice_counts_once(folder):
-    twice = load(folder, WARNINGS[2][0])
+    twice = load(folder, TWICE)
     assert "dy_0.root:Events is listed twice and is read once" in notices(twice)[0].message
     assert digits(twice) == digits(load(folder, DECLARED))
 
 
 def test_init_writes_the_stored_example_and_overwrites_nothing(tmp_path):
-    assert command("init", tmp_path).exit_code == 0
+    assert call("init", tmp_path).exit_code == 0
     assert (tmp_path / "analysis.toml").read_text() == (EXAMPLES / "analysis.toml").read_text()
     assert digits(fraccount.load(tmp_path / "analysis.toml")) == digits(fraccount.load(EXAMPLES / "analysis.toml"))
-    assert "nothing is overwritten" in command("init", tmp_path).stderr
+    assert "nothing is overwritten" in call("init", tmp_path).stderr
 
 
 def places(content, path=()):

@@ -5,7 +5,8 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from analyses import codes, command, digits, histogram, load, notices, simulated, write_trees
+from analyses import codes, digits, histogram, load, notices, simulated, write_trees
+from command_line import call
 
 SIMULATION = """
 signal = { shape = "gaussian", mean = 50, sigma = 4, events = 20 }
@@ -71,10 +72,10 @@ def test_blind_data_reach_no_output(tmp_path):
     for hidden in ([[50.0]], [[41.0, 59.0]] * 30):
         write_data(tmp_path, hidden)
         results = [
-            command("run", path, "-o", out),
-            command("fill", path, "-o", out),
-            *(command(name, path, "--json") for name in ("inspect", "fit", "impacts", "cls", "significance")),
-            command("export", path, "-o", out / "workspace.json"),
+            call("run", path, "-o", out),
+            call("fill", path, "-o", out),
+            *(call(name, path, "--json") for name in ("inspect", "fit", "impacts", "cls", "significance")),
+            call("export", path, "-o", out / "workspace.json"),
         ]
         assert [result.exit_code for result in results[:-1]] == [0] * 7, [result.stderr for result in results]
         seen.append(([result.output for result in results], outputs(out)))

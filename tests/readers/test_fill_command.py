@@ -4,7 +4,8 @@ import shutil
 import numpy as np
 import pytest
 import uproot
-from analyses import DECLARED, EXAMPLES, STORED, command, digits, load
+from analyses import DECLARED, STORED, digits, load, simulated, write_trees
+from command_line import EXAMPLES, call
 
 import fraccount
 
@@ -101,7 +102,7 @@ background = { tree = "dy_0.root:Events", weight = "w" }
 
 
 def saved(path, output, *flags):
-    result = command("fill", path, "-o", output, *flags)
+    result = call("fill", path, "-o", output, *flags)
     assert result.exit_code == 0, result.output
     return output / "analysis.toml"
 
@@ -126,6 +127,14 @@ def test_saved_templates_give_the_same_digits_without_the_inputs(folder, tmp_pat
 @pytest.mark.parametrize("name", ["analysis.toml", "dimuon/analysis.toml", "recast/combination.toml"])
 def test_the_examples_are_saved(tmp_path, name):
     assert digits(fraccount.load(saved(EXAMPLES / name, tmp_path))) == digits(fraccount.load(EXAMPLES / name))
+
+
+def test_many_candidates_are_saved_as_a_tree(folder, tmp_path):
+    write_trees(folder / "data.root", Events=simulated(9, 2000))
+    model = load(folder, UNBINNED)
+    path = saved(folder / "analysis.toml", tmp_path / "out")
+    assert "templates.root:channels/sr/data" in path.read_text()
+    assert digits(fraccount.load(path)) == digits(model)
 
 
 def test_a_point_of_a_scan_is_saved(tmp_path):
@@ -156,7 +165,7 @@ def test_blind_data_are_not_saved_and_cannot_be_unblinded_later(folder, tmp_path
 
 def test_the_warnings_of_filling_are_told_and_kept(folder, tmp_path):
     load(folder, DECLARED.replace('"!central"', '"true"'))
-    result = command("fill", folder / "analysis.toml", "-o", tmp_path / "out", "--json")
+    result = call("fill", folder / "analysis.toml", "-o", tmp_path / "out", "--json")
     assert [warning["code"] for warning in json.loads(result.stdout)["warnings"]] == ["channels-overlap"]
     assert "# Warning: the same events fall in two channels" in (tmp_path / "out/analysis.toml").read_text()
 
@@ -165,9 +174,9 @@ def test_no_analysis_file_of_the_user_is_overwritten(folder):
     load(folder, DECLARED)
     (folder / "other.toml").write_text(DECLARED)
     for name in ("analysis.toml", "other.toml"):
-        assert command("fill", folder / name, "-o", folder).exit_code == 2
+        assert call("fill", folder / name, "-o", folder).exit_code == 2
     assert (folder / "analysis.toml").read_text() == DECLARED
-    assert "takes an analysis file" in command("fill", folder / "h.root", "-o", folder).stderr
+    assert "takes an analysis file" in call("fill", folder / "h.root", "-o", folder).stderr
 
 
 def test_stored_templates_still_open():

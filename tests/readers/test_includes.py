@@ -3,7 +3,8 @@ import shutil
 
 import numpy as np
 import pytest
-from analyses import EXAMPLES, codes, command, digits, load, notices, refusal
+from analyses import codes, digits, load, notices, refusal
+from command_line import EXAMPLES, call
 
 import fraccount
 from fraccount import bounds
@@ -91,6 +92,7 @@ def test_an_included_channel_can_be_blinded(home):
         (PUBLISHED + "[channels.SR]\nsignal = [1, 2, 3]", "has 3 values, but the channel has 2 bins"),
         (PUBLISHED + "[channels.SR]\ndata = [1, 2]", "has its data and range already"),
         (PUBLISHED + "[channels.SR]\nbackground.b = [1, 2]", "two samples named 'b'"),
+        (PUBLISHED + "prefix = 'atlas_'\n[channels.SR]\nsignal = [1, 2]", "did you mean 'atlas_SR'?"),
         (PUBLISHED + "drop_channels = ['vr*']", "'vr*' matches nothing"),
         (PUBLISHED + "drop_channels = ['*']", "drops every channel"),
         (PUBLISHED + "correlate = { lummi = 'x' }", "did you mean 'lumi'?"),
@@ -128,6 +130,6 @@ def chain(folder, depth, copies):
 
 def test_the_limits_on_includes(tmp_path, monkeypatch):
     assert len(fraccount.load(chain(tmp_path, bounds.MAX_INCLUDE_DEPTH, 1)).channels) == 1
-    assert "deeper than the limit" in command("inspect", chain(tmp_path, bounds.MAX_INCLUDE_DEPTH + 1, 1)).stderr
+    assert "deeper than the limit" in call("inspect", chain(tmp_path, bounds.MAX_INCLUDE_DEPTH + 1, 1)).stderr
     monkeypatch.setattr(bounds, "MAX_INCLUDED_CHANNELS", 500)
-    assert "limit of 500 included channels" in command("inspect", chain(tmp_path, 12, 10)).stderr
+    assert "limit of 500 included channels" in call("inspect", chain(tmp_path, 12, 10)).stderr

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import uproot
-from analyses import STORED, codes, command, histogram, load
+from analyses import STORED, codes, histogram, load
+from command_line import call
 
 import fraccount
 from fraccount import InputError, bounds
@@ -141,7 +142,7 @@ def test_public_files_are_all_described_and_their_histograms_equal_uproots(real)
     paths = sorted((real / "root-variety").rglob("*.root"))
     assert len(paths) > 30
     for path in paths:
-        result = command("inspect", path, "--json")
+        result = call("inspect", path, "--json")
         assert result.exit_code == 0, result.output
         objects = json.loads(result.stdout)["objects"]
         assert any(item["usable"] for item in objects), path

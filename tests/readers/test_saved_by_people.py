@@ -7,7 +7,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
-from analyses import DECLARED, EXAMPLES, STORED, digits, load, refusal
+from analyses import DECLARED, STORED, digits, load, refusal
+from command_line import EXAMPLES
 
 import fraccount
 from fraccount import InputError, bounds

@@ -46,7 +46,7 @@ def _masses(rng: np.random.RandomState, process: str, resolution: float, count: 
     if process == "resonance":
         return rng.normal(PEAK, resolution, count)
     length = {"continuum": 70, "fakes": 25}[process]
-    return LOW - length * np.log1p(rng.uniform(size=count) * np.expm1((LOW - HIGH) / length))
+    return np.asarray(LOW - length * np.log1p(rng.uniform(size=count) * np.expm1((LOW - HIGH) / length)))
 
 
 def _candidates(rng: np.random.RandomState) -> dict[str, Floats]:
@@ -54,9 +54,9 @@ def _candidates(rng: np.random.RandomState) -> dict[str, Floats]:
     kinds = [("resonance", 0.0, 0.3), ("continuum", 0.0, 0.3), ("fakes", 0.0, 0.3), ("fakes", 0.3, 1.0)]
     blocks = []
     for channel in CHANNELS.values():
-        for process, *isolation in kinds:
+        for process, low, high in kinds:
             mass = _masses(rng, process, channel["resolution"], rng.poisson(channel[process]))
-            blocks.append([mass, np.full(len(mass), channel["muons"]), rng.uniform(*isolation, len(mass))])
+            blocks.append([mass, np.full(len(mass), channel["muons"]), rng.uniform(low, high, len(mass))])
     mass, muons, isolations = rng.permutation(np.hstack(blocks).T).T
     return {"mass": mass, "muons": muons.astype(np.int32), "isolation": isolations}
 

@@ -98,14 +98,12 @@ class _Saver:
         if isinstance(part, Histogram) and part.axes is None:
             errors = None if part.variances is None else np.sqrt(part.variances).tolist()
             return _given({"values": part.values.tolist(), "errors": errors})
-        if isinstance(part, Candidates) and part.weights is None and len(part.positions[0]) <= _MOST_LISTED:
+        if isinstance(part, Candidates) and len(part.positions[0]) <= _MOST_LISTED:
             return {"candidates": (np.transpose(part.positions) if part.positions[1:] else part.positions[0]).tolist()}
         name = self._name(place)
         if isinstance(part, Candidates):
-            columns = dict(zip("xyz", part.positions, strict=False))
-            weights = np.ones(len(columns["x"])) if part.weights is None else part.weights
-            self.trees[name] = columns | {"weight": weights}
-            return {"tree": f"{ROOT_NAME}:{name}", "variable": list(columns), "weight": "weight"}
+            self.trees[name] = dict(zip("xyz", part.positions, strict=False))
+            return {"tree": f"{ROOT_NAME}:{name}", "variable": list(self.trees[name])}
         if isinstance(part, Points):
             self.objects[name] = graph(place[-1], part.x, part.values)
         else:

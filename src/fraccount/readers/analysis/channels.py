@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fraccount import bounds
+from fraccount.errors import nearest
 from fraccount.model.blinding import windows_of
 from fraccount.model.layout import checked_edges
 from fraccount.readers.analysis.node import Node
@@ -69,11 +70,18 @@ def read_channels(document: Node, included: Collection[str]) -> list[Plan]:
             raise node.error(f"that is past the limit of {bounds.MAX_TEMPLATES} samples in channels; merge some")
         for name in homes:
             declared[name].append((role, sample, node))
-    return [
+    plans = [
         _plan(name, tables.get(name, document["channels"][name]).given(channel=name), declared[name], name in included)
         for name in names
         if name in tables or declared[name]
     ]
+    for plan in plans if included else ():
+        if not (plan.included or plan.background or plan.data):
+            cure = next((f"did you mean {name!r}?" for name in included if name.endswith(plan.name)), None)
+            raise plan.place.error(
+                "it has signal only, and no included channel has its name; " + (cure or nearest(plan.name, included))
+            )
+    return plans
 
 
 def _takes(table: Node, role: str) -> bool:
@@ -158,6 +166,8 @@ def _edges(node: Node) -> Edges | None:
     if node["bins"]:
         return tuple(map(_regular, _axes(node["bins"])))
     axes = _axes(node["edges"])
+    if any(np.isinf(axis.numbers(finite=False)).any() for axis in axes):
+        raise node["edges"].error('an edge is infinite; give a finite one, with flow = "merge" under [options]')
     return tuple(tuple(checked_edges(axis.numbers(), f"{axis.origin}: the edges").tolist()) for axis in axes) or None
 
 

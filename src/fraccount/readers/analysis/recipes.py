@@ -118,6 +118,11 @@ def _listed(node: Node) -> Node:
     return node
 
 
+def _factor(node: Node) -> str:
+    """A cut or a weight. As in TTree::Draw, an empty one lets all events pass."""
+    return "1" if node.value == "" else node.expression()
+
+
 def _errors(node: Node) -> Any:
     if ((errors := node.numbers()) < 0).any():
         raise node.error("an error is negative; give each bin's standard deviation")
@@ -161,8 +166,8 @@ _READERS: Mapping[str, Callable[[Node], Any]] = {
     "candidates": lambda node: node.text() if isinstance(node.value, str) else node.numbers(),
     "sum": _parts,
     "variable": lambda node: tuple(item.expression() for item in _listed(node).items()),
-    "cut": Node.expression,
-    "weight": Node.expression,
+    "cut": _factor,
+    "weight": _factor,
     "replace": _replacements,
     "sum_of_weights": _sum_of_weights,
 }

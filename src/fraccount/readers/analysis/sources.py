@@ -138,7 +138,7 @@ def _selected(table: Node, name: str, cast: Cast) -> tuple[Pair, ...]:
             raise table["samples"].error(f"{named[0]!r} is data, which are never varied; leave it out")
         samples = set(table["samples"].matching(list(dict.fromkeys(pair[1] for pair in pairs))))
         pairs = [pair for pair in pairs if pair[1] in samples]
-    if table["except_samples"]:
+    if table["except_samples"] and table["except_samples"].value != []:
         known = [*dict.fromkeys(pair[1] for pair in cast.nominals), *sorted(cast.data_samples)]
         samples = set(table["except_samples"].matching(known))
         pairs = [pair for pair in pairs if pair[1] not in samples]

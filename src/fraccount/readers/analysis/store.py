@@ -152,6 +152,7 @@ class Store:
         from fraccount.readers.root.trees import Fill
 
         variables = leaf.keys["variable"]
+        define, replacements = self.definitions.for_tree(leaf)
         if target.edges is not None and len(variables) != len(target.edges):
             sizes = (
                 f"it has {len(variables)} variable(s), but channel {target.channel!r} has {len(target.edges)} axis(es)"
@@ -160,7 +161,6 @@ class Store:
         trees: dict[str, list[str]] = {}
         for file, tree in self.located(leaf):
             trees.setdefault(tree, []).append(file)
-        define, replacements = self.definitions.for_tree(leaf)
         return [
             Fill(
                 files=tuple(files),
@@ -196,7 +196,8 @@ class Store:
         if isinstance(total, tuple):
             stored = [leaf for leaf in recipe.leaves() if leaf.kind in ("hist", "tree")]
             if not (files := tuple(dict.fromkeys(file for leaf in stored for file, _ in self.located(leaf)))):
-                raise place.error("it has no ROOT file in which to sum the weights; give `sum_of_weights` as a number")
+                cure = "give `sum_of_weights` as a number, or a variation that needs no scaling as a plain list"
+                raise place.error(f"it has no ROOT file in which to sum the weights; {cure}")
             with place.blamed():
                 total = self.remember(("sum", files, *total), partial(self.files.branch_sum, files, *total))
         if total == 0 or not math.isfinite(total):
