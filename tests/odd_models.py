@@ -10,7 +10,12 @@ CENTRES = (EDGES[1:] + EDGES[:-1]) / 2
 PEAK = 3 * np.exp(-0.5 * ((CENTRES - 125) / 4) ** 2)
 SLOPE = 12 * np.exp(-(CENTRES - 100) / 40)
 SEEN = [15, 12, 11, 9, 12, 10, 7, 5, 0, 6, 4, 3]
-MARKUP = ['<img src=x onerror="document.title=1">', "</td><script>document.title=2</script>", r"$\frac{a$ & 5%_", "4μ/é 名"]
+MARKUP = [
+    '<img src=x onerror="document.title=1">',
+    "</td><script>document.title=2</script>",
+    r"$\frac{a$ & 5%_",
+    "4μ/é 名",
+]
 
 
 def spectrum(name="sr", **changes):
@@ -31,7 +36,9 @@ def on_axes(axes, signal, background, **settings):
 
 
 def cube(shape):
-    axes = [hist.axis.Regular(n, 0, 10 * n, label=name) for n, name in zip(shape, ("m [GeV]", "score", "eta"), strict=False)]
+    axes = [
+        hist.axis.Regular(n, 0, 10 * n, label=name) for n, name in zip(shape, ("m [GeV]", "score", "eta"), strict=False)
+    ]
     grid = np.indices(shape)
     return on_axes(axes, np.exp(-((grid - 2.0) ** 2).sum(axis=0) / 3), 0.5 + 9 * np.exp(-grid.sum(axis=0) / 3))
 

@@ -155,7 +155,7 @@ def _in_stretches(channel: Channel, columns: Floats) -> tuple[Binning, Floats]:
     edges = np.unique(fine[np.searchsorted(fine, np.linspace(fine[0], fine[-1], _STRETCHES + 1))])
     places = np.append((fine[1:] + fine[:-1]) / 2, [] if binning.candidates is None else binning.candidates)
     group = np.searchsorted(edges[1:-1], places, side="right")
-    summed = np.array([np.bincount(group, column, len(edges) - 1) for column in columns])
+    summed = np.array([np.bincount(group, column, len(edges) - 1) for column in columns], dtype=np.float64)
     return Binning(len(edges) - 1, (replace(binning.axes[0], edges=edges),)), summed
 
 

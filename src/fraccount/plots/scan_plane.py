@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
@@ -84,12 +85,10 @@ def _shade(result: Scan, ax: Axes, heights: Floats, **style: object) -> None:
     places = np.column_stack([coordinates(result.points, name) for name in result.axes])
     scaled = ax.transScale.transform(places)
     mesh = Triangulation(scaled[:, 0], scaled[:, 1], result.triangles)
-    filled = ax.tricontourf(mesh, heights, levels=[heights.min() - 1, 0], transform=ax.transAxes)
-    (path,) = filled.get_paths()
-    filled.remove()
+    (path,) = Figure().add_subplot().tricontourf(mesh, heights, levels=[heights.min() - 1, 0]).get_paths()
     if len(np.asarray(path.vertices)):
         outline = Path(ax.transScale.inverted().transform(path.vertices), path.codes)
-        ax.add_artist(PathPatch(outline, **style))  # type: ignore[arg-type]
+        ax.add_artist(PathPatch(outline, **style))
 
 
 def _leave_room(ax: Axes, y: Floats, share: float) -> None:

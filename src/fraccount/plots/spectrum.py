@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from os.path import commonprefix
+from itertools import takewhile
 
 import numpy as np
 
@@ -170,10 +170,14 @@ def _shared_title(titles: Sequence[str]) -> str | None:
     words = [title.split() for title in dict.fromkeys(titles)]
     if len(words) == 1:
         return titles[0]
-    head = list(commonprefix(words))
-    tail = list(commonprefix([own[len(head) :][::-1] for own in words]))[::-1]
+    head = _common_start(words)
+    tail = _common_start([own[len(head) :][::-1] for own in words])[::-1]
     middles = (" ".join(own[len(head) : len(own) - len(tail)]) for own in words)
     return " ".join([*head, listing(filter(None, middles), 4), *tail]) if head else None
+
+
+def _common_start(lines: Sequence[Sequence[str]]) -> list[str]:
+    return [words[0] for words in takewhile(lambda words: len(set(words)) == 1, zip(*lines, strict=False))]
 
 
 def _weight_sets(result: Run) -> dict[str, Floats]:

@@ -46,7 +46,7 @@ def draw_stack(ax: Axes, result: Run, spectrum: Spectrum, *, title: str, log: bo
         peak = max(peak, float(np.where(data > 0, data + errors[1], 0).max()))
     if yields.data is not None and np.isnan(yields.data).any():
         hidden = np.isnan(yields.data).astype(np.float64)
-        shade = {"fill": True, "color": "black", "alpha": 0.07, "linewidth": 0, "zorder": 0}
+        shade: dict[str, Any] = {"fill": True, "color": "black", "alpha": 0.07, "linewidth": 0, "zorder": 0}
         entries.append((ax.stairs(hidden, edges, transform=ax.get_xaxis_transform(), **shade), "Blind"))
     if log:
         ax.set_yscale("log")

@@ -39,9 +39,8 @@ class Cluster:
                 thread.submit(asyncio.run, _greet(address)).result()
             self._client = distributed.Client(address, timeout=ANSWER_SECONDS, set_as_default=False)
         except Exception as error:  # Another server's answer fails in many ways.
-            cause = (
-                f"did not answer within {ANSWER_SECONDS} s" if isinstance(error, OSError) else f"is none ({error!r})"
-            )
+            silent = isinstance(error, OSError)
+            cause = f"did not answer within {ANSWER_SECONDS} s" if silent else f"cannot be used ({error!r})"
             cure = "give the address that `dask scheduler` prints, or use --jobs"
             raise InputError(f"the scheduler at {address} {cause}; {cure}") from None
         finally:

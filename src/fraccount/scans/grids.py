@@ -75,7 +75,7 @@ def given_points(points: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> lis
     try:
         if not isinstance(points, Mapping):
             return [dict(point) for point in points]
-        axes = [[values] if isinstance(values, str | Real) else values for values in points.values()]
+        axes: list[Any] = [[values] if isinstance(values, str | Real) else values for values in points.values()]
         _check_size(math.prod(map(len, axes)), "points")
         return [dict(zip(points, values, strict=True)) for values in product(*axes)]
     except InputError:

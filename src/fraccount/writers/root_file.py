@@ -13,6 +13,7 @@ from fraccount.writers.limit_tree import write_limit_tree
 from fraccount.writers.result_json import FORMAT_VERSION, result_json
 
 BAND_NAMES = ("expected_minus2", "expected_minus1", "expected_median", "expected_plus1", "expected_plus2")
+_GREEN, _YELLOW = 417, 800
 
 
 class _Buffer(io.BytesIO):
@@ -38,9 +39,11 @@ def root_file(
     return buffer.getvalue()
 
 
-def graph(title: str, x: Floats, y: Floats) -> Any:
-    """A TGraph."""
-    return uproot.as_TGraph({"x": np.array(x), "y": np.array(y)}, title=title)
+def graph(title: str, x: Floats, y: Floats, fill: int = 0) -> Any:
+    """A TGraph, with ROOT's number of its fill colour."""
+    made = uproot.as_TGraph({"x": np.array(x), "y": np.array(y)}, title=title)
+    next(base for base in made.bases if base.classname == "TAttFill").members.update(fFillColor=fill, fFillStyle=1001)
+    return made
 
 
 def band_graphs(folder: str, x: Floats, observed: Floats | None, expected: Floats) -> Iterator[tuple[str, Any]]:
@@ -49,6 +52,6 @@ def band_graphs(folder: str, x: Floats, observed: Floats | None, expected: Float
         yield f"{folder}/observed", graph("observed", x, observed)
     for name, values in zip(BAND_NAMES, expected, strict=True):
         yield f"{folder}/{name}", graph(name.replace("_", " "), x, values)
-    for sigmas in (1, 2):
+    for sigmas, fill in ((1, _GREEN), (2, _YELLOW)):
         outline = np.concatenate([expected[2 - sigmas], expected[2 + sigmas][::-1]])
-        yield f"{folder}/band_{sigmas}sigma", graph(f"{sigmas} sigma band", np.concatenate([x, x[::-1]]), outline)
+        yield f"{folder}/band_{sigmas}sigma", graph(f"{sigmas} sigma band", np.concatenate([x, x[::-1]]), outline, fill)

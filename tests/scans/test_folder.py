@@ -1,0 +1,117 @@
+"""The files of a scan, and a stored folder of shards."""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import uproot
+import yaml
+from command_line import answer, refusal, strict_json
+from windows import SEEN, counting_limit, write_windows
+
+import fraccount
+from fraccount import Channel, Model
+
+LIMITS = np.array([counting_limit(seen) / 5 for seen in SEEN])
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def check_hepdata(folder):
+    validation = pytest.importorskip("hepdata_validator.full_submission_validator")
+    validator = validation.FullSubmissionValidator(autoload_remote_schemas=False)
+    assert validator.validate(directory=str(folder)), [str(m) for ms in validator.get_messages().values() for m in ms]
+
+
+@pytest.fixture(scope="module")
+def line(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("line")
+    file = write_windows(folder / "w.toml", masses=[0.5, 2.5, 1.5, 3.5, 4.5, 5.5, 50.0])
+    (folder / "theory.csv").write_text("mass,cross_section,error\n0.5,8,1\n3.5,1,0.1\n50,1,0.1\n")
+    flags = [
+        "--cross-section",
+        folder / "theory.csv",
+        "--title",
+        "mass=m_{X} [GeV]",
+        "--title",
+        "cross_section=Cross section [fb]",
+    ]
+    return folder / "out", answer("scan", file, "-o", folder / "out", *flags, status=1)
+
+
+@pytest.fixture(scope="module")
+def plane(tmp_path_factory):
+    def model(limit, coupling):
+        return Model([Channel("sr", signal=[3 * np.exp(limit - coupling)], background=[0.0], data=[0])])
+
+    folder = tmp_path_factory.mktemp("plane")
+    return folder, fraccount.scan(model, points={"limit": [0, 1, 2], "coupling": [0.3, 1.3, 2.3]}, output=folder)
+
+
+def test_every_format_has_the_limits(line):
+    folder, printed = line
+    assert strict_json((folder / "results.json").read_text()) == {"format_version": 1, **printed}
+    combine = strict_json((folder / "limits.json").read_text())
+    assert list(combine) == ["0.5", "1.5", "2.5", "3.5", "4.5", "5.5"]
+    assert set(combine["0.5"]) == {"obs", "exp-2", "exp-1", "exp0", "exp+1", "exp+2"}
+    assert [limits["obs"] for limits in combine.values()] == pytest.approx(LIMITS, rel=1e-3)
+    *rows, failed = rows_of(folder / "limits.csv")
+    assert [float(row["observed"]) for row in rows] == [point["observed"] for point in printed["points"][:6]]
+    assert (failed["observed"], failed["error"]) == ("", printed["points"][6]["error"])
+    excluded = [
+        [float(row["from"]), float(row["to"])] for row in rows_of(folder / "excluded.csv") if row["curve"] == "observed"
+    ]
+    assert excluded == printed["excluded"]["obs"]
+    with uproot.open(folder / "results.root") as file:
+        x, y = file["limits/observed"].values()
+        assert (x.tolist(), y) == ([k + 0.5 for k in range(6)], pytest.approx(LIMITS, rel=1e-3))
+        assert file["cross_section/observed"].values()[1] == pytest.approx(y * [8, 4, 2, 1, 1, 1])
+        tree = file["limit"].arrays(library="np")
+        observed = tree["quantileExpected"] == -1
+        assert dict(zip(tree["mh"][observed], tree["limit"][observed], strict=True)) == dict(zip(x, y, strict=True))
+    assert {path.stem for path in folder.glob("*.pdf")} == {"limit", "cross_section", "p_value"}
+    assert "6 of 7 points have a result" in (folder / "index.html").read_text(encoding="utf-8")
+
+
+def test_hepdata_accepts_the_submissions(line, plane):
+    table = yaml.safe_load((line[0] / "hepdata" / "cross_section.yaml").read_text(encoding="utf-8"))
+    assert table["independent_variables"][0]["header"] == {"name": "m_{X}", "units": "GeV"}
+    assert table["dependent_variables"][0]["values"][0]["value"] == pytest.approx(8 * LIMITS[0], rel=1e-3)
+    check_hepdata(line[0] / "hepdata")
+    check_hepdata(plane[0] / "hepdata")
+
+
+def test_a_plane_has_its_contour_in_every_format(plane):
+    folder, result = plane
+    (contour,) = result.contours["obs"]
+    x, y = np.transpose(contour)
+    assert x - y == pytest.approx(np.log(-np.log(0.05) / 3), abs=1e-3)
+    rows = [row for row in rows_of(folder / "contours.csv") if row["curve"] == "observed"]
+    assert tuple((float(row["limit"]), float(row["coupling"])) for row in rows) == contour
+    with uproot.open(folder / "results.root") as file:
+        assert file["contours/observed_1"].values()[1].tolist() == y.tolist()
+        assert set(file["limit"]["limit_"].array(library="np")) == {0, 1, 2}
+    assert "limit=1, coupling=0.3" in json.loads((folder / "limits.json").read_text())
+    assert {path.stem for path in folder.glob("*.png")} == {"contour", "p_value"}
+
+
+def test_a_list_of_points_named_like_an_output_is_not_overwritten(tmp_path):
+    (tmp_path / "limits.csv").write_text("mass\n0.5\n")
+    file = write_windows(tmp_path / "w.toml", scan={"points": "limits.csv"})
+    assert "this is an input" in refusal("scan", file, "-o", tmp_path)
+    assert (tmp_path / "limits.csv").read_text() == "mass\n0.5\n"
+
+
+def test_a_stored_folder_of_shards_still_merges(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "stored", tmp_path / "stored")
+    result = fraccount.merge(folder)
+    assert [point.observed for point in result.points] == pytest.approx(LIMITS[:3], rel=1e-3)
+    shard = folder / "shards" / "1-of-2.json"
+    shard.write_text(shard.read_text().replace('"format_version": 1', '"format_version": 2'))
+    assert "upgrade fraccount" in refusal("merge", folder)
