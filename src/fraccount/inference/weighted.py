@@ -100,15 +100,11 @@ class WeightedCalculator:
         while True:
             median = self.engine.quantiles(Hypothesis(weights, 1.0), np.array([0.5])) if expected else None
             tail = self.engine.at_least(Hypothesis(weights, 0.0), median.x if median else self._observed(weights))
-            if not self.engine.refine(tail.log_p, tail.spread):
+            moved = 0.0 if median is None else self._median_error(weights, median, tail)
+            if not self.engine.refine(tail.log_p, np.hypot(tail.spread, moved)):
                 break
             self._outcomes = {}
-        error = float(tail.relative[0])
-        if median and np.isfinite(tail.log_p[0]) and median.p[0] < 0.5 * (1 + 2 * median.relative[0]):
-            # The median's noise moves x by 1.25 sigma of signal + background for each unit of relative error.
-            noise = float(median.relative[0] if self.sampled else median.spread[0])
-            narrow, wide = (Normal(self.spectra).moments(Hypothesis(weights, mu))[1] for mu in (0.0, 1.0))
-            error += noise * float(hazard(tail.log_p)[0]) * 1.25 * wide / max(narrow, wide / 2)
+        error = float(tail.relative[0] - tail.spread[0] + math.hypot(tail.spread[0], moved))
         return Discovery(float(tail.p[0]), error, -float(ndtri_exp(tail.log_p[0])))
 
     def statistic(self, mu: float) -> Statistic:
@@ -176,6 +172,19 @@ class WeightedCalculator:
             if abs(wanted / self._R - 1) < TUNING_SLACK:
                 return
             self._R = wanted
+
+    def _median_error(self, weights: Floats, median: Tail, tail: Tail) -> float:
+        """The relative error of the background's tail from the noise in the median of signal + background.
+
+        That moves x by 1.25 sigma for each unit of relative error, unless the median lies well inside an atom.
+        """
+        if np.isinf(tail.log_p[0]) or median.p[0] > 0.5 * (1 + 2 * median.relative[0]):
+            return 0.0
+        noise = float(median.relative[0] if self.sampled else median.spread[0])
+        hazard = float(_hazard(tail.log_p)[0])
+        narrow, wide = (Normal(self.spectra).moments(Hypothesis(weights, mu)) for mu in (0.0, 1.0))
+        sigma = max(narrow[1], float(median.x[0] - narrow[0]) / hazard)  # a skewed tail falls more slowly
+        return noise * 1.25 * wide[1] * hazard / sigma if sigma else 0.0
 
     def _observed(self, weights: Floats) -> Floats:
         assert self.setup.data is not None

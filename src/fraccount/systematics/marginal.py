@@ -13,7 +13,7 @@ from fraccount.model.rates import Rates
 from fraccount.model.spectra import Spectra
 from fraccount.systematics import nodes, slabs
 
-REACHES = (5.2, 7.5, 11.0, 16.0, 24.0, 37.0)
+REACHES = (5.2, 6.2, 7.6, 10.0, 14.0, 22.0, 37.0)
 """How many sigmas the nodes cover. Far tails need the wider ones."""
 MOST_NODES = 2**14
 MOST_MERGED_NODES = 2**18
@@ -45,8 +45,8 @@ class Mixture:
 class Marginal:
     """Mixtures of laws over fixed nodes, laid out for weights like `weights` and strengths like `mu`.
 
-    Most of the effect lies along the direction that moves the mean of X, so the step along it follows the ratio of
-    the statistical width to that movement. Where the errors dominate, far more nodes are used, and merged in slabs.
+    Most of the effect lies along the directions that move the mean of X without and with signal, so the step there
+    follows the ratio of the statistical width to that movement. Where the errors dominate, far more nodes are used, and merged in slabs.
     """
 
     def __init__(self, spectra: Spectra, rates: Rates, weights: Floats, mu: float) -> None:
@@ -55,19 +55,18 @@ class Marginal:
         self.accuracy = 1e-2 if self.many else 3e-3 if len(spectra.sources) else 2e-3
         self._kept: tuple[Effort, Mixture] | None = None
         on_signal, on_background = mu * weights @ spectra.signal_slopes, weights @ spectra.background_slopes
-        widening = weights**2 @ spectra.background_slopes
-        self._directions = _orthonormal(on_background + on_signal / 2, on_signal, widening)
-        ratios = [
-            float(np.linalg.norm(moved)) / math.sqrt(max(float(weights**2 @ counts), 1e-300))
-            for moved, counts in (
-                (on_background, spectra.background + spectra.background_variance),
-                (on_background + on_signal, spectra.background + spectra.background_variance + mu * spectra.signal),
-            )
-        ]
+        own = spectra.background + spectra.background_variance
+        widths = [math.sqrt(max(float(weights**2 @ counts), 1e-300)) for counts in (own, own + mu * spectra.signal)]
+        moves = np.array([on_background / widths[0], (on_background + on_signal) / widths[1]])
+        ratios = np.linalg.norm(moves, axis=1).tolist()
+        self._directions = _main_directions(moves)
         self._merges = max(ratios) > slabs.LEAST_RATIO
         most = MOST_MERGED_NODES if min(ratios) > 1.1 * slabs.LEAST_RATIO else MOST_NODES
         self._room = min(most, max(MOST_RATES // max(int(spectra.cells.sum()), len(rates.parameters)), 256))
-        self._step = 1.5 / math.hypot(1.6, min(max(ratios), 40)) if self.many else 0.7 / math.hypot(1.6, max(ratios))
+        if not self.many:
+            self._step = 0.7 / math.hypot(1.6, max(ratios))
+        else:
+            self._step = (1.5, 3.0)[len(self._directions) - 1] / math.hypot(1.6, min(max(ratios), 40))
         while self._count(Effort()) > self._room:
             self._step *= 1.25
 
@@ -112,11 +111,12 @@ class Marginal:
         return self._kept[1]
 
     def _beyond(self, log_p: Floats, effort: Effort) -> Floats:
-        bound: Floats = np.exp(np.minimum(log_ndtr(-REACHES[effort.reach]) - log_p, 0))
+        bound: Floats = np.exp(np.minimum(log_ndtr(-REACHES[effort.reach]) + len(self._directions) - 1 - log_p, 0))
         return np.where(np.isfinite(log_p) & bool(len(self.spectra.sources)), bound, 0.0)
 
     def _count(self, effort: Effort) -> float:
-        return 2 * REACHES[effort.reach] * 2.0**effort.halvings / self._step * (2 * nodes.REPLICAS if self.many else 1)
+        step, reach = self._step / 2**effort.halvings, REACHES[effort.reach]
+        return nodes.count(step, reach, len(self._directions), len(self.spectra.sources))
 
     def _nodes(self, effort: Effort) -> nodes.Nodes:
         step, reach = self._step / 2**effort.halvings, REACHES[effort.reach]
@@ -154,11 +154,11 @@ def gamma_law(spectra: Spectra, weights: Floats, signal: Floats, background: Flo
     return Law(np.tile(weights, 2), np.concatenate([signal, background], axis=-1), shapes=np.concatenate(shapes))
 
 
-def _orthonormal(*vectors: Floats) -> Floats:
-    """Orthonormal rows that span the vectors in their order; any one direction if they all vanish."""
-    rows: list[Floats] = []
-    for vector in vectors:
-        rest = vector - sum((vector @ row) * row for row in rows)
-        if np.linalg.norm(rest) > 1e-6 * np.linalg.norm(vector):
-            rows.append(rest / np.linalg.norm(rest))
-    return np.array(rows) if rows else np.eye(1, len(vectors[0]))
+def _main_directions(moves: Floats) -> Floats:
+    """Orthonormal rows that span the two moves, the stronger first; the weaker is left out where it is slight."""
+    if not moves.any():
+        return np.eye(1, moves.shape[1])
+    _, sizes, rows = np.linalg.svd(moves, full_matrices=False)
+    rows *= np.where(rows @ (moves[0] + math.pi * moves[1]) < 0, -1, 1)[:, None]
+    directions: Floats = rows[: 2 if len(sizes) > 1 and sizes[1] > 0.02 else 1]
+    return directions

@@ -27,23 +27,36 @@ def line(step: float, reach: float) -> Nodes:
     return Nodes(z[:, None], _shares(z, np.arange(len(z)) % 2))
 
 
-def cloud(step: float, reach: float, directions: Floats, ranks: Ints) -> Nodes:
-    """A grid along the first of the orthonormal `directions` (rows), with quasi-random points across it.
+def cloud(cell: float, reach: float, directions: Floats, ranks: Ints) -> Nodes:
+    """A lattice with this `cell` along one or two orthonormal `directions` (rows), and quasi-random points across.
 
-    Each replica has a grid of this step, and its own shift of a Kronecker sequence that runs along the grid. Every
-    point comes with its mirror image, which cancels what is linear across. The other directions get the sequence's
-    best coordinates. `ranks` chooses each dimension's coordinate, so that it can stay the same in another model.
+    Each replica has its own shift of the lattice, which in a plane is the golden one and is cut to a disc, and of a
+    Kronecker sequence that runs along it. Every point comes with its mirror image, which cancels what is linear
+    across. `ranks` chooses each dimension's coordinate of the sequence, so that it can stay the same in another model.
     """
-    count = 2 * math.ceil(reach / step)
-    index, replica = np.divmod(np.arange(count * REPLICAS), REPLICAS)
-    z = step * (index - count / 2 + (replica + 0.5) / REPLICAS)
-    coordinates = np.concatenate([np.arange(len(directions) - 1), 2 + ranks])
-    shifts = np.random.default_rng(0).random((coordinates.max() + 1, REPLICAS))[coordinates].T
-    turns = (index - count // 2)[:, None] * _irrationals(coordinates.max() + 1)[coordinates] + shifts[replica]
-    chosen, across = np.hsplit(ndtri(np.clip(turns % 1, 1e-12, 1 - 1e-12)), [len(directions) - 1])
-    across += chosen @ directions[1:] - across @ directions.T @ directions
-    along = z[:, None] * directions[0]
-    return Nodes(np.vstack([along + across, along - across]), _shares(np.tile(z, 2), np.tile(replica, 2)))
+    plane = len(directions) == 2
+    step = cell / (2 * reach) if plane else cell
+    half = math.ceil(reach / step)
+    index, replica = np.divmod(np.arange(-half * REPLICAS, half * REPLICAS), REPLICAS)
+    shifts = np.random.default_rng(0).random((ranks.max() + 2, REPLICAS)).T
+    turns = _irrationals(ranks.max() + 2)
+    z = (step * (index + (replica + 0.5) / REPLICAS))[:, None]
+    if plane:
+        z = np.column_stack([z, reach * (2 * ((index * turns[0] + shifts[replica, 0]) % 1) - 1)])
+        inside = np.linalg.norm(z, axis=1) < reach
+        z, index, replica = z[inside], index[inside], replica[inside]
+    along, radii = z @ directions, np.linalg.norm(z, axis=1)
+    if len(directions) == len(ranks):
+        return Nodes(along, _shares(radii, replica))
+    across = ndtri(np.clip((index[:, None] * turns[1 + ranks] + shifts[:, 1 + ranks][replica]) % 1, 1e-12, 1 - 1e-12))
+    across -= across @ directions.T @ directions
+    return Nodes(np.vstack([along + across, along - across]), _shares(np.tile(radii, 2), np.tile(replica, 2)))
+
+
+def count(cell: float, reach: float, directions: int, dimensions: int) -> float:
+    """About how many nodes a `line` in one dimension has, or a `cloud` in more."""
+    lattice = (math.pi * reach**2 if directions == 2 else 2 * reach) / cell
+    return lattice if dimensions < 2 else lattice * REPLICAS * (2 if dimensions > directions else 1)
 
 
 def _shares(z: Floats, parts: Ints) -> Floats:
