@@ -120,7 +120,7 @@ def _lower(counts: Counts, y: Floats, rtol: float, floor: float = 0.0, ceiling: 
     if counts.sign < 0:
         logs[:, pending], pending = 0, ~pending
     if pending.sum() > 1:
-        logs[:, pending], errors[pending] = _attempt(counts, y[pending], Effort(_first_size(counts)))
+        logs[:, pending], errors[pending] = _attempt(counts, y[pending], _first_effort(counts))
         pending &= ~_accurate(logs, errors, rtol, floor)
     for index in np.flatnonzero(pending):
         here = slice(index, index + 1)
@@ -143,16 +143,19 @@ def _accurate(logs: Floats, errors: Floats, rtol: float, floor: float) -> Mask:
         return within if len(logs) == 1 else within | (errors < np.minimum(spread_of(logs[1:] - logs[0]) / 3, 0.1))
 
 
-def _first_size(counts: Counts) -> int:
-    return 512 if len(counts.rates) < 8 else 192 if len(counts.rates) < 100 else 64
+def _first_effort(counts: Counts) -> Effort:
+    """A large mixture is costly and no better than its nodes, so it starts with less."""
+    components = len(counts.rates)
+    return Effort(512) if components < 8 else Effort(192, depth=18) if components < 100 else Effort(64, depth=13)
 
 
 def _efforts(counts: Counts, rtol: float) -> Iterator[Effort]:
     """Ever more frequencies, lighter atoms and smaller aliases."""
-    size, least = _first_size(counts), rtol / 10 if len(counts.weights) > 3 else rtol * 1e-5
+    size, _, _, depth = _first_effort(counts)
+    least = rtol / 10 if len(counts.weights) > 3 else rtol * 1e-5
     cost = len(counts.rates) * (len(counts.weights) + 200 + 300 * counts.dispersed.sum())
     for attempt in range(9):
-        yield Effort(size, least, min(500 * 4**attempt, MOST_ATOMS), DEPTH + 4 * max(attempt - 1, 0))
+        yield Effort(size, least, min(500 * 4**attempt, MOST_ATOMS), depth + 4 * max(attempt - 1, 0))
         if size * 4 <= min(MOST_FREQUENCIES, MOST_WORK / cost) or attempt == 0:
             size *= 4
         elif least < 1e-6:
@@ -216,7 +219,7 @@ def _atoms(counts: Counts, contour: Contour, effort: Effort, near: float | None)
 
 
 def _quantiles(counts: Counts, levels: Floats, rtol: float) -> tuple[Floats, Floats, Floats]:
-    inversion, y = _search(counts, levels, _upper_end(counts, float(levels.max())), Effort(_first_size(counts)), None)
+    inversion, y = _search(counts, levels, _upper_end(counts, float(levels.max())), _first_effort(counts), None)
     logs, errors = _logarithms(inversion, y)
     for index in np.flatnonzero(~_accurate(logs - logs[0] + np.log(levels), errors, rtol, 0.0)):
         here, previous = slice(index, index + 1), inversion
@@ -239,7 +242,7 @@ def _search(counts: Counts, levels: Floats, top: float, effort: Effort, near: fl
     """The crossings of the levels, from a contour whose top is raised until it lies above them all."""
     stride = max(counts.moments[1] / 4, counts.step)
     for _ in range(60):
-        rest, contour = _narrowed(counts, None, top, DEPTH + 4)
+        rest, contour = _narrowed(counts, None, top, effort.depth + 3)
         if contour is not None and contour.log_bound > math.log(levels.max()) - 1:
             inversion = Inversion(rest, contour, effort.size, _atoms(rest, contour, effort, near))
             found = [inversion.crossing(float(level)) for level in levels]

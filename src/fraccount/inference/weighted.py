@@ -181,10 +181,10 @@ class WeightedCalculator:
         if np.isinf(tail.log_p[0]) or median.p[0] > 0.5 * (1 + 2 * median.relative[0]):
             return 0.0
         noise = float(median.relative[0] if self.sampled else median.spread[0])
-        hazard = float(_hazard(tail.log_p)[0])
+        slope = float(hazard(tail.log_p)[0])
         narrow, wide = (Normal(self.spectra).moments(Hypothesis(weights, mu)) for mu in (0.0, 1.0))
-        sigma = max(narrow[1], float(median.x[0] - narrow[0]) / hazard)  # a skewed tail falls more slowly
-        return noise * 1.25 * wide[1] * hazard / sigma if sigma else 0.0
+        sigma = max(narrow[1], float(median.x[0] - narrow[0]) / slope)  # a skewed tail falls more slowly
+        return noise * 1.25 * wide[1] * slope / sigma if sigma else 0.0
 
     def _observed(self, weights: Floats) -> Floats:
         assert self.setup.data is not None

@@ -60,6 +60,9 @@ class Marginal:
         moves = np.array([on_background / widths[0], (on_background + on_signal) / widths[1]])
         ratios = np.linalg.norm(moves, axis=1).tolist()
         self._directions = _main_directions(moves)
+        self._further = _further_directions(
+            (weights[:, None] * spectra.background_slopes)[spectra.cells], self._directions
+        )
         self._merges = max(ratios) > slabs.LEAST_RATIO
         most = MOST_MERGED_NODES if min(ratios) > 1.1 * slabs.LEAST_RATIO else MOST_NODES
         self._room = min(most, max(MOST_RATES // max(int(spectra.cells.sum()), len(rates.parameters)), 256))
@@ -123,7 +126,7 @@ class Marginal:
         if not self.many:
             return nodes.line(step, reach)
         ranks = np.argsort(np.argsort([parameter.name for parameter in self.rates.parameters]))
-        return nodes.cloud(step, reach, self._directions, ranks[self.spectra.sources])
+        return nodes.cloud(step, reach, self._directions, self._further, ranks[self.spectra.sources])
 
 
 def rates_at(spectra: Spectra, rates: Rates, z: Floats) -> Floats:
@@ -162,3 +165,11 @@ def _main_directions(moves: Floats) -> Floats:
     rows *= np.where(rows @ (moves[0] + math.pi * moves[1]) < 0, -1, 1)[:, None]
     directions: Floats = rows[: 2 if len(sizes) > 1 and sizes[1] > 0.02 else 1]
     return directions
+
+
+def _further_directions(slopes: Floats, main: Floats) -> Floats:
+    """The few directions across the `main` ones that move the bins most, as orthonormal rows."""
+    _, sizes, rows = np.linalg.svd(slopes - slopes @ main.T @ main, full_matrices=False)
+    rows = rows[sizes > 1e-4 * np.linalg.norm(slopes)][: nodes.FURTHER]
+    further: Floats = rows * np.where(rows.sum(axis=1, keepdims=True) < 0, -1, 1)
+    return further

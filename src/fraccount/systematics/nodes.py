@@ -10,6 +10,8 @@ from fraccount.arrays import Floats, Ints
 
 REPLICAS = 8
 """The root mean square of so many estimates about their mean is 2.6 standard errors of that mean."""
+FURTHER = 4
+"""The most directions across the lattice that can be favoured."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,19 +29,20 @@ def line(step: float, reach: float) -> Nodes:
     return Nodes(z[:, None], _shares(z, np.arange(len(z)) % 2))
 
 
-def cloud(cell: float, reach: float, directions: Floats, ranks: Ints) -> Nodes:
+def cloud(cell: float, reach: float, directions: Floats, further: Floats, ranks: Ints) -> Nodes:
     """A lattice with this `cell` along one or two orthonormal `directions` (rows), and quasi-random points across.
 
     Each replica has its own shift of the lattice, which in a plane is the golden one and is cut to a disc, and of a
     Kronecker sequence that runs along it. Every point comes with its mirror image, which cancels what is linear
-    across. `ranks` chooses each dimension's coordinate of the sequence, so that it can stay the same in another model.
+    across. The `further` directions get the sequence's best coordinates. `ranks` chooses each dimension's
+    own coordinate, so that it can stay the same in another model.
     """
     plane = len(directions) == 2
     step = cell / (2 * reach) if plane else cell
     half = math.ceil(reach / step)
     index, replica = np.divmod(np.arange(-half * REPLICAS, half * REPLICAS), REPLICAS)
-    shifts = np.random.default_rng(0).random((ranks.max() + 2, REPLICAS)).T
-    turns = _irrationals(ranks.max() + 2)
+    shifts = np.random.default_rng(0).random((ranks.max() + 2 + FURTHER, REPLICAS)).T
+    turns = _irrationals(ranks.max() + 2 + FURTHER)
     z = (step * (index + (replica + 0.5) / REPLICAS))[:, None]
     if plane:
         z = np.column_stack([z, reach * (2 * ((index * turns[0] + shifts[replica, 0]) % 1) - 1)])
@@ -48,8 +51,10 @@ def cloud(cell: float, reach: float, directions: Floats, ranks: Ints) -> Nodes:
     along, radii = z @ directions, np.linalg.norm(z, axis=1)
     if len(directions) == len(ranks):
         return Nodes(along, _shares(radii, replica))
-    across = ndtri(np.clip((index[:, None] * turns[1 + ranks] + shifts[:, 1 + ranks][replica]) % 1, 1e-12, 1 - 1e-12))
-    across -= across @ directions.T @ directions
+    used = np.concatenate([1 + np.arange(len(further)), 1 + FURTHER + ranks])
+    drawn = ndtri(np.clip((index[:, None] * turns[used] + shifts[:, used][replica]) % 1, 1e-12, 1 - 1e-12))
+    chosen, across = np.hsplit(drawn, [len(further)])
+    across += (chosen - across @ further.T) @ further - across @ directions.T @ directions
     return Nodes(np.vstack([along + across, along - across]), _shares(np.tile(radii, 2), np.tile(replica, 2)))
 
 
