@@ -103,7 +103,8 @@ def main(folder):
         ("4 channels with 20 weight variations", MANY, many_by_hand, 1.5),
     ):
         np.testing.assert_allclose(loader(text, small)().channels[0].samples[0].nominal, by_hand(small).values(), 1e-9)
-        ours, theirs = seconds(loader(text, large), 3), seconds(partial(by_hand, large), 3)
+        in_turns = [(seconds(loader(text, large), 1), seconds(partial(by_hand, large), 1)) for _ in range(5)]
+        ours, theirs = np.min(in_turns, axis=0)
         detail = f"{ours:.2f} s against {theirs:.2f} s"
         row(f"{work}, 1e7 entries: time over uproot with boost-histogram", ours / theirs, at_most=target, detail=detail)
         few, many = (peak_megabytes(loader(text, path)) for path in (small, large))

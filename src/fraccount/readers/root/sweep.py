@@ -159,10 +159,14 @@ class _Filler:
                 gathered = factor * (np.ones(tally.candidates) if weights is None else weights)
                 tally.blocks.append(np.array([*selection.positions, gathered]))
             else:
-                size = math.prod(axis.size for axis in axes)
-                sums = np.bincount(placed.flat, weights, size)
-                squares = sums if weights is None else np.bincount(placed.flat, weights * weights, size)
-                gathered = tally.sums = np.array([factor * sums, factor**2 * squares])
+                gathered = tally.sums = np.zeros((2, math.prod(axis.size for axis in axes)))
+                if weights is None:
+                    gathered += np.bincount(placed.flat, minlength=gathered.shape[1])
+                else:  # Faster than bincount, which first searches the bins for their range.
+                    np.add.at(gathered[0], placed.flat, weights)
+                    np.add.at(gathered[1], placed.flat, weights * weights)
+                if factor != 1:
+                    gathered *= [[factor], [factor**2]]
         if not np.isfinite(gathered).all():
             raise self._not_finite(task, f"the weight {excerpt(task.fill.weight or '')} is NaN or infinite")
         return tally
