@@ -82,3 +82,12 @@ def test_without_data_levels_are_expected_only(counts):
 def test_refusals(counts, error, options, words):
     with pytest.raises(InputError, match=words):
         compare(counts(S, B, N, **error), **options)
+
+
+@pytest.mark.parametrize("signal", [[-3e4, -1e4], [-3e4, 1e4]])
+def test_errors_that_dominate_give_the_gaussian_levels(counts, signal):
+    s, b, error = np.array(signal), np.array([1e6, 1e6]), np.array([2e4, 3e4]) * np.sign(signal)
+    result = compare(counts(s, b, b + 0.2 * s, absolute=error))
+    w = result.statistic.weights
+    sigma = np.sqrt(w**2 @ b + (w @ error) ** 2)
+    assert (result.cl_a, result.cl_b) == pytest.approx(stats.norm.cdf(np.array([-0.8, 0.2]) * (w @ s) / sigma), rel=3e-3)

@@ -78,3 +78,8 @@ def test_a_fit_with_a_control_region_covers(mu):
 def test_refusals(counts, options, words):
     with pytest.raises(InputError, match=words):
         coverage(counts([1], [2], relative=0.2), **options)
+
+
+def test_errors_that_dominate_against_their_closed_form(counts):
+    result = coverage(counts([1], [1e6], relative=0.05), alpha=ALPHA, toys=100)
+    assert agrees(result, stats.norm.cdf((1 / (1 + 0.05 * stats.norm.isf(ALPHA)) - 1) / 0.05), 0.02)

@@ -30,8 +30,9 @@ def merged(law: Law) -> Law:
     between = math.sqrt(shares @ (means - mean) ** 2)
     if between <= LEAST_RATIO * own:
         return law
-    places, width, variance = 2 * np.sqrt(np.maximum(means, 0) * mean), between / SLABS_A_SIGMA, 0.0
-    if width > own and between < mean / 4:
+    one_sign = (law.weights >= 0).all() or (law.weights <= 0).all()
+    places, width, variance = 2 * np.sqrt(means * mean) if one_sign else means, between / SLABS_A_SIGMA, 0.0
+    if width > own and between < rates @ np.abs(law.weights) / 4:
         variance = max((0.6 * width) ** 2 - own**2, 0.0)
     elif width > own:
         width = max(own, float(np.ptp(places)) / MOST_SLABS)
