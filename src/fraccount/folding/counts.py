@@ -122,7 +122,7 @@ def counts_of(law: Law, sign: int) -> Counts:
     shapes = np.full(len(weights), np.inf) if law.shapes is None else np.asarray(law.shapes, dtype=np.float64)
     shares = np.ones((1, 1)) if law.shares is None else np.atleast_2d(law.shares)
     offset = sign * law.mean
-    used = np.asarray(rates.any(axis=0))
+    used = np.asarray(rates.max(axis=0) > 1e-300)
     if not (np.isfinite(weights[used].sum() + rates.sum() + offset + law.variance) and (rates >= 0).all()):
         raise ComputationError(
             "the law of the weight sum has a weight or a rate that is not finite, or a negative rate"

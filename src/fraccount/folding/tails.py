@@ -27,7 +27,7 @@ MOST_WORK = 8e9
 """Frequencies times components times (columns + 200): a few seconds."""
 
 MOST_ATOMS = 400_000
-SURE = 0.99
+SURE = 0.9
 """A higher probability is better found from its complement."""
 
 
@@ -64,7 +64,7 @@ def quantiles(law: Law, q: ArrayLike, *, rtol: float = 1e-3) -> Tail:
         logs[:] = _nothing(counts.without(counts.weights > 0))[:, None]
         pending = logs[0] < np.log(levels) - 1e-12
     if pending.any():
-        y[pending], logs[:, pending], errors[pending] = _quantiles(counts, levels[pending], rtol)
+        y[pending], logs[:, pending], errors[pending] = _quantiles(law, counts, levels[pending], rtol)
     return _result(y + counts.offset, logs, errors)
 
 
@@ -155,7 +155,7 @@ def _efforts(counts: Counts, rtol: float) -> Iterator[Effort]:
     least = rtol / 10 if len(counts.weights) > 3 else rtol * 1e-5
     cost = len(counts.rates) * (len(counts.weights) + 200 + 300 * counts.dispersed.sum())
     for attempt in range(9):
-        yield Effort(size, least, min(500 * 4**attempt, MOST_ATOMS), depth + 4 * max(attempt - 1, 0))
+        yield Effort(size, least, min(1500 * 4**attempt, MOST_ATOMS), depth + 4 * max(attempt - 1, 0))
         if size * 4 <= min(MOST_FREQUENCIES, MOST_WORK / cost) or attempt == 0:
             size *= 4
         elif least < 1e-6:
@@ -218,18 +218,34 @@ def _atoms(counts: Counts, contour: Contour, effort: Effort, near: float | None)
     return listing.atoms(counts, wanted)
 
 
-def _quantiles(counts: Counts, levels: Floats, rtol: float) -> tuple[Floats, Floats, Floats]:
+def _quantiles(law: Law, counts: Counts, levels: Floats, rtol: float) -> tuple[Floats, Floats, Floats]:
     inversion, y = _search(counts, levels, _upper_end(counts, float(levels.max())), _first_effort(counts), None)
     logs, errors = _logarithms(inversion, y)
+    blur = inversion.period / inversion.size
     for index in np.flatnonzero(~_accurate(logs - logs[0] + np.log(levels), errors, rtol, 0.0)):
-        here, previous = slice(index, index + 1), inversion
-        for effort in _efforts(counts, rtol):
-            top = y[index] + REACH * previous.period / previous.size / 2
-            previous, y[here] = _search(counts, levels[here], top, effort, y[index])
-            logs[:, here], errors[here] = _logarithms(previous, y[here])
-            if _accurate(logs[:, here] - logs[0, here] + np.log(levels[here]), errors[here], rtol, 0.0)[0]:
-                break
+        here, level = slice(index, index + 1), float(levels[index])
+        if level < 0.8 or counts.step or y[index] < REACH * blur * counts.sign:
+            y[here], (logs[:, here], errors[here]) = _refined(counts, level, y[index], blur, rtol)
+        else:  # From above, the contour is shorter and the atoms that are listed lie nearer.
+            other = counts_of(law, -1)
+            flip = -counts.offset - other.offset
+            found, (rest, errors[here]) = _refined(other, 1 - level, flip - y[index], blur, rtol, before=True)
+            y[here], logs[:, here] = flip - found, np.log1p(-np.minimum(np.exp(rest), 0.999))
+            errors[here] *= np.exp(rest[0] - logs[0, here])
     return y, logs, errors
+
+
+def _refined(
+    counts: Counts, level: float, near: float, blur: float, rtol: float, *, before: bool = False
+) -> tuple[Floats, Found]:
+    """A quantile that is known to lie `near`, and the probability up to it; `before` leaves its own atom out."""
+    for effort in _efforts(counts, rtol):
+        inversion, y = _search(counts, np.array([level]), near + REACH * blur / 2, effort, near)
+        logs, errors = _logarithms(inversion, y - 2 * counts.tie(y) if before else y)
+        near, blur = float(y[0]), inversion.period / inversion.size
+        if _accurate(logs - logs[0] + math.log(level), errors * np.minimum(np.exp(logs[0]) / level, 1), rtol, 0.0)[0]:
+            break
+    return y, (logs, errors)
 
 
 def _logarithms(inversion: Inversion, y: Floats) -> Found:

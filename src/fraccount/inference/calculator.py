@@ -56,6 +56,9 @@ class Calculator(Protocol):
     smooth: bool
     """Whether the levels are sure to be smooth in mu, which spares the last step of a search for a limit."""
 
+    slack: float
+    """How many times its usual error a level may have. Callers raise it where less is needed."""
+
     def guess(self, alpha: float, outcome: Outcome) -> float:
         """A rough, positive signal strength at which CLs is alpha."""
 

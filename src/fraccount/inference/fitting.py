@@ -47,6 +47,7 @@ class FittingCalculator:
     """The parts of a `Calculator` that do not depend on how probabilities are computed."""
 
     sampled = False
+    slack = 1.0
     smooth = False
     least = 0.0
     """The lowest strength that the best fit of the data may have."""

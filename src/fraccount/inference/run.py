@@ -17,6 +17,8 @@ from fraccount.results.run import ChannelYields, Curve, Run
 from fraccount.results.search import Limit
 
 CURVE_POINTS = 24
+CURVE_SLACK = 25.0
+"""The curve is for the eye: 1% is enough."""
 
 
 def run(
@@ -58,6 +60,7 @@ def _curve(setup: Setup, calculator: Calculator, limit: Limit) -> Curve:
     limits = [value for value in (*limit.expected, limit.observed) if value]
     top = 1.25 * max(limits, default=1.0)
     grid = np.union1d(top * np.linspace(0.03, 1, CURVE_POINTS) ** 1.5, limits)
+    calculator.slack = CURVE_SLACK
     outcomes = [*BAND] if setup.data is None else [*BAND, None]
     values = np.exp([calculator.levels(float(mu), outcomes).log_level(setup.options.rule) for mu in grid]).T
     return Curve(grid, None if setup.data is None else values[5], values[:5])

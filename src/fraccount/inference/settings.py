@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fraccount.errors import InputError, listing
+from fraccount.model.bin_parameters import with_bin_parameters
 from fraccount.model.holding import held
 from fraccount.model.model import Model
 from fraccount.options import NAMES, Options, checked
@@ -53,11 +54,13 @@ def settled(model: Model, given: Mapping[str, Any], command: str) -> tuple[Model
     if command in FITTING and stored.get("systematics") != "none":
         stored["systematics"] = "profile"
     chosen = {**stored, **own, "fix": {**stored.get("fix", {}), **own.get("fix", {})}}
-    model = held(model, chosen["fix"], where)
-    free = [one.name for one in model.parameters if one.constraint == "free" and not one.fixed]
     if chosen.get("calculator") == "asymptotic" and "systematics" not in own and chosen.get("systematics") != "none":
         chosen["systematics"] = "profile"
-    chosen.setdefault("systematics", "profile" if free else model.treatment)
+    chosen.setdefault("systematics", "profile" if free_names(model) else model.treatment)
+    if chosen["fix"] and chosen["systematics"] == "profile":  # The bin errors are parameters then, and can be held.
+        model = _without_bin_errors(with_bin_parameters(model))
+    model = held(model, chosen["fix"], where)
+    free = free_names(model)
     if chosen.get("no_background") and "weights" not in chosen:
         chosen["weights"] = "signal"
     options = Options(**chosen)
@@ -71,12 +74,19 @@ def settled(model: Model, given: Mapping[str, Any], command: str) -> tuple[Model
         raise InputError(f"{where}--expected postfit needs the data, which --blind withholds; give one of them")
     options = replace(options, **{name: getattr(Options(), name) for name in idle})
     if options.systematics == "none":
-        model = model.replace(
-            parameters=[one if one.constraint == "free" else replace(one, fixed=True) for one in model.parameters],
-            channels=[channel.replace(mc_statistics=False) for channel in model.channels],
-        )
+        frozen = [one if one.constraint == "free" else replace(one, fixed=True) for one in model.parameters]
+        model = _without_bin_errors(model.replace(parameters=frozen))
     in_force = {name: getattr(options, name) for name in COMMANDS[command] if name not in (*idle, "cl", "mu", "mean")}
     return model, options, in_force
+
+
+def free_names(model: Model) -> list[str]:
+    """The parameters that only the data constrain."""
+    return [one.name for one in model.parameters if one.constraint == "free" and not one.fixed]
+
+
+def _without_bin_errors(model: Model) -> Model:
+    return model.replace(channels=[channel.replace(mc_statistics=False) for channel in model.channels])
 
 
 def is_fitted(options: Options, free: list[str], command: str) -> bool:
@@ -104,7 +114,7 @@ def _check_treatment(options: Options, free: list[str], command: str, where: str
     if free:
         raise InputError(
             f"{where}--systematics {options.systematics} cannot treat the free {listing(map(repr, free))}; "
-            "use --systematics profile, or hold each with --fix NAME=VALUE"
+            "use --systematics profile, or also hold each with --fix NAME=VALUE"
         )
     if options.calculator == "asymptotic" or command in FITTING:
         asked = command if command in FITTING else "--calculator asymptotic"

@@ -13,7 +13,7 @@ from fraccount.bounds import MAX_EVENTS
 from fraccount.errors import FraccountWarning, InputError, Notice
 from fraccount.inference import checks
 from fraccount.inference.calculator import Calculator
-from fraccount.inference.settings import is_fitted, settled
+from fraccount.inference.settings import free_names, is_fitted, settled
 from fraccount.model.model import Model
 from fraccount.model.rates import Rates
 from fraccount.model.spectra import Spectra, spectra_of
@@ -103,8 +103,7 @@ def prepare(model: Model, given: Mapping[str, Any], command: str) -> Setup:
     else:
         data = np.full(rates.bins, np.nan) if options.blind else _open_data(model)
     open_data = None if np.isnan(data).all() else data
-    free = [one.name for one in model.parameters if one.constraint == "free" and not one.fixed]
-    fitted = is_fitted(options, free, command)
+    fitted = is_fitted(options, free_names(model), command)
     if fitted and open_data is None:
         options = replace(options, expected="prefit")
         in_force = {name: getattr(options, name) for name in in_force}

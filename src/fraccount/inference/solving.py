@@ -10,6 +10,9 @@ from fraccount.errors import ComputationError
 from fraccount.inference.calculator import Calculator, Outcome
 from fraccount.inference.roots import NoRootError, find_root
 
+LIMIT_SLACK = 2.5
+"""A limit has about a quarter of the relative error of CLs, so a search for one can allow this much more of that."""
+
 
 class _AllExcludedError(Exception):
     """CLsb is below alpha without any signal."""
@@ -22,6 +25,7 @@ def solve_limit(
 
     ln(-ln level) rises almost linearly with ln mu, with a slope from 1 for no events to 2 for many.
     """
+    calculator.slack = LIMIT_SLACK
     start = calculator.guess(alpha, outcome)
 
     def distance(log_ratio: float) -> tuple[float, float]:

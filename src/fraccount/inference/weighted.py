@@ -26,8 +26,6 @@ TUNING_ALPHA = 0.05
 """`auto` tunes for the 95% limit whatever is asked, so that one set of weights serves all results."""
 TUNING_SLACK = 0.05
 """R is left alone once it is this close to half the limit that it gives; the limit then moves by some 1e-5."""
-LIMIT_SLACK = 2.5
-"""A limit has about a quarter of the relative error of CLs, so a search for one can allow this much more of that."""
 
 
 class WeightedCalculator:
@@ -44,17 +42,26 @@ class WeightedCalculator:
         marginal = Marginal(self.spectra, setup.rates, self._reference, limit) if averaged else None
         self._limit, self.sampled, self._tuned = limit, False, False
         self.smooth = self._tuning(1.0) == self._tuning(2.0)
-        self.engine: Engine = Folded(self.spectra, marginal, rough=True)
+        self._folded = Folded(self.spectra, marginal, rough=True)
+        self.engine: Engine = self._folded
         if self.options.weights in TUNED and self.options.R == "auto":
             self._tune()
-        self.engine, self._outcomes = (folded := Folded(self.spectra, marginal)), {}
-        self._folded, self._tuned = folded, True
+        self.engine = self._folded = Folded(self.spectra, marginal)
+        self._outcomes, self._tuned = {}, True
         if self.options.calculator == "gaussian":
             self.engine = Normal(self.spectra)
         elif self.options.calculator == "toys":
             toys, seed = self.options.toys, self.options.seed
             self.engine = Sampled(self.spectra, setup.rates, marginal=averaged, count=toys, seed=seed)
             self.sampled, self.smooth = True, False
+
+    @property
+    def slack(self) -> float:
+        return self._folded.slack
+
+    @slack.setter
+    def slack(self, value: float) -> None:
+        self._folded.slack = value
 
     def weights(self, mu: float) -> Floats:
         """The weight of each bin for a test of the strength mu."""
@@ -65,8 +72,6 @@ class WeightedCalculator:
         return self._folded.law(Hypothesis(weights, mu))
 
     def guess(self, alpha: float, outcome: Outcome) -> float:
-        if self._tuned:
-            self._folded.slack = LIMIT_SLACK
         weights = self.weights(self._limit)
         together = BAND if outcome in BAND and self.smooth and self._tuned else ()
         found = self._background(weights, self._limit, [outcome, *together])[0]

@@ -49,13 +49,17 @@ class Engine(Protocol):
 class Folded:
     """Exact laws: averaged over the sources if there is a `marginal`, else with the Gaussian of `shift`, if any.
 
-    `rough` ones are good to some per cent. `slack` multiplies the error that is allowed in a lower tail.
+    `rough` ones are good to some per cent. `slack` multiplies the error that is allowed.
     """
 
     def __init__(self, spectra: Spectra, marginal: Marginal | None, *, rough: bool = False) -> None:
         self.spectra, self.marginal, self.effort, self.rough = spectra, marginal, Effort(), rough
-        self.slack = 1.0
-        self.rtol = 0.03 if rough else RTOL if marginal is None else max(marginal.accuracy / 6, RTOL)
+        self.slack, self.least_rtol = 1.0, RTOL if marginal is None else max(marginal.accuracy / 6, RTOL)
+
+    @property
+    def rtol(self) -> float:
+        """The relative error that is asked of each folding."""
+        return 0.03 if self.rough else max(min(self.least_rtol * self.slack, 0.01), self.least_rtol)
 
     def law(self, hypothesis: Hypothesis) -> Law:
         """The law of X, at the present effort."""
@@ -64,7 +68,7 @@ class Folded:
         return self.marginal.law(hypothesis.weights, hypothesis.mu, self.effort, hypothesis.background)
 
     def at_most(self, hypothesis: Hypothesis, x: Floats) -> Tail:
-        return self._whole(tails.at_most(self.law(hypothesis), x, rtol=self.rtol * self.slack))
+        return self._whole(tails.at_most(self.law(hypothesis), x, rtol=self.rtol))
 
     def at_least(self, hypothesis: Hypothesis, x: Floats) -> Tail:
         return self._whole(tails.at_least(self.law(hypothesis), x, rtol=self.rtol))

@@ -22,7 +22,7 @@ def engine_for(model: Model, options: Options, hypothesis: Hypothesis, *, rtol: 
         return Normal(spectra)
     averaged = options.systematics == "marginal" and spectra.uncertain
     engine = Folded(spectra, Marginal(spectra, rates, hypothesis.weights, hypothesis.mu) if averaged else None)
-    engine.rtol = max(engine.rtol, rtol)
+    engine.least_rtol = max(engine.least_rtol, rtol)
     return engine
 
 
