@@ -19,6 +19,7 @@ from fraccount.options import Keywords
 from fraccount.results.measurement import Measurement
 from fraccount.systematics.engines import Hypothesis, Normal
 from fraccount.systematics.fixed import refined
+from fraccount.systematics.marginal import Effort, Marginal
 
 _DEFICIT = Notice(
     "deficit-below-background",
@@ -67,20 +68,19 @@ def _counted(setup: Setup, calculator: WeightedCalculator) -> _Estimate:
     assert setup.data is not None
     weights, engine, subtracts = calculator.weights(1.0), calculator.engine, not setup.options.no_background
     x = np.array([math.fsum(weights * setup.data)])
-    background, gain = _means(setup, calculator, weights)
+    background, gain = _means(setup, weights)
     mu = (float(x[0]) - subtracts * background) / gain
     sigma = Normal(setup.spectra).moments(Hypothesis(weights, max(mu, 0.0), subtracts))[1]
     scale = max(sigma / gain, 1 / setup.spectra.events)
 
     def end(tail_of: Callable[[Hypothesis, Floats], Tail], side: int) -> tuple[float, float]:
         def distance(steps: float) -> tuple[float, float]:
+            """In sigmas of the tail. Below 0 it runs on as a straight line, so that there is always a root."""
             strength = mu + scale * steps
             tail = refined(engine, lambda: tail_of(Hypothesis(weights, max(strength, 0.0), subtracts), x))
             sigmas = float(np.clip(ndtri_exp(tail.log_p[0]), -8, 8))
             return -side * (sigmas + 1) + min(strength, 0.0) / scale, min(0.7 * float(tail.relative[0]), 0.5)
 
-        if distance(-mu / scale)[0] >= 0:
-            return 0.0, 0.0
         try:
             steps, error = find_root(distance, max(side, -mu / scale), tolerance=1e-4)
         except NoRootError:
@@ -88,16 +88,16 @@ def _counted(setup: Setup, calculator: WeightedCalculator) -> _Estimate:
                 "the interval has no end; look for an error that lets the signal vanish, such as a large relative one"
             ) from None
         strength = max(mu + scale * steps, 0.0)
-        return strength, error * scale / max(strength, scale)
+        return strength, error * scale / max(strength, scale) if strength else 0.0
 
     (low, low_error), (high, high_error) = end(engine.at_least, -1), end(engine.at_most, 1)
     return _Estimate(mu, (low, high), max(low_error, high_error, 1e-12))
 
 
-def _means(setup: Setup, calculator: WeightedCalculator, weights: Floats) -> tuple[float, float]:
+def _means(setup: Setup, weights: Floats) -> tuple[float, float]:
     """The mean of X for the background and for the signal. Asymmetric errors move them from their nominal values."""
-    laws = [calculator.law(weights, mu) for mu in (0.0, 1.0)]
-    if laws[0].shares is None or setup.options.calculator == "gaussian":
-        return float(weights @ setup.background), float(weights @ setup.signal)
-    shares, base = np.atleast_2d(laws[0].shares)[0], laws[0].rates
-    return float(shares @ base @ laws[0].weights), float(shares @ (laws[1].rates - base) @ laws[1].weights)
+    options, spectra = setup.options, setup.spectra
+    if options.systematics != "marginal" or options.calculator == "gaussian" or not spectra.sources.size:
+        return float(weights @ spectra.background), float(weights @ spectra.signal)
+    mixture, weights = Marginal(spectra, setup.rates, weights, 1.0).mixture(Effort()), weights[spectra.cells]
+    return float(mixture.shares[0] @ mixture.background @ weights), float(mixture.shares[0] @ mixture.signal @ weights)

@@ -18,13 +18,15 @@ from fraccount.inference.weighted import WeightedCalculator, hazard
 from fraccount.model.model import Model
 from fraccount.options import Keywords, is_number
 from fraccount.results.tuning import Criterion, Tuning
-from fraccount.systematics.engines import RTOL, Hypothesis, Normal
+from fraccount.systematics.engines import Hypothesis, Normal
 from fraccount.systematics.fixed import engine_for, first_quantiles
 from fraccount.systematics.shift import shifted_law
 from fraccount.weights.filters import TUNED
 
 STEPS = 20
 """The values of R above 0 that are tried before each best one is refined."""
+_RTOL = 3e-3
+"""Smooth laws come out far better than this, and lumpy ones would take minutes."""
 MEANINGS = {
     "i": "mean CLs+b of the background",
     "ii": "mean CLb of signal + background",
@@ -117,7 +119,7 @@ class _Criteria:
 
     def _beyond(self, tested: Hypothesis, level: float, true: Hypothesis, sign: int) -> Cost:
         """The chance under `true` of not rejecting `tested`, which is rejected in the lowest `level` of sign X."""
-        engine = engine_for(self.setup.model, self.setup.options, self.sb)
+        engine = engine_for(self.setup.model, self.setup.options, self.sb, rtol=_RTOL)
         tested, true = (replace(one, weights=sign * one.weights) for one in (tested, true))
         while True:
             cut = first_quantiles(engine, tested, np.array([level]))
@@ -135,5 +137,5 @@ class _Criteria:
         variance = one.variance + other.variance
         if self.setup.options.calculator == "gaussian":
             return float(log_ndtr(-(weights @ rates) / math.sqrt(weights**2 @ rates + variance))), 1e-12
-        tail = tails.at_most(Law(weights, rates, variance=variance), 0.0 if ties else -1e-9, rtol=RTOL)
+        tail = tails.at_most(Law(weights, rates, variance=variance), 0.0 if ties else -1e-9, rtol=_RTOL)
         return float(tail.log_p[0]), float(tail.relative[0])

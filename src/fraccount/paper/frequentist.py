@@ -13,8 +13,9 @@ from fraccount.inference.setup import Setup, prepare
 from fraccount.inference.weighted import WeightedCalculator
 from fraccount.model.model import Model
 from fraccount.results.paper import FrequentistLevel
-from fraccount.systematics.engines import RTOL, Hypothesis
+from fraccount.systematics.engines import RTOL, Folded, Hypothesis
 from fraccount.systematics.fixed import refined
+from fraccount.systematics.marginal import Marginal
 
 MOST_ATOM = 0.05
 """A law with one value more probable than this is not continuous."""
@@ -47,19 +48,23 @@ def frequentist_level(
     nominal = Law(hypothesis.weights[spectra.cells], (mu * spectra.signal + spectra.background)[spectra.cells])
     x = np.array([math.fsum(hypothesis.weights * setup.data)])
     _check_validity(setup, hypothesis, nominal, float(x[0]), where)
-    bayesian = refined(calculator.engine, lambda: calculator.engine.at_most(hypothesis, x))
+    engine = Folded(spectra, Marginal(spectra, setup.rates, hypothesis.weights, mu) if spectra.sources.size else None)
+    bayesian = refined(engine, lambda: engine.at_most(hypothesis, x))
     uncorrected = tails.at_most(nominal, x, rtol=RTOL)
     # A level near 1 keeps its digits as its complement, the lower tail of -X without the observed value.
     sign, tie = 1 if uncorrected.p[0] <= 0.5 else -1, 1e-12 * (float(x[0]) + 1)
     nominal = replace(nominal, weights=sign * nominal.weights)
     if (level := float(tails.at_most(nominal, sign * x - tie * (sign < 0), rtol=RTOL).p[0])) < LEAST_TAIL:
         raise InputError(f"{where}the data lie too far out for the frequentist correction; use cls or significance")
-    mixture = calculator.law(hypothesis.weights, mu)
-    laws = (Law(nominal.weights, row) for row in np.atleast_2d(mixture.rates))
+    rows, shares = nominal.rates[None], np.ones((1, 1))
+    if engine.marginal is not None:
+        mixture = engine.marginal.mixture(engine.effort)
+        rows, shares = mu * mixture.signal + mixture.background, mixture.shares
+    laws = (Law(nominal.weights, row) for row in rows)
     # Each observer's first sum whose level is above the observed one.
     first = np.array([tails.quantiles(law, level * (1 + sign * 1e-7), rtol=RTOL).x[0] for law in laws])
     found = tails.at_most(nominal, first - tie * (sign > 0), rtol=RTOL)
-    estimates = np.atleast_2d(np.ones(1) if mixture.shares is None else mixture.shares) @ found.p
+    estimates = shares @ found.p
     corrected = float(estimates[0] if sign > 0 else 1 - estimates[0])
     spread = float(np.sqrt(np.mean((estimates - estimates[0]) ** 2)) / estimates[0])
     return FrequentistLevel(
