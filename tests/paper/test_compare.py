@@ -11,7 +11,7 @@ S, B, N = np.array([-1.411, 2.17, 1.31]), np.array([4.7, 1.13, 0.29]), np.array(
 
 
 @given(st.sampled_from([0, 0.3, 0.5, 1]), st.lists(st.integers(0, 8), min_size=3, max_size=3))
-def test_against_enumeration(counts, U, data):
+def test_comparison_against_enumeration(counts, U, data):
     w = S / (U * (S + B) + (1 - U) * B)
     a, b, x = atoms(w, S + B), atoms(w, B), w @ data
     result = compare(counts(S, B, data), U=U)
@@ -90,4 +90,6 @@ def test_errors_that_dominate_give_the_gaussian_levels(counts, signal):
     result = compare(counts(s, b, b + 0.2 * s, absolute=error))
     w = result.statistic.weights
     sigma = np.sqrt(w**2 @ b + (w @ error) ** 2)
-    assert (result.cl_a, result.cl_b) == pytest.approx(stats.norm.cdf(np.array([-0.8, 0.2]) * (w @ s) / sigma), rel=3e-3)
+    assert (result.cl_a, result.cl_b) == pytest.approx(
+        stats.norm.cdf(np.array([-0.8, 0.2]) * (w @ s) / sigma), rel=3e-3
+    )

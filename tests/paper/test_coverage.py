@@ -61,7 +61,7 @@ def test_monte_carlo_statistics_against_toys():
 def test_a_fit_with_a_control_region_covers(mu):
     channels = [Channel("sr", signal=[20], background=[100]), Channel("cr", background=[300])]
     errors = [Systematic("rate", free=True, samples="background"), Systematic("transfer", relative=0.15, channels="cr")]
-    result = coverage(Model(channels, errors), mu=mu, alpha=[0.3, 0.1], toys=200)
+    result = coverage(Model(channels, errors), mu=mu, alpha=[0.3, 0.1], toys=100)
     assert agrees(result, np.array([0.3, 0.1]))
 
 

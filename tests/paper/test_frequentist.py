@@ -28,7 +28,7 @@ def test_correction_is_the_share_of_observers_with_a_level_as_low(counts):
     assert abs(result.frequentist / np.mean(levels <= result.uncorrected) - 1) < result.numerical_error + 0.01
 
 
-def test_a_skewed_error_parts_the_two_treatments(peak):
+def test_a_law_that_widens_parts_the_two_treatments(peak):
     candidates = np.random.default_rng(2).uniform(-8, 8, 330)
     result = frequentist_level(peak(30, candidates, error=0.15), mu=0, R=0)
     assert 1 - result.frequentist > 1.5 * (1 - result.bayesian) > 1 - result.uncorrected

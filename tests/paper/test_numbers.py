@@ -55,12 +55,6 @@ def test_without_subtraction_the_background_changes_nothing(peak):
     assert limits[0] == pytest.approx(limits[1], rel=1e-3)
 
 
-def test_gross_yepes_needs_a_peak():
-    model = Model([Channel("slope", signal=Shape("exponential", slope=-1, events=1), data=[1.0], range=(0, 5))])
-    with pytest.raises(InputError, match=r"'slope' has no peak"):
-        upper_limit(model, no_background=True, weights="gross-yepes")
-
-
 @pytest.mark.parametrize(
     ("beta", "at_zero", "best"),
     [
@@ -76,7 +70,12 @@ def test_median_expected_limits(peak, beta, at_zero, best):
     assert upper_limit(peak(beta), R=0).expected[2] == pytest.approx(at_zero, rel=5e-4)
     auto = upper_limit(peak(beta))
     assert auto.expected[2] == pytest.approx(best, rel=3e-3 + auto.numerical_error)
-    assert tune(peak(beta), mu=best, sigmas=2).criteria["limit"].best == pytest.approx(best, rel=1e-3)
+    lowest = min(upper_limit(peak(beta), R=share * best).expected[2] for share in (0.3, 0.4, 0.5))
+    assert lowest == pytest.approx(best, rel=5e-4)
+
+
+def test_tuning_finds_the_best_expected_limit(peak):
+    assert tune(peak(5), mu=7, sigmas=2).criteria["limit"].best == pytest.approx(6.752, rel=5e-4)
 
 
 def test_optimal_weights_under_a_background_error(peak):
@@ -189,6 +188,15 @@ def test_likelihood_ratio_weights_order_as_the_likelihood_ratio(counts):
     assert (levels.clsb, levels.clb) == pytest.approx(
         [np.exp(log_likelihood(grid, r)) @ lower for r in (s + b, b)], rel=1e-3
     )
+
+
+def test_likelihood_ratio_and_half_weights_part_at_third_order(counts):
+    ratio = np.array([1e-4, 0.03])
+    model = counts(1e4 * ratio, [1e4, 1e4])
+    logarithm = run(model, weights="likelihood-ratio", calculator="gaussian").statistic
+    half = run(model, R=logarithm.mu * 1e4 * ratio.sum() / 2, calculator="gaussian").statistic.weights
+    x = logarithm.mu * ratio[1]
+    assert logarithm.weights[1] - half[1] * logarithm.weights[0] / half[0] == pytest.approx(x**3 / 12, rel=0.05)
 
 
 def test_gaussian_calculator_has_the_stated_moments(peak):

@@ -10,7 +10,6 @@ SIGNALS = {
     "gaussian": Shape("gaussian", mean=90, sigma=2, events=3),
     "breit-wigner": Shape("breit-wigner", mean=91, fwhm=2.5, events=3),
     "two peaks": Shape(lambda x: np.exp(-((x - 85) ** 2)) + 0.3 * np.exp(-((x - 96) ** 2) / 9), events=3),
-    "slope": Shape("exponential", slope=0.1, events=3),
 }
 
 

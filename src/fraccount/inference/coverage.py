@@ -114,9 +114,8 @@ def _folding(setup: Setup, truth: Setup, levels: Floats, count: int, rng: np.ran
     claims = tails.at_most(law, distinct).p[places.reshape(bounds.shape)]
     shares /= shares.sum()
     values = shares @ claims
-    # Each pair of neighbours comes from one stratum, so that their difference measures the sampling error.
-    parts = (shares[:, None] * (claims - values))[: len(points) // 2 * 2]
-    errors = np.sqrt(((parts[::2] - parts[1::2]) ** 2).sum(axis=0))
+    # Neighbours come from one stratum or from adjacent ones, so that their differences measure the sampling error.
+    errors = np.sqrt((np.diff(shares[:, None] * (claims - values), axis=0) ** 2).sum(axis=0) / 2)
     return _Frequencies(values, errors, len(points), calculator.notices(), calculator.method(), float(shares @ blur))
 
 
@@ -133,7 +132,7 @@ def _observers(truth: Setup, hypothesis: Hypothesis, count: int, rng: np.random.
     if moved.any():
         direction = moved / np.linalg.norm(moved)
         strata = np.minimum(np.arange(count) // 2, count // 2 - 1)
-        along = _WIDENING * ndtri((2 * strata + np.bincount(strata)[strata] * rng.random(count)) / count)
+        along = _WIDENING * ndtri(np.sort(2 * strata + np.bincount(strata)[strata] * rng.random(count)) / count)
         z += np.outer(along - z @ direction, direction)
         shares = np.exp(-(along**2) * (1 - _WIDENING**-2) / 2)
     points = np.tile(truth.rates.nominal, (count, 1))

@@ -119,7 +119,8 @@ class _Criteria:
 
     def _beyond(self, tested: Hypothesis, level: float, true: Hypothesis, sign: int) -> Cost:
         """The chance under `true` of not rejecting `tested`, which is rejected in the lowest `level` of sign X."""
-        engine = engine_for(self.setup.model, self.setup.options, self.sb, rtol=_RTOL)
+        rtol = 0.0 if self.setup.spectra.uncertain else _RTOL
+        engine = engine_for(self.setup.model, self.setup.options, self.sb, rtol=rtol)
         tested, true = (replace(one, weights=sign * one.weights) for one in (tested, true))
         while True:
             cut = first_quantiles(engine, tested, np.array([level]))
