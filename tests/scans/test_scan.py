@@ -139,6 +139,7 @@ def test_three_varying_parameters_give_a_warning_with_a_slice():
         ({}, ["--shard", "0/2", "-o", "out"], "K from 1 to N"),
         ({}, ["--shard", "1/7", "-o", "out"], "only 6 points"),
         ({}, ["--shard", "1/2", "-o", "out", "--style", "CMS"], "give it to `fraccount merge`"),
+        ({}, ["--patches", "a_1.json", "a_2.json"], "in quotes"),
         ({}, ["--toys", "10"], "--toys has no meaning"),
         ({}, ["--jobs", "2", "--scheduler", "x"], "exclude each other"),
         ({}, ["--title", "m=x", "-o", "out"], "--title names 'm'"),

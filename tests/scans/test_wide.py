@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import signal
 import socket
 import subprocess
@@ -9,12 +10,15 @@ import sys
 import time
 from contextlib import ExitStack, contextmanager
 
+import numpy as np
 import pytest
+import uproot
 from command_line import PROGRAM, answer, refusal
-from windows import write_windows
+from windows import counting_limit, write_windows
 
 import fraccount
 from fraccount import Channel, Model
+from fraccount.scans.sources import open_source
 
 DATA = [2, 0, 8, 3, 1, 4] * 8
 
@@ -47,6 +51,22 @@ def wait_for(condition):
 
 def test_local_processes_give_the_same_digits(file, serial):
     assert answer("scan", file, "--jobs", 2, "--global-significance", "--toys", 2000) == serial.to_dict()
+
+
+def test_a_scanned_cut_is_filled_in_one_pass_and_travels_to_the_workers(tmp_path):
+    with uproot.recreate(tmp_path / "events.root") as events:
+        events.mktree("t", {"x": float}).extend({"x": np.arange(10.0)})
+    tree = 'tree = "events.root:t", variable = "x", cut = "x >= {low}"'
+    (tmp_path / "cut.toml").write_text(
+        f"scan.low = [4, 8]\n[channels.sr]\nedges = [0, 10]\nsignal.s = [1.0]\nbackground.b = [2.0]\ndata = {{ {tree} }}"
+    )
+    result = fraccount.scan(tmp_path / "cut.toml", jobs=2)
+    assert [point.observed for point in result.points] == pytest.approx([*map(counting_limit, (6, 2))], rel=1e-3)
+    source = open_source(str(tmp_path / "cut.toml"), {})
+    source.preload([0, 1], map, None)
+    sent = pickle.dumps(source)
+    (tmp_path / "events.root").write_bytes(b"")
+    assert pickle.loads(sent).model(1).channels[0].data.tolist() == [2]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker can call a local function")

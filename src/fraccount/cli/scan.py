@@ -12,7 +12,7 @@ from fraccount.cli.loading import given as those_given
 from fraccount.cli.loading import reading_keywords
 from fraccount.cli.printing import say, show
 from fraccount.cli.progress import staged_bar
-from fraccount.errors import ComputationError, InputError
+from fraccount.errors import ComputationError, InputError, listing
 
 if TYPE_CHECKING:
     from fraccount.results.scan import Scan
@@ -39,7 +39,7 @@ drawing_options = flags.together(
 )
 
 
-@click.command("scan", cls=flags.Command)
+@click.command("scan", cls=flags.Command, context_settings={"allow_extra_args": True})
 @flags.folder_option("Store each point here at once, resume from here, and write tables, plots and index.html.")
 @flags.option("--patchset", metavar="FILE", help="Workspace: scan the points of this patch set.")
 @flags.option(
@@ -62,6 +62,8 @@ def command(**given: Any) -> None:
     """The limit, CLs and significance at each point of a scan; with -o, also the exclusion plot and its tables."""
     from fraccount.scans.scan import scan
 
+    if extra := click.get_current_context().args:
+        raise InputError(f"scan takes one INPUT, not also {listing(extra, 2)}; put the glob of --patches in quotes")
     if given["titles"] and given["output"] is None:
         raise InputError("--title has no meaning without --output; add that, or leave it out")
     keywords = {**reading_keywords(given), **flags.keywords(given), **those_given(given, (*SHARED, *_OWN))}

@@ -90,16 +90,17 @@ def p_value_scan(result: Scan, *, ax: Axes | None = None) -> Axes:
     least = min(np.nanmin(observed, initial=1e-3), max(np.nanmin(expected, initial=1), 1e-7 if has_data else 1e-23))
     bottom = max(least, 1e-230) ** 1.3 / 3
     ax.set(yscale="log", ylim=(bottom, 1.5), ylabel="Local p-value")
-    sigmas = [z for z in range(1, 38) if _tail(z) > bottom]
-    for z in sigmas:
-        if z == sigmas[-1] or math.log(_tail(z + 1) / _tail(z)) < 0.045 * math.log(bottom):
-            ax.axhline(_tail(z), color=THEORY, lw=0.8, ls=":", zorder=1)
+    last = math.inf
+    for z in range(1, 38):
+        if bottom < _tail(z) < last * bottom**0.045:
+            last = _tail(z)
+            ax.axhline(last, color=THEORY, lw=0.8, ls=":", zorder=1)
             text = f" {z}\N{GREEK SMALL LETTER SIGMA}"
-            ax.text(1, _tail(z), text, transform=ax.get_yaxis_transform(), color=THEORY, va="center", size=13)
+            ax.text(1, last, text, transform=ax.get_yaxis_transform(), color=THEORY, va="center", size=13)
     title = None
     if (found := result.look_elsewhere) and result.global_p_value is not None:
         sign = {"toys": "=", "upcrossings": "\N{ALMOST EQUAL TO}", "bound": "\N{LESS-THAN OR EQUAL TO}"}[found.method]
-        z_text = f" ({found.z:.1f}\N{GREEK SMALL LETTER SIGMA})" if found.z > 0 else ""
+        z_text = f" ({found.z:.1f}\N{GREEK SMALL LETTER SIGMA})" if 0 < found.z < math.inf else ""
         title = f"Global p {sign} {result.global_p_value:.2g}{z_text}"
     ax.legend(title=title, loc="lower right", alignment="left", frameon=True, edgecolor="none", framealpha=0.9)
     return ax

@@ -48,7 +48,7 @@ def contour(result: Scan, *, ax: Axes | None = None) -> Axes:
     for label, chosen, marker, face in kinds:
         if chosen.any():
             shown[label] = ax.plot(x[chosen], y[chosen], marker, ms=size, mec=_GRID, mfc=face, mew=0.8, zorder=2)[0]
-    _leave_room(ax, y, 0.36)
+    _leave_room(ax, y, 0.36 if len(shown) <= 4 else 0.52)
     title = f"Exclusion at {100 * result.cl:.10g}% CL"
     ax.legend(shown.values(), shown, title=title, loc="upper left", ncols=2, alignment="left")
     return ax

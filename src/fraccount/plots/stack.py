@@ -156,7 +156,7 @@ def _draw_ratio(
     excess = np.nan_to_num(signal * inverse)
     if signal.any():
         ax.stairs(1 + excess, edges, baseline=None, color=SIGNAL_COLOUR, linewidth=1.6)
-    reach = max(float(np.quantile(error, 0.9)), float(np.quantile(np.abs(excess), 0.95)))
+    reach = max(float(np.quantile(error, 0.9)), float(np.abs(excess).max()))
     ratio = np.full(len(background), np.nan) if data is None else data * inverse
     if data is not None and np.isfinite(ratio).any():
         spans = np.abs(ratio - 1) + poisson_errors(data)[0] * inverse
@@ -194,7 +194,7 @@ def _dress_panel(ax: Axes, title: str) -> None:
     ax.set_ylabel(title, loc="center", fontsize="medium")
     ax.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
     ax.yaxis.set_minor_locator(NullLocator())
-    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.yaxis.set_major_formatter("{x:.10g}")  # A common power of ten would run into the panel above.
 
 
 def _dress_x_axes(panels: Sequence[Axes], spectrum: Spectrum) -> None:

@@ -6,7 +6,6 @@ import math
 import re
 import unicodedata
 from numbers import Integral, Real
-from pathlib import Path
 
 from fraccount.results.table import Cell, Table, printable, shown
 
@@ -26,12 +25,6 @@ _TEX = {
     "\N{SCRIPT SMALL L}": r"$\ell$",
 }
 _TEX_CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega")
-
-
-def write_tables(folder: Path, stem: str, table: Table) -> None:
-    """Write STEM.csv and STEM.tex into the scratch folder of `atomic.staged`."""
-    (folder / f"{stem}.csv").write_text(as_csv(table), encoding="utf-8", newline="")
-    (folder / f"{stem}.tex").write_text(as_latex(table), encoding="utf-8")
 
 
 def as_csv(table: Table) -> str:
