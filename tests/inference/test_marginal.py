@@ -166,3 +166,16 @@ def test_impacts_rank_the_sources_by_the_limit_without_each():
 def test_a_free_factor_has_no_prior_to_average_over():
     with pytest.raises(InputError, match=r"free 'norm'.*--systematics profile"):
         upper_limit(model(S, B, N, Systematic("norm", free=True, samples="b")), systematics="marginal")
+
+
+def test_impacts_hold_a_fitted_source_at_its_fitted_value():
+    channels = [Channel("sr", signal=[10], background=[20], data=[30]), Channel("cr", background=[1e5], data=[1.5e5])]
+    result = fraccount.impacts(Model(channels, [Systematic("norm", free=True, samples="background")]))
+    assert result.sources[0].impact == pytest.approx(0, abs=0.01)
+
+
+def test_holding_the_free_factor_keeps_the_fit():
+    sources = Systematic("norm", free=True, samples="b"), Systematic("lumi", lognormal=1.1)
+    uncertain = model(S, with_errors(B, B / 5), N, *sources, mc_statistics=True)
+    result = cls(uncertain, fix={"norm": 1, "mc_statistics*": 1})
+    assert (result.method["systematics"], result.method["fitted_parameters"]) == ("profile", 1)

@@ -5,6 +5,9 @@ from dataclasses import replace
 from typing import Unpack
 
 from fraccount.errors import InputError
+from fraccount.inference.fitting import FittingCalculator
+from fraccount.inference.pulls import impacts_on_mu
+from fraccount.inference.settings import with_fitted_bin_errors
 from fraccount.inference.setup import Setup, prepare
 from fraccount.inference.solving import solve_limit
 from fraccount.model.model import Model
@@ -21,8 +24,6 @@ def impacts(model: Model, *, on: str = "limit", cl: float | None = None, **optio
     if on not in ("limit", "mu"):
         raise InputError(f"impacts cannot be on {on!r}; give 'limit' or 'mu'")
     if on == "mu":
-        from fraccount.inference.pulls import impacts_on_mu
-
         return impacts_on_mu(prepare(model, {**options, "cl": cl}, "impacts on mu"))
     setup = prepare(model, {**options, "cl": cl}, "impacts")
     alpha, rule, calculator = 1 - setup.options.cl, setup.options.rule, setup.calculator()
@@ -41,12 +42,19 @@ def impacts(model: Model, *, on: str = "limit", cl: float | None = None, **optio
 
 
 def _each_held(setup: Setup) -> Iterator[tuple[str, Model]]:
-    """Each source's name, with the model that lacks it."""
-    model = setup.model
+    """Each source's name, with the model that lacks it. A fitted source is held where the band assumes it."""
+    model, values = setup.model, {}
+    if setup.fitted:
+        model = with_fitted_bin_errors(model)
+        if setup.options.expected == "postfit":
+            fits = FittingCalculator(setup)
+            names = [one.name for one in fits.likelihood.parameters]
+            values = dict(zip(names, fits.observed.at(0.0).point.tolist(), strict=True))
     for name in dict.fromkeys(one.source for one in model.parameters if not one.fixed):
-        yield (
-            name,
-            model.replace(parameters=[replace(p, fixed=True) if p.source == name else p for p in model.parameters]),
-        )
+        fewer = [
+            replace(one, fixed=True, nominal=values.get(one.name, one.nominal)) if one.source == name else one
+            for one in model.parameters
+        ]
+        yield name, model.replace(parameters=fewer)
     if any(channel.mc_statistics for channel in model.channels):
         yield "mc_statistics", model.replace(channels=[one.replace(mc_statistics=False) for one in model.channels])

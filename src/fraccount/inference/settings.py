@@ -58,7 +58,7 @@ def settled(model: Model, given: Mapping[str, Any], command: str) -> tuple[Model
         chosen["systematics"] = "profile"
     chosen.setdefault("systematics", "profile" if free_names(model) else model.treatment)
     if chosen["fix"] and chosen["systematics"] == "profile":  # The bin errors are parameters then, and can be held.
-        model = _without_bin_errors(with_bin_parameters(model))
+        model = with_fitted_bin_errors(model)
     model = held(model, chosen["fix"], where)
     free = free_names(model)
     if chosen.get("no_background") and "weights" not in chosen:
@@ -83,6 +83,11 @@ def settled(model: Model, given: Mapping[str, Any], command: str) -> tuple[Model
 def free_names(model: Model) -> list[str]:
     """The parameters that only the data constrain."""
     return [one.name for one in model.parameters if one.constraint == "free" and not one.fixed]
+
+
+def with_fitted_bin_errors(model: Model) -> Model:
+    """The model with parameters in the place of `mc_statistics`."""
+    return _without_bin_errors(with_bin_parameters(model))
 
 
 def _without_bin_errors(model: Model) -> Model:
