@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from fraccount.errors import Notice
 from fraccount.inference.calculator import Discovery, Levels, Outcome
@@ -38,7 +38,8 @@ class AsymptoticCalculator(FittingCalculator):
             profile = self._fitted_background if outcome is None else self.background
             distances[place] = distance = math.sqrt(2 * max(profile.at(mu).value, 0.0))
             z[place] = self._excess(mu, distance) if outcome is None else ndtri(outcome)
-        return Levels(ndtr(z - distances), ndtr(z), np.full(len(outcomes), _ERROR))
+        logs = log_ndtr(np.array([z - distances, z]))
+        return Levels(np.exp(logs[0]), np.exp(logs[1]), np.full(len(outcomes), _ERROR), logs)
 
     def discovery(self, *, expected: bool) -> Discovery:
         """z = sqrt(q0), which is 0 for a deficit."""

@@ -82,7 +82,7 @@ class Errors:
 def errors_of(fit: Fitted, least: float | None) -> Errors:
     """The errors of a fit whose strength was free above `least`, or was held if that is None."""
     likelihood, points, data = fit.likelihood, fit.point[None], fit.data
-    jacobian, hessian = fit.hessian()
+    jacobian, hessian = fit.hessian(1e-3)
     ratios = (data.counts + likelihood.padding) / (fit.means + likelihood.padding)
     gradient = likelihood.backward(jacobian[None], (1 - ratios) * data.seen)
     slopes = np.abs(gradient + (points - data.centres) * likelihood.precisions(points, data))[0]
@@ -92,7 +92,16 @@ def errors_of(fit: Fitted, least: float | None) -> Errors:
     pressed[0] &= least is not None
     free = ~pressed & np.append(least is not None, np.ones(len(inside) - 1, dtype=bool))
     covariance, undetermined = np.zeros(hessian.shape), np.zeros(len(free), dtype=bool)
-    covariance[np.ix_(free, free)], undetermined[free] = pseudo_inverse(hessian[np.ix_(free, free)], 1e-9)
+    # Many events make a true eigenvalue as small as the rounding of a degenerate one, so that these are sought apart.
+    loose = free & np.isinf(likelihood.widths)
+    changes = jacobian[data.seen[: likelihood.bins]][:, loose] / np.maximum(
+        np.abs(jacobian[:, loose]).max(axis=0), 1e-300
+    )
+    changes /= np.maximum(np.abs(changes).max(axis=1, keepdims=True, initial=0), 1e-300)
+    degenerate = pseudo_inverse(changes.T @ changes, 1e-10)[1].any()
+    covariance[np.ix_(free, free)], undetermined[free] = pseudo_inverse(
+        hessian[np.ix_(free, free)], 1e-8 if degenerate else 1e-14
+    )
     errors = np.sqrt(np.diagonal(covariance))
     errors[pressed] = 1 / (slopes + np.sqrt(slopes**2 + curvatures))[pressed]
     return Errors(fit, covariance, errors, pressed, undetermined)

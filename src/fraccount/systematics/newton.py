@@ -17,6 +17,8 @@ TOLERANCE = 1e-9
 """A fit ends after a step that promises less than this in -2 ln L."""
 ROUGH = 0.05
 """Down to this promise, the Hessian has of the rates' second derivatives only the interpolations' positive bends."""
+_STRAIGHT = 6
+"""The number of steps after which they turn into parabolas."""
 _STALLED = 1e-5
 """A step that promises less than this may gain nothing, through rounding."""
 _SMOOTHER = [(10.0**-k, max(10.0 ** -(0.5 + k / 2), SOFTNESS)) for k in range(1, 8)]
@@ -55,14 +57,18 @@ def minimise(
             left = np.flatnonzero(~converged[rows] | (tolerance < ROUGH))
             for some in (left[first : first + size] for first in range(0, len(left), size)):
                 values[rows][some], converged[rows][some] = search.descend(tolerance, 30, some)
-        failed = np.flatnonzero(~converged)
-        for some in (failed[first : first + size] for first in range(0, len(failed), size)):
-            restart = np.where(np.isfinite(values[some, None]), points[some], likelihood.nominal)
-            search = _Search(likelihood, data[some], np.clip(restart, low[some], high[some]), low[some], high[some])
-            for barrier, softness in _SMOOTHER:
-                search.descend(barrier / 10, 40, barrier=barrier, softness=softness)
-            values[some], converged[some] = search.descend(tolerance, 100)
-            points[some] = search.points
+        # Softer corners raise rates, so that a fit may then stray where the true ones are negative.
+        for softer in (True, False):
+            failed = np.flatnonzero(~converged)
+            for some in (failed[first : first + size] for first in range(0, len(failed), size)):
+                start = np.where(softer & np.isfinite(values[some, None]), points[some], likelihood.nominal)
+                start[:, 0] = points[some, 0] if softer else starts[some, 0]
+                search = _Search(likelihood, data[some], np.clip(start, low[some], high[some]), low[some], high[some])
+                for barrier, softness in _SMOOTHER:
+                    search.descend(barrier / 10, 40, barrier=barrier, softness=softness if softer else SOFTNESS)
+                reached, converged[some] = search.descend(tolerance, 200)
+                values[some] = np.where(converged[some], reached, np.minimum(reached, values[some]))
+                points[some] = search.points
     return Minima(points, values, converged)
 
 
@@ -91,7 +97,7 @@ class _Search:
         all_means[some] = likelihood.means(self.points[some], softness)
         values[some] = likelihood.value(self.points[some], all_means[some], self._data[some], barrier)
         converged, rows = np.zeros(len(values), dtype=bool), some[np.isfinite(values[some])]
-        for _ in range(iterations):
+        for iteration in range(iterations):
             if not rows.size:
                 break
             data, points, duals = self._data[rows], self.points[rows], self._duals[rows]
@@ -115,9 +121,18 @@ class _Search:
             done = (promised < tolerance) & ~leaving & self._started
             slopes = (gradients * steps).sum(axis=1)
 
+            turns = np.zeros(steps.shape)
+            if iteration >= _STRAIGHT:
+                # In a narrow, bent valley, a second-order term keeps the means where the straight step promised them.
+                missed = (likelihood.means(points + steps / 10, softness) - all_means[rows] - growth * means / 10) * 100
+                pushes = likelihood.backward(jacobian, duals / means * data.seen * missed)
+                turns = np.nan_to_num(rough_steps(pushes, convex, low - points - steps, high - points - steps)[0])
+
             lengths, pending = np.ones(len(rows)), np.arange(len(rows))
             for _ in range(25):
-                trial = np.clip(points[pending] + lengths[pending, None] * steps[pending], low[pending], high[pending])
+                length = lengths[pending, None]
+                trial = points[pending] + length * (steps[pending] + length * turns[pending])
+                trial = np.clip(trial, low[pending], high[pending])
                 reached = likelihood.means(trial, softness)
                 value, before = likelihood.value(trial, reached, data[pending], barrier), values[rows[pending]]
                 gain = lengths[pending] * np.minimum(slopes[pending], 0)

@@ -48,14 +48,18 @@ class Fitted:
         """The bins that have events, though none are expected."""
         return (self.means <= 3 * self.likelihood.padding) & (self.data.counts[0] > 1e3 * self.likelihood.padding)
 
-    def hessian(self) -> tuple[Floats, Floats]:
-        """The jacobian of the bins' rates, and the Hessian of -ln L."""
+    def hessian(self, least: float = 0.0) -> tuple[Floats, Floats]:
+        """The jacobian of the bins' rates, and the Hessian of -ln L.
+
+        Where the fit holds a rate at 0, that wall is as steep as if the rate were `least` times its usual value.
+        """
         likelihood, points = self.likelihood, self.point[None]
         means = np.maximum(likelihood.means(points) + likelihood.padding, 1e-3 * likelihood.padding)
         ratios = (self.data.counts + likelihood.padding) / means
         jacobian, bends = likelihood.derivatives(points, (1 - ratios) * self.data.seen)
         precisions = likelihood.precisions(points, self.data)
-        convex = likelihood.information(jacobian, ratios / means * self.data.seen, precisions).dense()[0]
+        walled = np.where(self.data.counts > 0, means, np.maximum(means, least * likelihood.usual))
+        convex = likelihood.information(jacobian, ratios / walled * self.data.seen, precisions).dense()[0]
         return jacobian[0], convex if bends is None else convex + bends[0]
 
     def path(self) -> Floats:
@@ -91,7 +95,12 @@ class Profile:
             start = (
                 self.likelihood.nominal if mu == 0 else (self.best if mu > self.best.mu / 2 > 0 else self.at(0.0)).point
             )
-            self._fits[mu] = self._fit(np.append(mu, start[1:]), free=False)
+            try:
+                self._fits[mu] = self._fit(np.append(mu, start[1:]), free=False)
+            except ComputationError:
+                if self._best is None:
+                    raise
+                self._fits[mu] = self._approach(self._best, mu)
         return self._fits[mu]
 
     @property
@@ -111,8 +120,14 @@ class Profile:
         return float(minimise(self.likelihood, self.data, start, np.arange(len(start)) == 0, 0.0, ROUGH).values[0])
 
     def beside(self, fit: Fitted, path: Floats, mu: float) -> Fitted:
-        """The fit at this strength that starts from another fit, moved along its `path`."""
-        return self._fit(np.append(mu, (fit.point + (mu - fit.mu) * path)[1:]), free=False)
+        """The fit at this strength that starts from another fit, moved along its `path` as far as that helps."""
+        starts = np.clip(
+            fit.point + np.outer([1, 0.1, 0], (mu - fit.mu) * path), self.likelihood.low, self.likelihood.high
+        )
+        starts[:, 0] = mu
+        with np.errstate(all="ignore"):
+            values = self.likelihood.value(starts, self.likelihood.means(starts), self.data)
+        return self._fit(starts[values.argmin()], free=False)
 
     def against(self, mu: float) -> tuple[Fitted, Fitted]:
         """The fit at this strength, and a best fit that is no worse even if the likelihood has several maxima."""
@@ -120,6 +135,14 @@ class Profile:
         if fit.value < best.value - 1e-6:
             best = self._fit(fit.point, free=True)
         return fit, best
+
+    def _approach(self, fit: Fitted, mu: float) -> Fitted:
+        """The fit at a strength that is too far to be reached at once, by way of ever farther ones."""
+        ends = np.array([max(fit.mu, 0.0), mu]) + self.likelihood.scale
+        count = min(int(3 * abs(math.log(ends[1] / ends[0]))) + 4, 60)
+        for strength in [*(np.geomspace(*ends, count)[1:-1] - self.likelihood.scale), mu]:
+            fit = self.beside(fit, fit.path(), float(strength))
+        return fit
 
     def _fit(self, start: Floats, *, free: bool) -> Fitted:
         held = np.append(not free, np.zeros(len(start) - 1, dtype=bool))
@@ -135,7 +158,7 @@ class Profile:
         return Fitted(self.likelihood, self.data, found.points[0], float(found.values[0]))
 
 
-def pseudo_inverse(hessian: Floats, least: float = 1e-12) -> tuple[Floats, Mask]:
+def pseudo_inverse(hessian: Floats, least: float = 1e-14) -> tuple[Floats, Mask]:
     """The inverse within the directions of positive curvature, and the parameters that have a part in the others."""
     diagonal = np.diagonal(hessian)
     units = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
