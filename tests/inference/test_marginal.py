@@ -169,7 +169,7 @@ def test_a_free_factor_has_no_prior_to_average_over():
 
 
 def test_impacts_hold_a_fitted_source_at_its_fitted_value():
-    channels = [Channel("sr", signal=[10], background=[20], data=[30]), Channel("cr", background=[1e5], data=[1.5e5])]
+    channels = [Channel("sr", signal=[10], background=[2e3], data=[3e3]), Channel("cr", background=[1e7], data=[1.5e7])]
     result = fraccount.impacts(Model(channels, [Systematic("norm", free=True, samples="background")]))
     assert result.sources[0].impact == pytest.approx(0, abs=0.01)
 
