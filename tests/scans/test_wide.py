@@ -56,10 +56,14 @@ def test_local_processes_give_the_same_digits(file, serial):
 def test_a_scanned_cut_is_filled_in_one_pass_and_travels_to_the_workers(tmp_path):
     with uproot.recreate(tmp_path / "events.root") as events:
         events.mktree("t", {"x": float}).extend({"x": np.arange(10.0)})
-    tree = 'tree = "events.root:t", variable = "x", cut = "x >= {low}"'
-    (tmp_path / "cut.toml").write_text(
-        f"scan.low = [4, 8]\n[channels.sr]\nedges = [0, 10]\nsignal.s = [1.0]\nbackground.b = [2.0]\ndata = {{ {tree} }}"
-    )
+    (tmp_path / "cut.toml").write_text("""
+        scan.low = [4, 8]
+        [channels.sr]
+        edges = [0, 10]
+        signal.s = [1.0]
+        background.b = [2.0]
+        data = { tree = "events.root:t", variable = "x", cut = "x >= {low}" }
+    """)
     result = fraccount.scan(tmp_path / "cut.toml", jobs=2)
     assert [point.observed for point in result.points] == pytest.approx([*map(counting_limit, (6, 2))], rel=1e-3)
     source = open_source(str(tmp_path / "cut.toml"), {})

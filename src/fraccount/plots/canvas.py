@@ -55,5 +55,6 @@ def name_ticks(ax: Axes, places: Sequence[float], names: Sequence[str]) -> None:
     """Names in place of numbers on the x axis, slanted if they would touch."""
     crowded = len(names) * max(map(len, names)) > 48
     slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    ax.set_xticks(places, names, **slant | ({"fontsize": "x-small"} if len(names) > 12 else {}))
+    size: dict[str, Any] = {"fontsize": "x-small"} if len(names) > 12 else {}
+    ax.set_xticks(places, names, **slant, **size)
     ax.tick_params(axis="x", which="minor", bottom=False, top=False)

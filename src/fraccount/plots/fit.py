@@ -68,7 +68,7 @@ def fitted_yields(result: Fit, name: str | None = None, *, ax: Axes | None = Non
     if name is None:
         every = list(result.yields.values())
         totals = np.array([[*(rows.sum() for rows in _columns(one)[:-1]), one.after.error] for one in every]).T
-        lowest = _draw_yields(ax, np.arange(len(every) + 1) - 0.5, totals)
+        lowest = _draw_yields(ax, np.arange(len(every) + 1, dtype=np.float64) - 0.5, totals)
         if len(every) <= 50:
             name_ticks(lowest, range(len(every)), [escape(channel, 32) for channel in result.yields])
         return ax

@@ -106,6 +106,7 @@ def _serve(function: Callable[[Any], Any], line: Connection, other_end: Connecti
     with suppress(EOFError, ConnectionError):
         while True:
             item = line.recv()
+            answer: tuple[Any, Exception | None]
             try:
                 answer = function(item), None
             except Exception as error:
