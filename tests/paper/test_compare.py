@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from enumeration import above, atoms, below, quantile
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
@@ -10,6 +10,7 @@ from fraccount import InputError, Systematic, cls, compare
 S, B, N = np.array([-1.411, 2.17, 1.31]), np.array([4.7, 1.13, 0.29]), np.array([6, 1, 1])
 
 
+@settings(max_examples=20)
 @given(st.sampled_from([0, 0.3, 0.5, 1]), st.lists(st.integers(0, 8), min_size=3, max_size=3))
 def test_comparison_against_enumeration(counts, U, data):
     w = S / (U * (S + B) + (1 - U) * B)

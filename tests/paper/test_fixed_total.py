@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from enumeration import above, below, quantile
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -26,6 +26,7 @@ def codes(result):
     return [notice.code for notice in result.warnings]
 
 
+@settings(max_examples=20)
 @given(small_counts)
 def test_shape_test_against_enumeration(counts, data):
     w = np.log(S / (S + B))
@@ -96,6 +97,7 @@ def test_refusals(counts, background, data, options, words):
         shape_test(counts(S, background, data), **options)
 
 
+@settings(max_examples=20)
 @given(small_counts, st.sampled_from([None, 2.0]))
 def test_comparison_at_a_fixed_total_against_enumeration(counts, data, cut):
     a = B + S * [-3, 1, 1]

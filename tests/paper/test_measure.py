@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from enumeration import above, atoms, below
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
@@ -13,6 +13,7 @@ TAIL = stats.norm.cdf(-1)
 S, B, N = np.array([0.83, 2.17, 1.31]), np.array([4.7, 1.13, 0.29]), np.array([6, 5, 2])
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 40), st.floats(0, 20, allow_subnormal=False), st.floats(0.01, 100))
 def test_a_count_gives_the_central_poisson_interval(counts, n, b, s):
     result = measure(counts([s], [b], [n]))

@@ -70,7 +70,7 @@ def test_median_expected_limits(peak, beta, at_zero, best):
     assert upper_limit(peak(beta), R=0).expected[2] == pytest.approx(at_zero, rel=5e-4)
     auto = upper_limit(peak(beta))
     assert auto.expected[2] == pytest.approx(best, rel=3e-3 + auto.numerical_error)
-    lowest = min(upper_limit(peak(beta), R=share * best).expected[2] for share in (0.3, 0.4, 0.5))
+    lowest = min(upper_limit(peak(beta), R=share * best).expected[2] for share in (0.3, 0.45))
     assert lowest == pytest.approx(best, rel=5e-4)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fraccount import Channel, Model, Shape, Systematic, cls, compare, measure, shape_test, significance, upper_limit
+from fraccount import Channel, Model, Shape, Systematic, compare, measure, shape_test, significance, upper_limit
 
 CANDIDATES = np.array([72.3, 78.1, 84.4, 88.2, 89.6, 90.3, 91.9, 97.5, 104.2]) + 0.00125
 SIGNALS = {
@@ -21,9 +21,9 @@ def model(signal, bins=None, errors=()):
 
 
 def numbers(model):
-    limit, levels, shape = upper_limit(model, R=2), cls(model, R=2), shape_test(model)
+    limit, shape = upper_limit(model, R=2), shape_test(model)
     tests = significance(model, R=2).p_value, compare(model).cl_a, shape.cl_sb
-    return [limit.observed, *limit.expected, levels.cls, *tests, measure(model).interval[1]]
+    return [limit.observed, *limit.expected, *tests, measure(model).interval[1]]
 
 
 @pytest.mark.parametrize("signal", SIGNALS)

@@ -48,6 +48,9 @@ def measure(model: Model, **options: Unpack[Keywords]) -> Measurement:
         from fraccount.inference.fit import best_strength
 
         found = _Estimate(*best_strength(setup))
+        if found.mu <= found.interval[0]:
+            message = f"The signal strength rests at {found.mu:.4g}, the least that the input or its rates allow."
+            notices.append(Notice("strength-at-bound", message))
     else:
         if setup.in_force.get("R") == "auto":
             setup = replace(setup, options=replace(setup.options, R="rate"))

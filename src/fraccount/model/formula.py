@@ -50,4 +50,5 @@ def second_derivatives(term: Term, values: Mapping[str, Floats]) -> Floats:
         step = 1e-5 * np.maximum(np.abs(value), 1e-3)
         above, below = (evaluate(term, {**values, name: value + sign * step})[1] for sign in (1, -1))
         rows.append([(above[other] - below[other]) / (2 * step) for other in values])
-    return np.nan_to_num(np.moveaxis(np.array(rows), 2, 0), nan=0.0, posinf=0.0, neginf=0.0)
+    curvatures: Floats = np.nan_to_num(np.moveaxis(np.array(rows), 2, 0), nan=0.0, posinf=0.0, neginf=0.0)
+    return curvatures

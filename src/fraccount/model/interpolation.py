@@ -21,14 +21,16 @@ def ramp(u: Floats, region: Floats | float) -> Floats:
     """A smooth |u|: u step(u / region), with step(v) = v (15 - 10 v^2 + 3 v^4) / 8 for |v| < 1 and sign(v) beyond."""
     v = np.minimum(np.maximum(u / region, -1.0), 1.0)
     square = v * v
-    return u * v * (1.875 + square * (0.375 * square - 1.25))
+    size: Floats = u * v * (1.875 + square * (0.375 * square - 1.25))
+    return size
 
 
 def ramp_slope(u: Floats, region: Floats | float) -> Floats:
     """The derivative of `ramp`: v (30 - 40 v^2 + 18 v^4) / 8 for |v| < 1, and sign(v) beyond."""
     v = np.minimum(np.maximum(u / region, -1.0), 1.0)
     square = v * v
-    return v * (3.75 + square * (2.25 * square - 5.0))
+    slope: Floats = v * (3.75 + square * (2.25 * square - 5.0))
+    return slope
 
 
 def joining_polynomial(log_down: Floats, log_up: Floats) -> Floats:

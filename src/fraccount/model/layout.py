@@ -74,7 +74,8 @@ def _declared(edges: Any, found: tuple[Axis, ...], where: str) -> tuple[Axis, ..
 
 def _bare(parts: Sequence[Part], where: str) -> Binning:
     """Numbered bins, or the cells of a table, as many as the first array has."""
-    arrays = [part for part in parts if isinstance(part, Histogram)] or [p for p in parts if isinstance(p, Points)]
+    arrays: list[Histogram | Points] = [part for part in parts if isinstance(part, Histogram)]
+    arrays = arrays or [part for part in parts if isinstance(part, Points)]
     if not arrays:
         raise InputError(f"{where} has no histogram to take its bins from; give it edges, or a range to be unbinned")
     tables = [part for part in arrays if np.ndim(part.values) > 1]

@@ -27,7 +27,8 @@ def tolerance(edges: Floats) -> Floats:
     """How far each edge may be off by rounding to float32: never more than 2% of the bins beside it."""
     widths = np.diff(edges)
     beside = np.minimum(np.append(widths, math.inf), np.append(math.inf, widths))
-    return np.minimum(3e-7 * float(np.abs(edges[np.isfinite(edges)]).max(initial=0)), 0.02 * beside)
+    slack: Floats = np.minimum(3e-7 * float(np.abs(edges[np.isfinite(edges)]).max(initial=0)), 0.02 * beside)
+    return slack
 
 
 def in_bins(part: Part, binning: Binning) -> Contents:
@@ -57,9 +58,8 @@ def in_bins(part: Part, binning: Binning) -> Contents:
     if isinstance(part, Points):
         if np.isnan(part.x).any():
             raise InputError(f"{part.origin} has a point at NaN; mend the graph")
-        return Contents(
-            **{**vars(_filled(Candidates((part.x,), part.values, part.origin), binning)), "variances": None}
-        )
+        filled = _filled(Candidates((part.x,), part.values, part.origin), binning)
+        return Contents(filled.values, None, filled.below, filled.above)
     if isinstance(part, Candidates):
         return _filled(part, binning)
     return _without_flow(np.pad(shapes.binned(part, [axis.edges for axis in binning.axes]), 1), None, binning)

@@ -52,7 +52,8 @@ def panels(function: Callable[..., Any], edges: Floats, where: str) -> tuple[Flo
 
     def rule(low: Floats, high: Floats) -> Floats:
         nodes = low[:, None] + (high - low)[:, None] * _NODES
-        return (high - low) * (evaluate(function, [nodes], where) @ _WEIGHTS)
+        integrals: Floats = (high - low) * (evaluate(function, [nodes], where) @ _WEIGHTS)
+        return integrals
 
     even = np.linspace(edges[0], edges[-1], PANELS + 1)[1:-1]
     after = np.searchsorted(edges, even)

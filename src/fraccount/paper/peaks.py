@@ -81,7 +81,10 @@ class Peak:
         """The background events per unit of weight: beta / w times the signal's density."""
         weights = within("w", w, 0, 1)
         events = one("beta", beta) * self.signal_density(weights)
-        return np.divide(events, weights, out=np.full(weights.shape, math.inf if beta else 0.0), where=weights > 0)
+        density: Floats = np.divide(
+            events, weights, out=np.full(weights.shape, math.inf if beta else 0.0), where=weights > 0
+        )
+        return density
 
     def moments(self, *, rate: float = 1.0, beta: float = 0.0) -> Moments:
         """For `rate` signal events: rate <w> and rate <w^2>. For the background: beta and beta <w>."""

@@ -63,7 +63,8 @@ def _product(rates: Floats) -> Floats:
 
 
 def _weight(s: Floats, b: Floats) -> Floats:
-    return np.divide(s, s + 2 * b.clip(0), out=np.zeros(s.shape), where=s > 0)
+    weight: Floats = np.divide(s, s + 2 * b.clip(0), out=np.zeros(s.shape), where=s > 0)
+    return weight
 
 
 def _edges(bins: int | ArrayLike, xi: Floats, signal: Floats) -> Floats:

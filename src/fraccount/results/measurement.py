@@ -18,6 +18,6 @@ class Measurement(Result):
 
 @summary.register
 def _tables(result: Measurement) -> list[Table]:
-    row = ("observed", result.mu, *result.interval) if result.interval else None
-    rows = [row or ("expected", 1.0, *(result.expected_interval or ()))]
+    low, high = result.interval or result.expected_interval or (None, None)
+    rows = [("observed", result.mu, low, high) if result.interval else ("expected", 1.0, low, high)]
     return [Table("Signal strength with its 68% interval", ("", "mu", "from", "to"), rows)]

@@ -26,7 +26,7 @@ def assumed(model: Model, truth: Spectra, rates: Rates, point: Floats, rng: np.r
     }
     channels = []
     for channel, bins, both in zip(model.channels, model.slices, rates.by_sample([rates.nominal, point]), strict=True):
-        samples = [_rescaled(one, *both[one.name], jitter[one.signal][bins]) for one in channel.samples]
+        samples = [_rescaled(one, both[one.name], jitter[one.signal][bins]) for one in channel.samples]
         channels.append(channel.replace(samples=samples))
     return model.replace(channels=channels)
 
@@ -50,7 +50,8 @@ def _gamma(rates: Floats, variances: Floats, rng: np.random.Generator) -> Floats
     return factors
 
 
-def _rescaled(sample: Sample, before: Floats, after: Floats, jitter: Floats) -> Sample:
+def _rescaled(sample: Sample, rates: Floats, jitter: Floats) -> Sample:
+    before, after = rates
     ratio = jitter * np.divide(after, before, out=np.ones(len(before)), where=before != 0)
     effects = tuple(
         replace(one, down=one.down * ratio, up=one.up * ratio)
