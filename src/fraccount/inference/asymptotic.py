@@ -26,6 +26,8 @@ class AsymptoticCalculator(FittingCalculator):
     Unless they are `refitted`, the observed levels rest on the band's Asimov data, as under Combine's --noFitAsimov.
     """
 
+    like_peers = True
+
     def __init__(self, setup: Setup, *, tilde: bool = True, refitted: bool = True) -> None:
         super().__init__(setup)
         self._refitted = refitted
@@ -50,24 +52,32 @@ class AsymptoticCalculator(FittingCalculator):
         return Discovery(float(ndtr(-z)), _ERROR, z)
 
     def notices(self) -> Sequence[Notice]:
-        """Adds a warning where the statistic is too skew for the formulas: as skew as a count of few events."""
+        """Adds warnings for a statistic that is as skew as a count of few events, and for a missed maximum."""
         law = for_exclusion(self.background, 2 * self.likelihood.scale).law(self.background.at(0.0))
         variance, third = law.weights**2 @ law.rates + law.variance, np.abs(law.weights) ** 3 @ law.rates
         events = variance**3 / third**2 if third > 0 else 0.0
-        if events >= FEW_EVENTS:
-            return super().notices()
-        message = (
-            f"The result rests on about {events:.2g} background events, too few for the asymptotic formulas: "
-            "their limits can be too tight by up to a quarter. Compare with --calculator fold."
-        )
-        return [*super().notices(), Notice("low-counts", message)]
+        notices = list(super().notices())
+        if events < FEW_EVENTS:
+            message = (
+                f"The result rests on about {events:.2g} background events, too few for the asymptotic formulas: "
+                "their limits can be too tight by up to a quarter. Compare with --calculator fold."
+            )
+            notices.append(Notice("low-counts", message))
+        missed = max(self.background.missed, 0.0 if self.setup.open_data is None else self.observed.missed)
+        if missed > 0.01:
+            message = (
+                "The likelihood has several maxima. To give pyhf's numbers, these fits keep to the nearest, and pass "
+                f"over one that is better by {2 * missed:.2g} in -2 ln L. --calculator fold and toys use that one."
+            )
+            notices.append(Notice("several-maxima", message))
+        return notices
 
     @cached_property
     def _fitted_background(self) -> Profile:
         """The Asimov data behind the observed levels, which are the fitted ones whatever the band assumes."""
         if self.setup.options.expected == "postfit" or not self._refitted:
             return self.background
-        return Profile.asimov(self.likelihood, self.observed.at(0.0).point)
+        return Profile.asimov(self.likelihood, self.observed.at(0.0).point, like_peers=True)
 
     def _excess(self, mu: float, distance: float) -> float:
         """The data's z: sqrt(q_A) - sqrt(q), or (q_A - q) / (2 sqrt(q_A)) for q-tilde beyond q_A."""

@@ -49,8 +49,8 @@ class FittingCalculator:
     sampled = False
     slack = 1.0
     smooth = False
-    least = 0.0
-    """The lowest strength that the best fit of the data may have."""
+    least, like_peers = 0.0, False
+    """How the data are fitted: see `Profile`."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.likelihood = setup, likelihood_of(setup)
@@ -59,7 +59,9 @@ class FittingCalculator:
     def observed(self) -> Profile:
         """The fits of the data that are not hidden."""
         assert self.setup.open_data is not None
-        return Profile(self.likelihood, self.likelihood.observed(self.setup.open_data), self.least)
+        return Profile(
+            self.likelihood, self.likelihood.observed(self.setup.open_data), self.least, like_peers=self.like_peers
+        )
 
     @cached_property
     def background(self) -> Profile:
@@ -68,9 +70,9 @@ class FittingCalculator:
 
     def expected(self, mu: float) -> Profile:
         """The fits of the data expected at this strength, with fitted or nominal parameters as the options say."""
-        if self.setup.options.expected == "prefit":
-            return Profile.asimov(self.likelihood, np.append(mu, self.likelihood.nominal[1:]))
-        return Profile.asimov(self.likelihood, self.observed.at(mu).point)
+        prefit = self.setup.options.expected == "prefit"
+        point = np.append(mu, self.likelihood.nominal[1:]) if prefit else self.observed.at(mu).point
+        return Profile.asimov(self.likelihood, point, like_peers=self.like_peers)
 
     def guess(self, alpha: float, outcome: Outcome) -> float:
         """The asymptotic limit, with a power law for the distance of the Asimov data from a strength."""

@@ -69,7 +69,8 @@ class FoldCalculator(FittingCalculator):
     def discovery(self, *, expected: bool) -> Discovery:
         """P(X >= x) under the fit at 0, for the data's x or for the median under the Asimov data's own strength."""
         profile = self.expected(1.0) if expected else self.observed
-        tangent, null = for_discovery(profile), profile.at(0.0)
+        tangent = for_discovery(profile)
+        null = tangent.low
         # The correction sets in from half a standard deviation to one; nearer than that, the fits almost merge.
         root = math.sqrt(2 * max(null.value - tangent.high.value, 0))
         share = 0.0 if self._gaussian or null.impossible.any() else min(max(2 * root - 1, 0.0), 1.0)

@@ -11,8 +11,12 @@ from fraccount.errors import ComputationError
 from fraccount.systematics.likelihood import Data, Likelihood
 from fraccount.systematics.newton import ROUGH, minimise
 
-_STRAINED = 8.0
-"""Where the fit at 0 is this much worse than the best, in -ln L, it may have led into a lesser maximum."""
+_START = 3.0
+"""The strength, in standard deviations, from which its fit starts."""
+_SAME = 1e-6
+"""Two fits within this of each other in -ln L have found the same maximum."""
+_MOST_MISSED = 2.0
+"""A maximum that is lower than another by more than this is dropped even for the peers' sake."""
 
 
 class InfeasibleError(ComputationError):
@@ -72,47 +76,62 @@ class Fitted:
 
 
 class Profile:
-    """The fits of one data set. Each starts from the fit at 0 or the best, whatever the order of the calls.
+    """The fits of one data set, which do not depend on the order of the calls. The best strength is at least `least`.
 
-    The best strength lies at or above `least`. `origin` is the point that Asimov data were made from.
+    A likelihood may have several maxima. So each fit starts both from the nominal parameters and from the fit at 0
+    or the best fit, and the higher end is kept. With `like_peers` the fits stay local, as pyhf's are: the nominal
+    start is kept, and the best fit is the one that the fit at the tested strength leads to. `missed` is then the most
+    by which another maximum was better, in -ln L.
     """
 
-    def __init__(self, likelihood: Likelihood, data: Data, least: float = 0.0, origin: Floats | None = None) -> None:
-        self.likelihood, self.data, self._least = likelihood, data, least
+    def __init__(self, likelihood: Likelihood, data: Data, least: float = 0.0, *, like_peers: bool = False) -> None:
+        self.likelihood, self.data, self._least, self._like_peers = likelihood, data, least, like_peers
+        self.missed = 0.0
         self._fits: dict[float, Fitted] = {}
         self._best: Fitted | None = None
-        if origin is not None:
-            self._best = self._fits[float(origin[0])] = Fitted(likelihood, data, origin, 0.0)
 
     @classmethod
-    def asimov(cls, likelihood: Likelihood, point: Floats) -> "Profile":
+    def asimov(cls, likelihood: Likelihood, point: Floats, *, like_peers: bool = False) -> "Profile":
         """The fits of the data that are expected at this point."""
-        return cls(likelihood, likelihood.expected(point), origin=point)
+        profile = cls(likelihood, likelihood.expected(point), like_peers=like_peers)
+        profile._best = profile._fits[float(point[0])] = Fitted(likelihood, profile.data, point, 0.0)
+        return profile
 
     def at(self, mu: float) -> Fitted:
         """The fit of the nuisance parameters at this strength."""
         if mu not in self._fits:
-            start = (
-                self.likelihood.nominal if mu == 0 else (self.best if mu > self.best.mu / 2 > 0 else self.at(0.0)).point
-            )
+            near = self._best if mu == 0 else self.best if mu > self.best.mu / 2 else self.at(0.0)
+            starts = np.array([self.likelihood.nominal, *([near.point] if near else [])])
+            starts[:, 0] = mu
             try:
-                self._fits[mu] = self._fit(np.append(mu, start[1:]), free=False)
+                self._fits[mu] = self._fit(starts, free=False)
             except ComputationError:
-                if self._best is None:
+                if near is None:
                     raise
-                self._fits[mu] = self._approach(self._best, mu)
+                self._fits[mu] = self._approach(near, mu)
         return self._fits[mu]
 
     @property
     def best(self) -> Fitted:
         """The fit of all parameters."""
         if self._best is None:
-            null = self.at(0.0)
-            best = self._fit(null.point, free=True)
-            if null.value - best.value > _STRAINED:
-                best = min(best, self._fit(self.likelihood.nominal, free=True), key=lambda fit: fit.value)
-            self._best = null if self._least == 0 and best.mu < 1e-6 * self.likelihood.scale else best
+            null, scale = self.at(0.0), self.likelihood.scale
+            best = self._fit(np.array([np.append(_START * scale, self.likelihood.nominal[1:]), null.point]), free=True)
+            self._best = (
+                null if self._least == 0 and best.mu < 1e-6 * scale and best.value > null.value - _SAME else best
+            )
         return self._best
+
+    def against(self, mu: float) -> tuple[Fitted, Fitted]:
+        """The fit at this strength and the best fit, each tried again from the other where that may help."""
+        fit, best = self.at(mu), self.best
+        if fit.value < best.value - _SAME:
+            best = self._fit(fit.point[None], free=True)
+        elif self._like_peers and mu > best.mu > 0:
+            best = self._fit(np.array([fit.point, best.point]), free=True)
+        elif mu == 0 < best.mu:
+            fit = self._fit(np.array([fit.point, np.append(0.0, best.point[1:])]), free=False)
+        return fit, best
 
     def estimate(self, mu: float) -> float:
         """-ln L at this strength, roughly and quickly; inf if there is no such fit."""
@@ -121,41 +140,36 @@ class Profile:
 
     def beside(self, fit: Fitted, path: Floats, mu: float) -> Fitted:
         """The fit at this strength that starts from another fit, moved along its `path` as far as that helps."""
-        starts = np.clip(
-            fit.point + np.outer([1, 0.1, 0], (mu - fit.mu) * path), self.likelihood.low, self.likelihood.high
-        )
+        likelihood = self.likelihood
+        starts = np.clip(fit.point + np.outer([1, 0.1, 0], (mu - fit.mu) * path), likelihood.low, likelihood.high)
         starts[:, 0] = mu
         with np.errstate(all="ignore"):
-            values = self.likelihood.value(starts, self.likelihood.means(starts), self.data)
-        return self._fit(starts[values.argmin()], free=False)
-
-    def against(self, mu: float) -> tuple[Fitted, Fitted]:
-        """The fit at this strength, and a best fit that is no worse even if the likelihood has several maxima."""
-        fit, best = self.at(mu), self.best
-        if fit.value < best.value - 1e-6:
-            best = self._fit(fit.point, free=True)
-        return fit, best
+            values = likelihood.value(starts, likelihood.means(starts), self.data)
+        return self._fit(starts[[values.argmin()]], free=False)
 
     def _approach(self, fit: Fitted, mu: float) -> Fitted:
         """The fit at a strength that is too far to be reached at once, by way of ever farther ones."""
         ends = np.array([max(fit.mu, 0.0), mu]) + self.likelihood.scale
         count = min(int(3 * abs(math.log(ends[1] / ends[0]))) + 4, 60)
-        for strength in [*(np.geomspace(*ends, count)[1:-1] - self.likelihood.scale), mu]:
+        for strength in [*(np.geomspace(ends[0], ends[1], count)[1:-1] - self.likelihood.scale), mu]:
             fit = self.beside(fit, fit.path(), float(strength))
         return fit
 
-    def _fit(self, start: Floats, *, free: bool) -> Fitted:
-        held = np.append(not free, np.zeros(len(start) - 1, dtype=bool))
-        found = minimise(self.likelihood, self.data, start, held, self._least)
-        if not found.converged[0]:
-            which = "of the signal strength" if free else f"at the signal strength {start[0]:.6g}"
-            if math.isinf(found.values[0]):
+    def _fit(self, starts: Floats, *, free: bool) -> Fitted:
+        held = (np.arange(starts.shape[1]) == 0) & (not free)
+        found = minimise(self.likelihood, self.data[np.zeros(len(starts), dtype=np.int64)], starts, held, self._least)
+        values = np.where(found.converged, found.values, np.inf)
+        if not found.converged.any() or found.values.min() < values.min() - 0.01:
+            which = "of the signal strength" if free else f"at the signal strength {starts[0, 0]:.6g}"
+            if np.isinf(found.values).all():
                 raise InfeasibleError(f"the fit {which} finds no parameters at which all rates are at or above 0")
             raise ComputationError(
                 f"the fit {which} did not converge; look for free factors that the data do not determine, "
                 "and bound or fix them"
             )
-        return Fitted(self.likelihood, self.data, found.points[0], float(found.values[0]))
+        row = int(np.argmax(values < values.min() + (_MOST_MISSED if self._like_peers else _SAME)))
+        self.missed = max(self.missed, float(values[row] - values.min()))
+        return Fitted(self.likelihood, self.data, found.points[row], float(values[row]))
 
 
 def pseudo_inverse(hessian: Floats, least: float = 1e-14) -> tuple[Floats, Mask]:
