@@ -240,3 +240,10 @@ def test_every_public_card_gives_a_model_or_a_refusal_with_its_line(real):
 def test_large_bin_errors_on_morphed_templates_are_warned_about(tmp_path, variance, codes):
     model = load(write_card(tmp_path, SHAPES + "jes shape - 1 -\n* autoMCStats 0", variance=variance))
     assert [notice.code for notice in model.channels[0].notices] == codes
+
+
+def test_under_blind_the_data_need_not_exist(tmp_path):
+    card = write_card(tmp_path, SHAPES, {name: one for name, one in TEMPLATES.items() if "data_obs" not in name})
+    assert {channel.data for channel in load(card, blind=True).channels} == {None}
+    with pytest.raises(InputError, match="data_obs"):
+        load(card)

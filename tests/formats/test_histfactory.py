@@ -78,3 +78,11 @@ def test_every_public_file_gives_a_model_or_a_refusal(real):
             refusals.append(str(error))
     assert models >= 15
     assert all(str(real) in message for message in refusals)
+
+
+def test_under_blind_the_data_need_not_exist(top):
+    for path in top.parent.glob("*.xml"):
+        path.write_text(path.read_text().replace('<Data HistoName="', '<Data HistoName="sealed'))
+    assert {channel.data for channel in load(top, blind=True).channels} == {None}
+    with pytest.raises(InputError, match="no object 'sealed"):
+        load(top)

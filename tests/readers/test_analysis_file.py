@@ -219,10 +219,20 @@ def test_the_limit_on_sources(tmp_path, monkeypatch):
 
 
 TWICE = DECLARED.replace('"dy_*.root:Events"', '["dy_*.root:Events", "./dy_0.root:Events"]')
+HALVES = """
+samples.n = {{ role = "data", tree = "data.root:Events", variable = "pt[0]" }}
+samples.b = {{ role = "background", shape = "flat", events = 70 }}
+channels.low.{0} = [0, 50]
+channels.high.{0} = [50, 100]
+"""
 WARNINGS = [
     (DECLARED, None),
     (DECLARED + "weight = ''\n" + SOURCE + "relative = 0.1\nexcept_samples = []", None),
     (DECLARED.replace('"!central"', '"abs(eta[0]) > 0.9"'), "channels-overlap"),
+    (HALVES.format("edges"), None),
+    (HALVES.format("range"), "candidates-outside-range"),
+    ("options.flow = 'merge'\n" + HALVES.format("edges"), "channels-overlap"),
+    ("luminosity = 140\n" + PLAIN, "luminosity-unused"),
     (TWICE, "file-listed-twice"),
     (DECLARED.replace("peak.root", "dy_0.root"), "file-listed-twice"),
     (HISTOGRAMS + "background.c.sum = ['h.root:sr/n', 'h.root:sr/n']", "file-listed-twice"),
@@ -239,7 +249,19 @@ WARNINGS = [
 
 @pytest.mark.parametrize(("text", "code"), WARNINGS, ids=range(len(WARNINGS)))
 def test_warnings(folder, text, code):
-    assert codes(load(folder, text)) == ([code] if code else [])
+    assert codes(load(folder, text)) == [code] * {None: 0, "candidates-outside-range": 2}.get(code, 1)
+
+
+def test_names_that_toml_or_placeholders_would_take_apart_get_their_cure(folder):
+    assert 'in quotes, as in "m125.5"' in refusal(folder, "[channels.sr]\nsignal.m125.5 = [1]")
+    assert "or write {{T}}" in refusal(folder, "[channels.sr]\nsignal = 'h.root:p_{T}'")
+
+
+@pytest.mark.parametrize(("top", "expected"), [(135, []), (130, ["signal-in-flow"])])
+def test_signal_in_the_flow_is_told_from_a_thousandth(folder, top, expected):
+    """Above these edges lie 0.03% and 2% of the candidates."""
+    masses = [125] * 2940 + [132] * 59 + [140]
+    assert codes(load(folder, f"[channels.sr]\nedges = [120, {top}]\nsignal.candidates = {masses}")) == expected
 
 
 def test_a_file_listed_twice_counts_once(folder):

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from fraccount import InputError, bounds
 from fraccount.readers.expressions.evaluate import number
 from fraccount.readers.expressions.functions import function_names
-from fraccount.readers.root.trees import Fill, fill
+from fraccount.readers.root.plan import Fill
+from fraccount.readers.root.trees import fill
 
 EVENTS = str(STORED / "events.root")
 DRAWN = json.loads((STORED / "tree_draw.json").read_text())
@@ -104,6 +105,10 @@ def test_refusals(text, message):
 def test_a_cut_is_no_weight_and_may_remove_nan():
     with pytest.raises(InputError, match="a factor belongs in the weight"):
         values("x", "w * (y > 1)")
+    for cut in ("n * (y > 1)", "(x > 0) && (w * (y > 1))", "(y > 1) / 2 and x > 0"):
+        with pytest.raises(InputError, match="a factor belongs in the weight"):
+            values("x", cut)
+    assert list(values("x", "(x > 0) * (y > 1) && n")) == list(values("x", "x > 0 && y > 1 && n > 0"))
     assert values("sqrt(x)", "x >= 0") ** 2 == pytest.approx(values("x", "x >= 0"))
 
 

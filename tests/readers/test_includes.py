@@ -133,3 +133,18 @@ def test_the_limits_on_includes(tmp_path, monkeypatch):
     assert "deeper than the limit" in call("inspect", chain(tmp_path, bounds.MAX_INCLUDE_DEPTH + 1, 1)).stderr
     monkeypatch.setattr(bounds, "MAX_INCLUDED_CHANNELS", 500)
     assert "limit of 500 included channels" in call("inspect", chain(tmp_path, 12, 10)).stderr
+
+
+def test_signal_beside_an_included_one_is_told(home):
+    included = '[[include]]\nfile = "card.txt"\n[channels.SR]\n'
+    assert "included-signal-kept" in codes(load(home, included + "signal.mine = [1]"))
+    assert "included-signal-kept" not in codes(load(home, included + "background.more = [1]"))
+
+
+@pytest.mark.parametrize("poi", ["lumi", "theory", ""])
+def test_a_published_model_may_name_any_parameter_of_interest(home, poi):
+    text = PUBLISHED + "[channels.SR]\nsignal.mine = [1, 3]"
+    wanted = digits(load(home, text))
+    path = home / "published.json"
+    path.write_text(path.read_text().replace('"poi": "mu"', f'"poi": "{poi}"'))
+    assert digits(load(home, text)) == wanted

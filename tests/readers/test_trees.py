@@ -1,5 +1,6 @@
 import pickle
 import tracemalloc
+from pathlib import Path
 
 import awkward as ak
 import boost_histogram as bh
@@ -7,13 +8,16 @@ import numpy as np
 import pytest
 import uproot
 from analyses import DECLARED, STORED, codes, digits, load, refusal, simulated, write_trees
+from command_line import call
 from hypothesis import given
 from hypothesis import strategies as st
 
+import fraccount
 from fraccount import InputError, bounds
 from fraccount.readers.root import sources
+from fraccount.readers.root.plan import Fill
 from fraccount.readers.root.selection import Bins
-from fraccount.readers.root.trees import Fill, fill
+from fraccount.readers.root.trees import fill
 
 EDGES = (0.0, 10.0, 35.0, 80.0)
 
@@ -96,6 +100,26 @@ def test_workers_and_progress_change_no_digit(folder):
         model = load(folder, DECLARED, mapper=mapper, progress=lambda *pair, told=told: told.append(pair))
         assert digits(model) == digits(load(folder, DECLARED))
         assert (told[0], told[-1], sorted(told)) == ((0, 664), (664, 664), told)
+
+
+def test_a_dask_cluster_fills_the_same_digits_and_hands_back_refusals(folder, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.chdir(folder)
+    load(folder, DECLARED)
+    Path("typo.toml").write_text(DECLARED.replace("pt[0]", "ptt[0]"))
+    settings = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, processes=False, protocol="tcp", **settings
+    ) as here:
+        filled = call("fill", "analysis.toml", "-o", "saved", "--scheduler", here.scheduler_address)
+        refused = call("limit", "typo.toml", "--scheduler", here.scheduler_address)
+    assert filled.exit_code == 0, filled.stderr
+    assert digits(fraccount.load("saved/analysis.toml").channels) == digits(load(folder, DECLARED).channels)
+    assert (refused.exit_code, "no branch 'ptt'; did you mean 'pt'" in refused.stderr) == (2, True)
 
 
 def test_memory_does_not_grow_with_the_entries(tmp_path):

@@ -1,9 +1,10 @@
 """Models as parts of a larger one: channels dropped, names changed, and parameters of one name shared."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from fraccount.errors import InputError
+from fraccount.model.channel import Channel
 from fraccount.model.effects import BinFactors, Effect, Factor, Formula, Normalisation, Shift, Term, parameters_of
 from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
@@ -12,14 +13,19 @@ _CONSTRAINTS = {"gaussian": "a Gaussian", "poisson": "a Poisson", "uniform": "a 
 _CURE = "give the include a `prefix`, or another name through `correlate`"
 
 
+def acting_in(channels: Sequence[Channel], parameters: Iterable[Parameter]) -> list[Parameter]:
+    """Those of the parameters that act on a sample of these channels."""
+    effects = (effect for channel in channels for sample in channel.samples for effect in sample.effects)
+    used = {name for effect in effects for name in parameters_of(effect)}
+    return [parameter for parameter in parameters if parameter.name in used]
+
+
 def without_channels(model: Model, names: Collection[str]) -> Model:
     """The model without these channels, and without the parameters that acted only there."""
     channels = [channel for channel in model.channels if channel.name not in names]
-    effects = (effect for channel in channels for sample in channel.samples for effect in sample.effects)
-    used = {name for effect in effects for name in parameters_of(effect)}
     return model.replace(
         channels=channels,
-        parameters=[parameter for parameter in model.parameters if parameter.name in used],
+        parameters=acting_in(channels, model.parameters),
         notices=[notice for notice in model.notices if notice.channel not in names],
     )
 

@@ -17,6 +17,8 @@ from fraccount.model.templates import Terms, terms_of
 
 LEAST_SHARE = 1e-6
 """A range with less of a signal peak than this holds no signal."""
+LEAST_LOSS = 1e-3
+"""A smaller share of a signal is lost in the flow without a warning: the limit is not more accurate than that."""
 
 
 class Entry(NamedTuple):
@@ -120,7 +122,7 @@ def _dropped_signal(channel: str, name: str, contents: Contents, binning: Binnin
     sides = [
         f"{100 * abs(lost) / total:.3g}% in the {side}"
         for side, lost in (("underflow", contents.below), ("overflow", contents.above))
-        if abs(lost) > 1e-7 * total
+        if abs(lost) > LEAST_LOSS * total
     ]
     flows = binning.widths is None and binning.flow == "drop" and binning.axes
     cure = " Set flow to merge or keep to use it." if flows else ""

@@ -100,11 +100,11 @@ def load(
     elif kind == "xml":
         from fraccount.readers.histfactory.read import read_xml
 
-        model = read_xml(path, basedir=basedir, measurement=measurement)
+        model = read_xml(path, basedir=basedir, measurement=measurement, blind=blind)
     else:
         from fraccount.readers.datacard.read import read_datacard
 
-        model = read_datacard(path, mass=mass)
+        model = read_datacard(path, mass=mass, blind=blind)
     return without_data(model) if blind else model
 
 

@@ -4,17 +4,17 @@ import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fraccount import bounds
-from fraccount.errors import Notice
+from fraccount.errors import Notice, listing
 from fraccount.model.channel import Channel
 from fraccount.model.combination import combined
 from fraccount.model.layout import binning_of, labelled
 from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.model.systematic import Systematic
-from fraccount.readers.analysis.channels import Edges, Plan, read_channels
+from fraccount.readers.analysis.channels import Plan, read_channels
 from fraccount.readers.analysis.includes import sharing_notices
 from fraccount.readers.analysis.long_form import channel_table, source_tables
 from fraccount.readers.analysis.node import Node
@@ -23,9 +23,7 @@ from fraccount.readers.analysis.settings import VERSION, Settings
 from fraccount.readers.analysis.sources import Cast, read_sources, systematics_of
 from fraccount.readers.analysis.store import Store, Target
 from fraccount.readers.load import without_data
-
-if TYPE_CHECKING:
-    from fraccount.readers.root.trees import Fill
+from fraccount.readers.root.plan import Edges, Fill
 
 
 class Assembly:
@@ -56,7 +54,7 @@ class Assembly:
         self._edges: dict[str, Edges | None] = {}
         self._check_size({name: math.prod(map(len, plan.edges or ())) for name, plan in self._plans.items()})
 
-    def fills(self) -> list["Fill"]:
+    def fills(self) -> list[Fill]:
         """All that must be filled from trees."""
         return [
             fill for recipe, name in self._recipes() for fill in self._store.fills(recipe, self._target(recipe, name))
@@ -83,8 +81,7 @@ class Assembly:
                 inputs=list(dict.fromkeys([document.file, *self._base.inputs, *self._store.inputs])),
                 notices=list(dict.fromkeys([*notices, *self._store.notices])),
             ).with_systematics(self._systematics())
-        if self._included:
-            model = model.replace(notices=[*model.notices, *sharing_notices(document["include"], model, self._shared)])
+        model = model.replace(notices=[*model.notices, *self._notices_on_the_whole(model)])
         return without_data(model) if settings.blind else model
 
     def long_form(self, model: Model) -> dict[str, Any]:
@@ -102,6 +99,23 @@ class Assembly:
             },
             "systematics": [table for systematic in self._systematics() for table in source_tables(systematic)],
         }
+
+    def _notices_on_the_whole(self, model: Model) -> Iterator[Notice]:
+        if (luminosity := self._document["luminosity"]) and not self._store.uses_luminosity:
+            message = (
+                "it scales nothing, since no template of this file has a `cross_section`; give them one or a `scale`"
+            )
+            yield Notice("luminosity-unused", f"{luminosity.origin}: {message}")
+        if not self._included:
+            return
+        yield from sharing_notices(self._document["include"], model, self._shared)
+        own = {one.name: None for channel in self._included.values() for one in channel.samples if one.signal}
+        if own and any(plan.included and plan.signal for plan in self._plans.values()):
+            message = (
+                f"the included models have signal of their own ({listing(own)}), and the strength scales it together "
+                "with the added one; to test yours alone, include the background-only model"
+            )
+            yield Notice("included-signal-kept", f"{self._document.file}: {message}")
 
     def _check_size(self, bins: Mapping[str, int]) -> None:
         """Refuse templates that would not fit in memory, before they are made."""
@@ -136,9 +150,15 @@ class Assembly:
             return Target(channel, None)
         if channel not in self._edges:
             self._edges[channel] = self._edges_for_trees(channel, recipe.place)
-        if (plan := self._plans.get(channel)) and recipe is plan.data:
-            return Target(channel, self._edges[channel], nominal=not plan.blind, blind=bool(plan.blind))
-        return Target(channel, self._edges[channel], nominal=bool(plan and recipe in plan.samples.values()))
+        edges = self._edges[channel]
+        if (plan := self._plans.get(channel)) is None:
+            return Target(channel, edges)
+        flow = self._included[channel].binning.flow if plan.included else self._settings.flow or "drop"
+        ends = tuple((axis[0], axis[-1]) for axis in edges or () if flow == "drop")
+        spans = (plan.range,) if plan.range else ends
+        if recipe is plan.data:
+            return Target(channel, edges, spans, nominal=not plan.blind, blind=bool(plan.blind))
+        return Target(channel, edges, spans, nominal=recipe in plan.samples.values())
 
     def _edges_for_trees(self, name: str, tree: Node) -> Edges | None:
         """The channel's own edges, or else those of its histograms. An unbinned channel has none."""

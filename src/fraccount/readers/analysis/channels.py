@@ -13,11 +13,10 @@ from fraccount.model.blinding import windows_of
 from fraccount.model.layout import checked_edges
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.recipes import KEYS, SELECTION, Recipe, read_key, read_recipe, selected
+from fraccount.readers.root.plan import Edges
 
 ROLES = ("signal", "background", "data")
 CHANNEL_KEYS = (*ROLES, "edges", "bins", "range", "label", "blind", "withheld", *SELECTION)
-
-Edges = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True, eq=False)

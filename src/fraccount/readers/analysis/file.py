@@ -19,8 +19,9 @@ from fraccount.readers.analysis.long_form import include_table
 from fraccount.readers.analysis.node import Node, read_toml
 from fraccount.readers.analysis.placeholders import Value, names_in
 from fraccount.readers.analysis.settings import Settings, check_top, read_settings
-from fraccount.readers.analysis.store import Mapper, Memory, Progress, Store
+from fraccount.readers.analysis.store import Memory, Store
 from fraccount.readers.load import PathLike, checked_flow, kind_of, load, without_data
+from fraccount.readers.root.plan import Mapper, Progress
 
 At = Mapping[str, Value] | None
 
@@ -33,7 +34,7 @@ class Reading:
     blind: bool = False
     unblind: bool = False
     mapper: Mapper = map
-    progress: Progress = None
+    progress: Progress | None = None
 
 
 class AnalysisFile:
@@ -139,7 +140,7 @@ class AnalysisFile:
             from fraccount.readers.workspace.read import Workspace
 
             workspace = store.remember(("workspace", file), partial(Workspace, file))
-            read = partial(workspace.model, patches=keys.get("patch", ()), measurement=keys.get("measurement"))
+            read = partial(workspace.part, keys.get("patch", ()), keys.get("measurement"))
         else:
             read = partial(load, file, **keys, flow=reading.flow if kind == "root" else None, blind=reading.blind)
         key = ("include", file, tuple(keys.items()), reading.flow, reading.blind, reading.unblind)

@@ -71,7 +71,8 @@ class Node:
         """This table, once it is clear that it has no other keys than these."""
         for name in self._table():
             if name not in known:
-                raise self.error(f"unknown key {name!r}; {nearest(name, known)}")
+                cure = 'put a name with a dot in quotes, as in "m125.5"' if name[:1].isdigit() else nearest(name, known)
+                raise self.error(f"unknown key {name!r}; {cure}")
         return self
 
     def entries(self) -> dict[str, Self]:
@@ -96,7 +97,9 @@ class Node:
             raise self.expected(wanted)
         if unknown := sorted(names_in(self.value) - set(self.placeholders)):
             name = unknown[0]
-            cure = RESERVED.get(name) or f"list its values under [scan], or give one with --at {name}=VALUE"
+            cure = RESERVED.get(name) or (
+                f"list its values under [scan], give one with --at {name}=VALUE, or write {{{{{name}}}}} for the text"
+            )
             if name not in RESERVED and (hint := nearest(name, self.placeholders)).startswith("did"):
                 cure = hint
             raise self.error(f"the placeholder {{{name}}} has no value here; {cure}")

@@ -10,25 +10,22 @@ from typing import TYPE_CHECKING, Any
 from fraccount.errors import Notice
 from fraccount.model.histogram import Axis, Candidates, Histogram, Sum
 from fraccount.model.shapes import PARAMETERS, Shape
-from fraccount.readers.analysis.channels import Edges
 from fraccount.readers.analysis.definitions import Definitions
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.recipes import Recipe
+from fraccount.readers.root.plan import Edges, Fill, Mapper, Progress
 
 if TYPE_CHECKING:
     from fraccount.readers.root.files import Files
-    from fraccount.readers.root.trees import Fill
-
-Mapper = Callable[..., Iterable[Any]]
-Progress = Callable[[int, int], None] | None
 
 
 @dataclass(frozen=True)
 class Target:
-    """Where a template goes. Trees are filled on `edges`, or give candidates. `nominal` and `blind` are a fill's."""
+    """Where a template goes. Trees are filled on `edges`, or give candidates. The other fields are a fill's."""
 
     channel: str
     edges: Edges | None
+    spans: Edges = ()
     nominal: bool = False
     blind: bool = False
 
@@ -48,6 +45,7 @@ class Store:
         self.inputs: dict[str, None] = {}
         self.notices: dict[Notice, None] = {}
         self.used: dict[object, Any] = {}
+        self.uses_luminosity = False
         self._folder, self._luminosity, self.definitions, self._memory = folder, luminosity, definitions, memory
         self._opened: Files | None = None
         self._requests: dict[Recipe, list[Fill]] = {}
@@ -89,13 +87,15 @@ class Store:
                     return stored.axes
         return ()
 
-    def fills(self, recipe: Recipe, target: Target) -> list["Fill"]:
+    def fills(self, recipe: Recipe, target: Target) -> list[Fill]:
         """What must be filled for this template."""
         leaves = [leaf for leaf in recipe.leaves() if leaf.kind == "tree"]
         self._requests |= {leaf: self._fills(leaf, target) for leaf in leaves}
         return [fill for leaf in leaves for fill in self._requests[leaf]]
 
-    def fill(self, fills: Iterable["Fill"], mapper: Mapper, progress: Progress, apart: Container["Fill"] = ()) -> None:
+    def fill(
+        self, fills: Iterable[Fill], mapper: Mapper, progress: Progress | None, apart: Container[Fill] = ()
+    ) -> None:
         """Fill what is not yet filled, in one pass over the trees. Those `apart` may share events with the others."""
         missing = [wanted for wanted in dict.fromkeys(fills) if not self._recall(wanted)]
         if missing:
@@ -148,9 +148,7 @@ class Store:
             pairs = dict.fromkeys(self.located(leaf))
             return [self.remember(("hist", *pair), partial(self.files.histogram, *pair)) for pair in pairs]
 
-    def _fills(self, leaf: Recipe, target: Target) -> list["Fill"]:
-        from fraccount.readers.root.trees import Fill
-
+    def _fills(self, leaf: Recipe, target: Target) -> list[Fill]:
         variables = leaf.keys["variable"]
         define, replacements = self.definitions.for_tree(leaf)
         if target.edges is not None and len(variables) != len(target.edges):
@@ -173,6 +171,7 @@ class Store:
                 replace=replacements,
                 channel=target.channel,
                 nominal=target.nominal,
+                spans=target.spans,
                 blind=target.blind,
                 origin=leaf.place.origin,
             )
@@ -191,6 +190,7 @@ class Store:
                     'give the generated events\' sum, as a number or as "Runs:genEventSumw", or 1 if it is divided out'
                 )
                 raise place.error(f"it has a `cross_section` but no `sum_of_weights`; {cure}")
+            self.uses_luminosity = True
             scale *= self._luminosity.number() * keys["cross_section"]
         total = keys.get("sum_of_weights", 1.0)
         if isinstance(total, tuple):

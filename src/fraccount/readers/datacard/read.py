@@ -10,7 +10,7 @@ from fraccount.arrays import Floats, frozen
 from fraccount.errors import InputError, Notice, listing
 from fraccount.model.binning import Binning
 from fraccount.model.channel import Channel
-from fraccount.model.effects import parameters_of
+from fraccount.model.combination import acting_in
 from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
@@ -26,9 +26,9 @@ from fraccount.readers.text import read_text
 DATA = "data_obs"
 
 
-def read_datacard(path: str | os.PathLike[str], *, mass: float | str | None = None) -> Model:
-    """The model of a datacard. `mass` stands for $MASS in its shapes lines."""
-    return card_model(read_card(path), mass=mass)
+def read_datacard(path: str | os.PathLike[str], *, mass: float | str | None = None, blind: bool = False) -> Model:
+    """The model of a datacard. `mass` stands for $MASS in its shapes lines; with `blind`, no data are read."""
+    return card_model(read_card(path), mass=mass, data=None if blind else DATA)
 
 
 def read_card(path: str | os.PathLike[str]) -> Card:
@@ -60,15 +60,13 @@ def card_model(
             for parameter in added:
                 if parameters.setdefault(parameter.name, parameter) is not parameter:
                     raise InputError(f"{card.origin}: autoMCStats needs the name {parameter.name!r}; rename its owner")
-    effects = (effect for channel in channels for sample in channel.samples for effect in sample.effects)
-    used = {name for effect in effects for name in parameters_of(effect)}
     notices = list(card.notices)
     if not any(sample.signal for channel in channels for sample in channel.samples):
         message = "no process is signal; give one a number at or below 0 on the process line, and a rate above 0"
         notices.append(Notice("no-signal", message))
     return Model.assemble(
         channels,
-        [parameter for parameter in parameters.values() if parameter.name in used],
+        acting_in(channels, parameters.values()),
         treatment="profile",
         least_strength=0.0,
         origin=card.origin,
@@ -112,7 +110,7 @@ def _channel(
         samples, parameters = with_bin_errors(name, samples, np.array(coefficients), settings)
     axes = [template.axis for template in read if template.axis]
     if any(not np.allclose(axis.edges, axes[0].edges, rtol=1e-5, atol=0) for axis in axes):
-        message = "the templates have different bin edges; as in Combine, their bins are matched by number"
+        message = f"the templates of channel {name!r} have different edges; as in Combine, bins are matched by number"
         notices.append(Notice("edges-differ", message, name))
     return Channel.assemble(name, samples, counts, Binning(size, tuple(axes[:1])), notices=notices), parameters
 
@@ -140,10 +138,10 @@ def _counts(card: Card, column: Column, templates: Templates, read: list[Templat
 def _negative_notices(channel: str, samples: Sequence[Sample], read: Sequence[Template]) -> list[Notice]:
     notices = []
     if names := [sample.name for sample in samples if not sample.clipped and sample.nominal.min() < 0]:
-        message = f"the yield of {listing(names)} is negative; as in Combine, it is subtracted"
+        message = f"the yield of {listing(names)} in channel {channel!r} is negative; as in Combine, it is subtracted"
         notices.append(Notice("negative-yield", message, channel))
     if negative := [template.values < 0 for template in read if template.values.min() < 0 < template.total]:
-        message = f"{len(negative)} templates have negative bins; as in Combine, each process is floored at 0"
+        message = f"channel {channel!r} has templates with negative bins; as in Combine, each process is floored at 0"
         notices.append(
             Notice("template-floored", message, channel, tuple(np.flatnonzero(np.any(negative, 0)).tolist()))
         )

@@ -58,9 +58,19 @@ class Evaluation:
                     self.values[index] = Values(np.asarray(step.value))
                 else:
                     try:
+                        for operand in step.operands if step.operation == "logical_and" else ():
+                            self.check_condition(operand)
                         self.values[index] = self._apply(step.operation, [self.values[i] for i in step.operands])
                     except ExpressionError as error:
                         raise InputError(f"{origin}: in {step.quote}, {error}") from None
+
+    def check_condition(self, index: int) -> None:
+        """Refuse a product such as w * (x > 1) as a condition: TTree::Draw would weight by it, and a cut does not."""
+        step, values = self._steps[index], self.values[index]
+        if step.operation in ("multiply", "divide"):
+            weights = (values.data != 0) & (values.data != 1) & ~np.isnan(values.data)
+            if np.any(weights if values.missing is None else weights & ~values.missing):
+                raise ExpressionError(f"{step.quote} is not just true or false; a factor belongs in the weight")
 
     def _apply(self, operation: str, operands: list[Values]) -> Values:
         if operation in REDUCTIONS:

@@ -42,6 +42,7 @@ class Channels:
     """Collects the channels. `differences` says where ROOT would build another model from them than pyhf does."""
 
     files: Files
+    blind: bool
     samples: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     data: dict[str, Floats] = field(default_factory=dict)
     axes: dict[str, tuple[Axis, ...]] = field(default_factory=dict)
@@ -60,7 +61,7 @@ class Channels:
         self.samples[name] = [self._sample(sample, name, place) for sample in channel.all("Sample")]
         for data in channel.all("Data")[:1]:
             data.allow(f"Name {_PLACE}")
-            if histogram := data.get("HistoName", channel.get("HistoName", "")):
+            if (histogram := data.get("HistoName", channel.get("HistoName", ""))) and not self.blind:
                 self.data[name] = self._template(data, name, *place.within(data), histogram).values
 
     def _sample(self, sample: Element, channel: str, outer: _Place) -> dict[str, Any]:

@@ -15,9 +15,13 @@ from fraccount.readers.workspace.read import Workspace, chosen_measurement
 
 
 def read_xml(
-    path: str | os.PathLike[str], *, basedir: str | os.PathLike[str] | None = None, measurement: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    basedir: str | os.PathLike[str] | None = None,
+    measurement: str | None = None,
+    blind: bool = False,
 ) -> Model:
-    """The model of one measurement, by default the first.
+    """The model of one measurement, by default the first. With `blind`, no data are read.
 
     Paths start from `basedir`, or else from the working directory, the file's folder or the two above it.
     """
@@ -28,7 +32,7 @@ def read_xml(
     base = _base(top.all("Input"), Path(origin), basedir, notices)
     paths = [str(base / entry.text) for entry in top.all("Input")]
     with Files(base) as files:
-        channels = Channels(files)
+        channels = Channels(files, blind)
         for entry, name in zip(top.all("Input"), paths, strict=True):
             if not os.path.exists(name):
                 raise entry.refuse(f"names {entry.text}, which is not in {base}; give its folder with --basedir")

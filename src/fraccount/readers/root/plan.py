@@ -1,9 +1,9 @@
 """What is to be filled from trees, and the order in which one pass over a tree does it."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Any
 
 from fraccount import bounds
 from fraccount.errors import InputError
@@ -12,6 +12,8 @@ from fraccount.readers.expressions.program import Pairs, Program, Scope
 ENTRY, LOCAL_ENTRY = "Entry$", "LocalEntry$"
 
 Edges = tuple[tuple[float, ...], ...]
+Mapper = Callable[..., Iterable[Any]]
+Progress = Callable[[int, int], object]
 
 
 @dataclass(frozen=True)
@@ -19,8 +21,8 @@ class Fill:
     """One template to be filled from a tree in each of `files`, or from tables if `tree` is "".
 
     Without `edges` the events are kept one by one. `define` and `replace` pair names with expressions.
-    Only `nominal` fills are searched for events that fall in two channels, and `blind` ones give no warning at all.
-    `origin` names the fill in messages.
+    Only `nominal` fills are searched for events that fall in two channels: those inside `spans`, which has the
+    ends of the axes whose flow is dropped. `blind` fills give no warning at all. `origin` names the fill in messages.
     """
 
     files: tuple[str, ...]
@@ -33,6 +35,7 @@ class Fill:
     replace: Pairs = ()
     channel: str = ""
     nominal: bool = True
+    spans: Edges = ()
     blind: bool = False
     origin: str = ""
 
@@ -111,17 +114,7 @@ def _names(program: Program, task: Task) -> set[object]:
 
 
 def _check(fill: Fill) -> None:
-    if not fill.files:
-        raise InputError(f"{fill.origin}: no file is named")
     if not 1 <= len(fill.variables) <= 3:
         raise InputError(f"{fill.origin}: has {len(fill.variables)} variables; give one, two or three")
-    if fill.edges is None:
-        return
-    if len(fill.edges) != len(fill.variables):
-        sizes = f"{len(fill.variables)} variables for {len(fill.edges)} axes"
-        raise InputError(f"{fill.origin}: has {sizes}; give one variable an axis")
-    if np.prod([len(edges) - 1.0 for edges in fill.edges]) > bounds.MAX_BINS:
+    if math.prod(len(edges) - 1 for edges in fill.edges or ()) > bounds.MAX_BINS:
         raise InputError(f"{fill.origin}: has more bins than the limit of {bounds.MAX_BINS:,}")
-    for edges in map(np.asarray, fill.edges):
-        if len(edges) < 2 or not np.all(edges[1:] > edges[:-1]):
-            raise InputError(f"{fill.origin}: the bin edges must be two or more ascending numbers")

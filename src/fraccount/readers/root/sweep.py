@@ -14,7 +14,7 @@ from fraccount.readers.expressions.evaluate import Evaluation
 from fraccount.readers.expressions.functions import ExpressionError
 from fraccount.readers.expressions.program import Program
 from fraccount.readers.expressions.tokens import excerpt
-from fraccount.readers.root.plan import Choice, Stage, Task
+from fraccount.readers.root.plan import Choice, Edges, Stage, Task
 from fraccount.readers.root.selection import Bins, Selection
 from fraccount.readers.root.sources import Source, chunks, open_source, require
 
@@ -91,10 +91,9 @@ def _require_branches(job: Job, source: Source) -> None:
 
 @dataclass
 class _Placed:
-    """A selection with the bin of each row on each axis, and in the flat order of all axes."""
+    """A selection with the bin of each row, in the flat order of all axes."""
 
     selection: Selection
-    bins: list[Ints]
     flat: Ints | None
 
 
@@ -130,7 +129,7 @@ class _Filler:
             self.harvest.tallies[task.position].add(self._tally(task, axes, placed, weights), task.fill.origin)
             if self._compare and task.fill.nominal:
                 member = members.setdefault(task.fill.channel, np.zeros(evaluation.size, np.bool_))
-                member[_counted(placed, axes, weights)] = True
+                member[_counted(placed.selection, task.fill.spans, weights)] = True
             for step in stage.release:
                 del evaluation.values[step]
             if self._last_use[choice] == place:
@@ -139,6 +138,8 @@ class _Filler:
 
     def _place(self, task: Task, axes: list[Bins], evaluation: Evaluation, weight: int | None) -> _Placed:
         cut, weights = (None if step is None else evaluation.values[step] for step in (task.choice.cut, weight))
+        if task.choice.cut is not None:
+            evaluation.check_condition(task.choice.cut)
         variables = [evaluation.values[step] for step in task.choice.variables]
         selection = Selection(evaluation.size, cut, variables, weights)
         for text, values in zip(task.fill.variables, selection.positions, strict=True):
@@ -148,7 +149,7 @@ class _Filler:
         flat = bins[0] if bins else None
         for axis, found in zip(axes[1:], bins[1:], strict=True):
             flat = found if flat is None else flat * axis.size + found
-        return _Placed(selection, bins, flat)
+        return _Placed(selection, flat)
 
     def _tally(self, task: Task, axes: list[Bins], placed: _Placed, weights: Floats | None) -> Tally:
         selection, factor = placed.selection, self._source.weight
@@ -186,12 +187,12 @@ class _Filler:
             known.update([(a, b) for a, b in pairs if (a, b) not in known and np.any(rows[a] & rows[b])])
 
 
-def _counted(placed: _Placed, axes: list[Bins], weights: Floats | None) -> Ints:
-    """The events that have a weight and lie inside the axes."""
-    inside = [(found > 0) & (found < axis.size - 1) for axis, found in zip(axes, placed.bins, strict=True)]
+def _counted(selection: Selection, spans: Edges, weights: Floats | None) -> Ints:
+    """The events that have a weight and lie inside the spans."""
+    inside = [(x >= span[0]) & (x < span[-1]) for span, x in zip(spans, selection.positions, strict=False)]
     if weights is not None:
         inside.append(weights != 0)
-    events: Ints = placed.selection.events
+    events: Ints = selection.events
     return events[np.all(inside, axis=0)] if inside else events
 
 

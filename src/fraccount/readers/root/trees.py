@@ -1,8 +1,7 @@
 """Templates filled from trees and tables. Each tree of each file is read once, for all the fills together."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,13 +9,8 @@ from fraccount.arrays import frozen
 from fraccount.errors import InputError, Notice, listing
 from fraccount.model.histogram import Axis, Candidates, Histogram
 from fraccount.readers.root.opening import is_url
-from fraccount.readers.root.plan import Fill, Task, compile_fills, stages
+from fraccount.readers.root.plan import Fill, Mapper, Progress, Task, compile_fills, stages
 from fraccount.readers.root.sweep import Harvest, Job, Tally, count_entries, sweep
-
-__all__ = ["Fill", "distinct", "fill", "total"]
-
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-Progress = Callable[[int, int], object]
 
 
 def fill(

@@ -9,7 +9,8 @@ import numpy as np
 from fraccount.arrays import Floats, frozen
 from fraccount.errors import InputError, Notice, listing, nearest
 from fraccount.model.channel import Channel
-from fraccount.model.effects import BinFactors, Factor, parameters_of
+from fraccount.model.combination import acting_in
+from fraccount.model.effects import BinFactors, Factor
 from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
@@ -43,10 +44,11 @@ class Specification:
         return bool(setting and np.any(setting.fixed or False))
 
     def missing_poi(self) -> str | None:
-        """What is wrong, if the parameter of interest scales no sample."""
+        """What is wrong, if the parameter of interest is no sample's normfactor."""
         samples = [sample for channel in self.channels.values() for sample in channel]
-        if any(self.poi in sample.families for sample in samples):
-            return None
+        if family := next((sample.families[self.poi] for sample in samples if self.poi in sample.families), None):
+            fault = f"the parameter of interest {self.poi!r} is a {family}; it must be the signal's normfactor"
+            return None if family == "normfactor" else fault
         factors = {name: None for one in samples for name, family in one.families.items() if family == "normfactor"}
         other = f", or name another ({nearest(self.poi, factors)})" if factors else ""
         return f"the parameter of interest {self.poi!r} scales no sample; add the signal with --patch{other}"
@@ -55,10 +57,9 @@ class Specification:
 def build_model(spec: Specification) -> Model:
     """The model. Samples that carry the normfactor of the parameter of interest are its signal."""
     families = _families(spec)
-    if (family := families.pop(spec.poi, "normfactor")) != "normfactor":
-        raise InputError(
-            f"{spec.origin}: the parameter of interest {spec.poi!r} is a {family}; it must be the signal's normfactor"
-        )
+    if (fault := spec.missing_poi()) and spec.poi in families:
+        raise InputError(f"{spec.origin}: {fault}")
+    families.pop(spec.poi, None)
     data = {name: _data(spec, name) for name in spec.channels}
     notices = list(spec.notices)
     parameters: list[Parameter] = []
@@ -94,12 +95,14 @@ def build_model(spec: Specification) -> Model:
     if spec.poi_fixed:
         message = f"the measurement holds the parameter of interest {spec.poi!r} fixed; here it is the signal strength"
         notices.append(Notice("fixed-poi", message))
-    if fault := spec.missing_poi():
+    if fault:
         notices.append(Notice("no-signal", fault))
     refuse_repeats((parameter.name for parameter in parameters), "parameter", spec.origin)
+    # No fit could determine a free parameter that scales only empty samples.
+    acting = {parameter.name for parameter in acting_in(channels, parameters)}
     return Model.assemble(
         channels,
-        _without_idle_factors(parameters, channels),
+        [one for one in parameters if one.constraint != "free" or one.name in acting],
         treatment="profile",
         least_strength=min(spec.poi_bounds[0], 0.0),
         origin=spec.origin,
@@ -194,16 +197,3 @@ def _sample(sample: ReadSample, channel: str, poi: str, per_bin: Mapping[tuple[s
     errors = [errors**2 for name, errors in sample.errors.items() if sample.families[name] == "staterror"]
     variances = frozen(np.sum(errors, axis=0)) if errors else None
     return Sample(sample.name, poi in sample.families, sample.nominal, variances, tuple(effects))
-
-
-def _without_idle_factors(parameters: Sequence[Parameter], channels: Sequence[Channel]) -> list[Parameter]:
-    """Without the free parameters that scale only empty samples, which no fit could determine."""
-    used = {
-        name
-        for channel in channels
-        for sample in channel.samples
-        for effect in sample.effects
-        if isinstance(effect, Factor | BinFactors)
-        for name in parameters_of(effect)
-    }
-    return [parameter for parameter in parameters if parameter.constraint != "free" or parameter.name in used]

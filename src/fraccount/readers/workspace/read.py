@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 from fraccount.errors import InputError, Notice, listing, nearest
@@ -51,6 +52,11 @@ class Workspace:
     def model(self, patches: Sequence[Patch] = (), measurement: str | None = None) -> Model:
         """The model of one measurement, by default the first, after the patches."""
         return build_model(self.specification(patches, measurement))
+
+    def part(self, patches: Sequence[Patch], measurement: str | None) -> Model:
+        """The same for an include. A background-only model may name any parameter as that of interest."""
+        spec = self.specification(patches, measurement)
+        return build_model(replace(spec, poi="") if spec.missing_poi() else spec)
 
     def specification(self, patches: Sequence[Patch] = (), measurement: str | None = None) -> Specification:
         """One measurement after the patches, in which /parameters stands for that measurement's settings."""

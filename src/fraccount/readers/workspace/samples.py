@@ -80,7 +80,7 @@ def read_sample(data: Any, channel: str, origin: str) -> ReadSample:
     notices = []
     if len(modifiers) < len(entry.modifiers):
         twice = next(one.name for one in entry.modifiers if modifiers[type(one), one.name] is not one)
-        message = f"sample {entry.name!r} has the modifier {twice!r} twice; as in pyhf, only the last one counts"
+        message = f"sample {entry.name!r} of channel {channel!r} has {twice!r} twice; as in pyhf, only the last counts"
         notices.append(Notice("repeated-modifier", message, channel))
     empty = not shifts and not any(entry.data)
     variations = () if empty else (*shifts, *factors)
