@@ -11,6 +11,8 @@ import click
 
 import fraccount
 from fraccount.cli.main import main
+from fraccount.compat import tlimit
+from fraccount.compat.combine.arguments import parser
 from fraccount.options import Keywords
 
 PINNED = Path(__file__).with_name("public.json")
@@ -54,6 +56,10 @@ def offered():
     results = {f.__name__: f.__annotations__["return"] for f in functions if inspect.isfunction(f)}
     keys = {name: " ".join(json_keys(kind, "")) for name, kind in results.items() if hasattr(kind, "to_dict")}
     commands = dict(flags(main, "fraccount"))
+    commands["fraccount combine"] = " ".join(sorted(name for one in parser()._actions for name in one.option_strings))
+    for owner in (getattr(tlimit, name) for name in tlimit.__all__):
+        methods = (name for name in sorted(vars(owner)) if not name.startswith("_"))
+        names |= {f"{tlimit.__name__}.{owner.__name__}.{name}": arguments(getattr(owner, name)) for name in methods}
     return {"names": names, "options": " ".join(Keywords.__annotations__), "flags": commands, "json": keys}
 
 

@@ -8,7 +8,7 @@ import pytest
 import uproot
 from click.testing import CliRunner
 from peer_models import COUNTING, SHAPES, TEMPLATES, write_card
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize
 from scipy.stats import norm, poisson
 
 from fraccount.cli.main import main
@@ -186,6 +186,9 @@ def test_toys_are_seeded_and_spread_like_the_significance_should(kind):
         ("-m nan", "invalid number"),
         ("-n /../x", "without a slash"),
         ("other.txt", "2 datacards"),
+        ("--freezeParameters n --freezeParameters m", "--freezeParameters is given twice"),
+        ("--expectSignal 1 -t -1 --expectSig 0", "--expectSignal is given twice"),
+        ("--freezeParamters n", "did you mean '--freezeParameters'"),
     ],
 )
 def test_what_is_not_supported_is_refused_and_writes_nothing(words, message):
@@ -215,3 +218,37 @@ def test_against_results_that_combine_has_published(real, group, card, words, to
     results = json.loads((folder / "reference.json").read_text())[group]["results"]
     wanted = [results[name]["limit"] for name in sorted(results) if name.startswith(Path(card).name)]
     assert limits(words, folder / card) == pytest.approx(wanted, rel=tolerance)
+
+
+def test_the_five_channel_card_has_the_significance_of_its_own_numbers(real):
+    """Combine's stored results for this card, from an early version, are lower by 0.03 in the limits and 0.07 in z."""
+    folder = real / "combine/benchmarks/summer11/hwws.130"
+    lines = [line.split() for line in (folder / "comb_hww.txt").read_text().splitlines()]
+    channels, processes, numbers, rates = [line[1:] for line in lines if line[0] in ("bin", "process", "rate")][1:]
+    logs = np.log([[1 if x == "-" else float(x) for x in line[2:]] for line in lines if line[1:2] == ["lnN"]])
+    files = {line[2]: folder / line[3] for line in lines if line[:2] == ["shapes", "*"]}
+
+    def row(channel, name, total):
+        values = np.eye(20)[0]
+        if files[channel].name != "FAKE" and total:
+            with uproot.open(files[channel]) as file:
+                values = np.maximum(file[f"histo_{name}"].values().astype(float), 0)
+        return np.kron([other == channel for other in files], total * values / values.sum())
+
+    totals = next(line[1:] for line in lines if line[0] == "observation")
+    data = sum(row(channel, "Data", float(total)) for channel, total in zip(files, totals, strict=True))
+    table, signal = np.array([*map(row, channels, processes, map(float, rates))]), np.array(numbers, int) <= 0
+
+    def least(top):
+        def cost(x):
+            factors = np.exp(x[1:] @ logs)
+            scaled = factors * np.where(signal, x[0], 1)
+            slopes = table @ (1 - data / (means := scaled @ table + 1e-12))
+            gradient = np.append(factors * slopes @ signal, logs @ (scaled * slopes) + x[1:])
+            return (means - data * np.log(means)).sum() + x[1:] @ x[1:] / 2, gradient
+
+        bounds = [(0, top)] + [(None, None)] * len(logs)
+        return minimize(cost, np.zeros(len(bounds)), jac=True, bounds=bounds, tol=1e-13).fun
+
+    wanted = math.sqrt(2 * (least(0) - least(9)))
+    assert limits("-M Significance", folder / "comb_hww.txt") == pytest.approx([wanted], rel=1e-4)

@@ -10,7 +10,7 @@ from peer_models import modifier, random_workspace, two_bins, workspace
 from pyhf.cli import cli as pyhf_command
 from scipy.stats import poisson
 
-from fraccount import InputError
+from fraccount import InputError, export, load
 from fraccount.cli.main import main
 from fraccount.compat.pyhf import hypotest, upper_limit
 
@@ -51,6 +51,7 @@ def deficit(lowest):
         (deficit(0), ["--measurement", "wide"]),
         (deficit(0), ["--measurement", "wide", "--test-stat", "q"]),
         (deficit(-3), ["--measurement", "wide", "--test-stat", "q"]),
+        (deficit(-3), ["--measurement", "wide"]),
         (random_workspace(6), ["--test-poi=2.5"]),
     ],
 )
@@ -171,3 +172,11 @@ def test_what_would_change_the_likelihood_is_refused():
     ]:
         with pytest.raises(InputError, match=words):
             hypotest(1.0, counts, model, **settings)
+
+
+def test_a_negative_bound_is_warned_about_and_survives_an_export(tmp_path):
+    assert "too small for a deficit" in ours("cls", "--measurement", "wide", spec=deficit(-3)).stderr
+    (tmp_path / "in.json").write_text(json.dumps(deficit(-3)))
+    export(load(tmp_path / "in.json", measurement="wide"), tmp_path / "out.json")
+    config = pyhf.Workspace(json.loads((tmp_path / "out.json").read_text())).model().config
+    assert config.suggested_bounds()[config.poi_index][0] == -3

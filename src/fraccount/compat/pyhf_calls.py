@@ -34,17 +34,22 @@ def calculation(
         if value not in known:
             raise InputError(f"{name} cannot be {value!r}; {nearest(str(value), known)}")
     calculator = calculator or CALCTYPES[calctype]
+    asymptotic = calculator == "asymptotic"
     if test_stat == "qtilde" and model.least_strength < 0:
-        message = (
-            "The parameter of interest may be negative, but q-tilde holds its best fit at or above 0, and so it is "
-            "here. pyhf does not, and gives other numbers for a deficit; --test-stat q lets it be negative in both."
+        message = "The parameter of interest may be negative, although q-tilde holds its best fit at or above 0. " + (
+            "As in pyhf, it is not held here, which makes CLs too small for a deficit; set the lower bound to 0."
+            if asymptotic
+            else "It is held here, unlike in pyhf, which gives other numbers for a deficit."
         )
         model = model.replace(notices=[*model.notices, Notice("negative-poi-bound", message)])
-    if test_stat == "q" and model.least_strength < 0 and calculator != "asymptotic":
+    if test_stat == "q" and model.least_strength < 0 and not asymptotic:
         raise InputError(f"{model.origin}: the statistic q with a negative bound needs the asymptotic calculator")
     setup = prepare(model, {"calculator": calculator, **options}, command)
-    plain = test_stat == "q" and calculator == "asymptotic"
-    return setup, AsymptoticCalculator(setup, tilde=False) if plain else setup.calculator()
+    if not asymptotic or test_stat == "q0":
+        return setup, setup.calculator()
+    formulas = AsymptoticCalculator(setup, tilde=test_stat == "qtilde")
+    formulas.least = model.least_strength
+    return setup, formulas
 
 
 def model_of(

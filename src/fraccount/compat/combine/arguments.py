@@ -2,8 +2,9 @@
 
 import argparse
 import math
+import re
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from fraccount.errors import InputError, nearest
 from fraccount.options import CHOICES
@@ -44,6 +45,14 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"combine: {message} (see 'fraccount combine --help')")
 
 
+class _Once(argparse.Action):
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: object, flag: str | None = None) -> None:
+        if self.dest in namespace.seen and getattr(namespace, self.dest) != values:
+            parser.error(f"{flag} is given twice, and the first would be lost; give it once, with all its items")
+        namespace.seen = {*namespace.seen, self.dest}
+        setattr(namespace, self.dest, values)
+
+
 class _Idle(argparse.Action):
     def __call__(self, parser: object, namespace: argparse.Namespace, values: object, flag: str | None = None) -> None:
         namespace.ignored = [*namespace.ignored, flag]
@@ -75,6 +84,7 @@ def parser() -> argparse.ArgumentParser:
         epilog="Options that only tune Combine's searches, toys and minimisers are accepted and ignored.",
         add_help=False,
     )
+    made.register("action", None, _Once)
     add = made.add_argument
     add("cards", nargs="*", metavar="DATACARD", help="a text datacard; - is standard input")
     add("-d", "--datacard", help="the same, as an option")
@@ -115,7 +125,7 @@ def parser() -> argparse.ArgumentParser:
     for name in ("generateNuisances", "generateExternalMeasurements", "fitNuisances"):
         add(f"--{name}", type=truth, metavar="0|1")
 
-    made.set_defaults(ignored=[])
+    made.set_defaults(ignored=[], seen=set())
     for words, count in ((_IDLE_VALUES, None), (_IDLE_SWITCHES, 0)):
         for word in words.split():
             flags = [("--" if len(name) > 1 else "-") + name for name in word.split(",")]
@@ -132,7 +142,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     if given.method not in METHODS:
         made.error(f"the method {given.method!r} is not supported; use {', '.join(METHODS)}")
     if unknown := [word.partition("=")[0] for word in rest if word.startswith("-") and word != "-"]:
-        close = nearest(unknown[0], (f"--{name}" for name in vars(given) if name[0].islower()))
+        close = nearest(unknown[0], dict.fromkeys(re.findall(r"--\w[\w-]*", made.format_help())))
         made.error(f"the option {unknown[0]} is not supported; leave it out, or {close}")
     if len(cards := [*given.cards, *rest, *filter(None, [given.datacard])]) != 1:
         made.error(f"{len(cards)} datacards are named; give one")

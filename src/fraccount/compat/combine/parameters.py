@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from fraccount.compat.combine.arguments import number
 from fraccount.errors import InputError, Notice, nearest
-from fraccount.model.effects import parameters_of
+from fraccount.model.combination import without_channels
 from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.readers.datacard.parameters import POI
@@ -99,12 +99,11 @@ class _Edits:
         self.change(names, lambda one: replace(one, nominal=value))
 
     def model(self, masked: list[str]) -> Model:
-        if not (channels := [channel for channel in self._model.channels if channel.name not in masked]):
+        if len(masked) == len(self._model.channels):
             raise InputError("--setParameters masks every channel; leave one in")
-        effects = (effect for channel in channels for sample in channel.samples for effect in sample.effects)
-        used = {name for effect in effects for name in parameters_of(effect)}
-        parameters = [parameter for name, parameter in self._parameters.items() if name in used]
-        return self._model.replace(channels=channels, parameters=parameters, notices=self._notices)
+        return without_channels(
+            self._model.replace(parameters=[*self._parameters.values()], notices=self._notices), masked
+        )
 
 
 def _items(text: str, separator: str) -> list[str]:
