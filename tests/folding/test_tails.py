@@ -35,6 +35,21 @@ def test_few_bins_equal_enumeration(seed):
         assert enumeration.quantile(exact, q - slack) - 1e-9 <= found <= enumeration.quantile(exact, q + slack) + 1e-9
 
 
+@pytest.mark.parametrize("seed", range(70, 100))
+def test_weights_over_six_decades_equal_enumeration(seed):
+    rng = np.random.default_rng(seed)
+    bins = rng.integers(2, 6)
+    weights = 10 ** rng.uniform(-6, 0, bins) * (rng.choice([-1, 1], bins) if seed % 3 == 0 else 1)
+    rates = 10 ** rng.uniform(-1, [1.8, 1.5, 1.2, 0.8, 0.5][bins - 1], bins)
+    law, exact = Law(weights, rates), enumeration.atoms(weights, rates)
+    x = weights @ rng.poisson(rates)
+    covered(at_most(law, x), enumeration.below(exact, x))
+    found = quantiles(law, [0.023, 0.5, 0.84, 0.977])
+    covered(found, [enumeration.below(exact, x) for x in found.x])
+    assert (found.p >= 0.999 * np.array([0.023, 0.5, 0.84, 0.977])).all()
+    assert at_most(law, found.x).p == pytest.approx(found.p, rel=2e-3)
+
+
 @pytest.mark.parametrize("rate", [1e-6, 0.3, 20.0, 1e4, 1e9])
 @pytest.mark.parametrize("z", [-14.9, -2, 0, 3, 14.9])
 def test_one_weight_is_a_poisson_law(rate, z):
@@ -140,3 +155,12 @@ def test_tails_overlap_and_ignore_the_scale(columns, place, scale):
     below, above = at_most(Law(weights, rates), x), at_least(Law(weights, rates), x)
     assert below.p + above.p >= 1 - below.error - above.error - 1e-12
     assert at_most(Law(scale * weights, rates), scale * x).p == pytest.approx(below.p, rel=2e-3)
+
+
+@pytest.mark.parametrize("heavy", [2.2, -2.2])
+def test_a_rare_weight_far_beyond_a_law_of_both_signs(heavy):
+    weights, rates = np.array([heavy, -7e-5, 4e-4, 2e-3]), np.array([1e-3, 5.0, 1.5, 7.0])
+    positions, masses = enumeration.atoms(weights, rates)
+    law = Law(weights, rates, variance=1e-8)
+    covered(at_most(law, 0.003), masses @ stats.norm.cdf(0.003, positions, 1e-4))
+    covered(at_least(law, 0.03), masses @ stats.norm.sf(0.03, positions, 1e-4))

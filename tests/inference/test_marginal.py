@@ -179,3 +179,26 @@ def test_holding_the_free_factor_keeps_the_fit():
     uncertain = model(S, with_errors(B, B / 5), N, *sources, mc_statistics=True)
     result = cls(uncertain, fix={"norm": 1, "mc_statistics*": 1})
     assert (result.method["systematics"], result.method["fitted_parameters"]) == ("profile", 1)
+
+
+@pytest.mark.parametrize(("b", "factor", "sample"), [(100, 5, "b"), (1e4, 2.5, "b"), (100, 10, "s")])
+def test_a_skewed_prior_keeps_its_bulk(b, factor, sample):
+    result = upper_limit(model([1], [b], [b], Systematic("norm", lognormal=factor, samples=sample)))
+    signal, background = (factor**T, np.full(len(T), b)) if sample == "s" else (1, b * factor**T)
+    assert_covered(result.observed, integrated_limit(b, signal, background), result, 3e-3)
+
+
+@pytest.mark.parametrize("shape", [0.1, 1.0])
+def test_very_few_simulated_events_give_a_heavy_tail(shape):
+    lumi = Systematic("lumi", lognormal=1.05, samples="b")
+    result = fraccount.significance(model([3.0], with_errors([2.0], [2 / shape**0.5]), [4], lumi, mc_statistics=True))
+    assert_covered(result.p_value, SHARES @ stats.nbinom.sf(3, shape, shape / (shape + 2 * 1.05**T)), result, 3e-3)
+
+
+def test_a_band_out_of_order_keeps_its_median():
+    sources = Systematic("a", lognormal=1.215), Systematic("b", lognormal=[1 / 1.095, 1.19], samples="b")
+    uncertain = model([0.063, 1, 2.2], [2.5, 0.011, 0.2], None, *sources)
+    result = upper_limit(uncertain, weights="signal")
+    assert result.expected[2] == pytest.approx(0.99995, rel=1e-3)  # by enumeration on a grid of the two sources
+    assert result.expected[0] > result.expected[2]
+    assert codes(result) == ["band-not-ascending"]

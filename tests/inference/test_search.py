@@ -124,7 +124,7 @@ def test_the_gaussian_calculator_and_its_warning():
     result = cls(model(50, 400, [410]), calculator="gaussian")
     assert (result.clsb, result.clb) == pytest.approx((stats.norm.cdf(410, 450, 450**0.5), stats.norm.cdf(0.5)))
     assert not result.warnings
-    assert codes(cls(model(), calculator="gaussian")) == ["gaussian-is-poor"]
+    assert codes(cls(model(10, 50, [50]), calculator="gaussian")) == ["gaussian-is-poor"]
 
 
 def test_toys_agree_within_their_error_and_repeat():
@@ -201,3 +201,9 @@ def test_the_call_wins_over_the_inputs_options():
 def test_no_signal_is_refused():
     with pytest.raises(InputError, match="no bin has any signal"):
         upper_limit(model(s=0 * S))
+
+
+@pytest.mark.parametrize("background", [0, 1e7])
+def test_very_many_events_of_a_negligible_weight_add_nothing(background):
+    result = upper_limit(model([1, 1e-20], [0, background], [0, 1e7]), no_background=True)
+    assert result.observed == pytest.approx(-np.log(0.05), rel=1e-4)

@@ -2,11 +2,27 @@
 
 import math
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from fraccount.arrays import Floats, Ints, Mask
+from fraccount.arrays import Complexes, Floats, Ints, Mask
 from fraccount.folding.counts import Counts, log_mixture, log_pmf
+
+
+class Kernel(Protocol):
+    """A narrow law about 0 that is added to each atom."""
+
+    reach: float
+
+    def log_transform(self, s: Complexes) -> Complexes:
+        """ln E exp(-s U), for equally spaced s that begin on the real axis."""
+
+    def below(self, u: Floats) -> Floats:
+        """P(U <= u)."""
+
+    def error(self, u: Floats, masses: Floats) -> float:
+        """The error of masses @ below(u)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +35,7 @@ class Atoms:
     positions: Floats
     log_masses: Floats
     least: float
+    kernel: Kernel | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +74,20 @@ class Listing:
             logs += gains[:, level]
         if n := counts.total:  # a multinomial is the Poisson law, given its total
             logs += counts.rates.sum() + math.lgamma(n + 1) - n * math.log(n)
-        return Atoms(self.positions[chosen], log_mixture(counts.shares, logs), least)
+        return Atoms(self._sums(counts.weights, chosen), log_mixture(counts.shares, logs), least)
+
+    def _sums(self, weights: Floats, chosen: Ints) -> Floats:
+        """The sets' values, without the rounding errors that `positions` has from taking the modes' events away."""
+        filled = np.flatnonzero(self.modes)
+        place = np.full(len(weights), len(filled))
+        place[filled] = np.arange(len(filled))
+        terms = np.tile(np.append((self.modes * weights)[filled], 0.0), (len(chosen), 1))
+        for moves in self.moves[chosen].T:
+            rows = np.flatnonzero(moves >= 0)
+            columns = self.columns[moves[rows]]
+            terms[rows, place[columns]] *= place[columns] == len(filled)
+            terms[rows, place[columns]] += self.values[moves[rows]] * weights[columns]
+        return np.asarray(terms.sum(axis=1))
 
 
 def heavy_atoms(counts: Counts, tilt: float, least: float, most: int) -> Listing | None:

@@ -18,6 +18,7 @@ from fraccount.folding.transform import on_real_axis
 RISE = 4.0
 """How far past its minimum C may rise. A larger tilt shortens the period, and costs exp(RISE) in rounding."""
 GRID = 1.5 ** np.arange(-5.0, 13.0)
+NEAR_POLE = np.append(np.linspace(0.04, 0.88, 22), 1 - np.geomspace(0.1, 1e-4, 16))
 BETWEEN = np.linspace(0, 1, 14)[1:-1]
 
 
@@ -42,6 +43,8 @@ def contour_for(counts: Counts, low: float, top: float, depth: float) -> Contour
     mean, sigma = counts.moments
     unit = 1 / max(sigma, (top - mean) / 2, float(np.abs(counts.weights).max(initial=0)) / 8)
     tilts = np.concatenate([[0.0], unit * GRID])
+    if math.isfinite(pole := _pole(counts)) and (found := _before_pole(counts, pole, tilts, low, top, depth)):
+        return found
     bound = _bound(counts, tilts, top)
     for _ in range(80):
         best = int(np.argmin(bound))
@@ -69,6 +72,33 @@ def contour_for(counts: Counts, low: float, top: float, depth: float) -> Contour
     if not math.isfinite(period):
         raise ComputationError("a tail of the weight sum is too heavy to be folded")
     return Contour(top, tilt, float(tilts[best]), period, float(bound[past - 1]), least, log_alias)
+
+
+def _pole(counts: Counts) -> float:
+    """The least tilt at which the transform of a gamma-distributed rate diverges."""
+    falling = counts.dispersed & (counts.weights < 0)
+    poles = np.log1p(counts.shapes[falling] / counts.rates[:, falling].max(axis=0)) / -counts.weights[falling]
+    return float(poles.min(initial=math.inf))
+
+
+def _before_pole(counts: Counts, pole: float, usual: Floats, low: float, top: float, depth: float) -> Contour | None:
+    """The contour of the shortest period, if the pole comes before C has risen far. It is then a heavy tail's."""
+    tilts = np.union1d(usual[usual < pole / 2], pole * NEAR_POLE)
+    bound = _bound(counts, tilts, top)
+    best = int(np.argmin(bound))
+    if bound[np.searchsorted(tilts, 0.9 * pole)] > bound[best] + 2 * depth:
+        return None
+    log_alias = max(float((bound + tilts * (low - top)).min()), bound[best] - 10) - depth
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gaps = tilts - tilts[:, None]
+        below = np.where(gaps > 0, (bound - log_alias) / gaps, np.inf).min(axis=1)
+        periods = np.maximum(-log_alias / tilts, 1.2 * below)
+    # Each factor of e in the bound costs as much rounding, and a longer period as many frequencies.
+    place = int(np.argmin(np.where(bound <= bound[best] + RISE, periods, np.inf)))
+    if not math.isfinite(periods[place]):
+        raise ComputationError("a tail of the weight sum is too heavy to be folded")
+    chosen = (tilts[place], tilts[min(best, place)], periods[place], bound[place], bound[best], log_alias)
+    return Contour(top, *map(float, chosen))
 
 
 def _between(low: float, high: float) -> Floats:

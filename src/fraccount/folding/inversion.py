@@ -10,7 +10,6 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtr
 
 from fraccount.arrays import Complexes, Floats
 from fraccount.folding.atoms import Atoms
@@ -48,6 +47,8 @@ class Inversion:
         self.magnitude = float(np.abs(spectrum[0] / self.s).sum()) * 2 / self.period
         visible = float(np.abs(spectrum[0, 3 * size // 10 : 6 * size // 10]).max(initial=0) / abs(spectrum[0, 0]))
         self.positions, self.masses = np.empty(0), np.empty((len(spectrum), 0))
+        self.totals = np.zeros((len(spectrum), 1))
+        self.kernel = None if atoms is None or not len(atoms.positions) else atoms.kernel
         lightest = 1.0 if atoms is None else atoms.least
         if atoms is not None and len(atoms.positions):
             spectrum -= self._take_out(atoms)
@@ -71,16 +72,27 @@ class Inversion:
         if not self.points:
             error += (np.abs(sums[rows:-1]).max(axis=0) + np.abs(sums[-1].real)) * growth
         error += 2 * math.exp(contour.log_alias - contour.log_scale)
+        if self.kernel is not None:
+            for index, (first, end) in enumerate(self._inside(y + tie, self.kernel.reach)):
+                u = y[index] + tie[index] - self.positions[first:end]
+                error[index] += self.kernel.error(u, self.masses[0, first:end]) if end > first else 0.0
         return sums[:rows].real * growth + self._steps(y + tie), error
+
+    def tabulated(self, y: Floats) -> Floats:
+        """The first estimate of P(Y <= y) from a table, which is quick for many y."""
+        grid, smooth = self._table()
+        if step := self.counts.step:
+            y = np.floor(y / step) * step
+        return np.asarray(np.interp(y, grid, smooth, left=0.0) + self._steps(y)[0])
 
     def crossing(self, q: float) -> float | None:
         """The smallest y with P(Y <= y) >= q, or None if that lies above the top."""
         y, smooth = self._table()
         level, step = q * math.exp(-self.contour.log_scale), self.counts.step
+        if self.kernel is not None:
+            return self._bisected(level, float(y[0]), float(y[-1]))
         if len(self.positions):
-            inside = self.positions[(self.positions > y[0]) & (self.positions <= y[-1])]
-            nearby = np.concatenate([inside + shift * math.sqrt(self.counts.variance) for shift in self._shifts()])
-            points = np.union1d(y, nearby[nearby <= y[-1]])
+            points = np.union1d(y, self.positions[(self.positions > y[0]) & (self.positions <= y[-1])])
             y, smooth = points, np.interp(points, y, smooth)
         steps = self._steps(y)[0]
         reached = smooth + steps >= level * (1 - 1e-12)
@@ -88,14 +100,22 @@ class Inversion:
         if not reached[first]:
             return None
         if self.points or first == 0:
-            return float(y[first])
-        before = smooth[first - 1] + steps[first - 1]
-        after = smooth[first] + steps[first if self.counts.variance else first - 1]
+            return round(y[first] / step) * step if step else float(y[first])
+        before, after = smooth[first - 1 : first + 1] + steps[first - 1]
         found = float(y[first] if after <= level else np.interp(level, [before, after], y[first - 1 : first + 1]))
         return math.ceil(found / step) * step if step else found
 
-    def _shifts(self) -> Floats:
-        return np.linspace(-4, 4, 33) if self.counts.variance else np.zeros(1)
+    def _bisected(self, level: float, low: float, high: float) -> float | None:
+        below, above = 0.0, float(self.tabulated(np.array([high]))[0])
+        if above < level:
+            return None
+        while above - below > 1e-6 * level and high - low > 4e-15 * max(abs(high), 1e-6 * self.period):
+            middle = (low + high) / 2
+            if (value := float(self.tabulated(np.array([middle]))[0])) >= level:
+                high, above = middle, value
+            else:
+                low, below = middle, value
+        return high
 
     def _table(self) -> tuple[Floats, Floats]:
         """The part that is not in the atoms, on a grid that ends at the top."""
@@ -129,23 +149,25 @@ class Inversion:
         order = np.argsort(atoms.positions)
         self.positions, log_masses = atoms.positions[order], atoms.log_masses[:, order] - self.contour.log_scale
         self.masses = np.exp(np.minimum(log_masses, 600))
+        self.totals = np.concatenate([np.zeros((len(self.masses), 1)), np.cumsum(self.masses, axis=1)], axis=1)
         above = self.positions - self.contour.top
         part = waves(np.exp(log_masses - self.contour.tilt * above), above, self.spacing, 0, self.size)
-        return part * np.exp(self.counts.variance * self.s**2 / 2) if self.counts.variance else part
+        return part if self.kernel is None else part * np.exp(self.kernel.log_transform(self.s))
 
     def _steps(self, y: Floats) -> Floats:
         """The atoms' part of P(Y <= y)."""
-        total = np.concatenate([np.zeros((len(self.masses), 1)), np.cumsum(self.masses, axis=1)], axis=1)
-        if not (self.counts.variance and len(self.positions)):
-            return total[:, np.searchsorted(self.positions, y, side="right")]
-        sigma = math.sqrt(self.counts.variance)
-        first, end = np.searchsorted(self.positions, [y - 9 * sigma, y + 12 * sigma])
-        steps: Floats = total[:, first]
-        for offset in range(int((end - first).max())):
-            inside = np.flatnonzero(first + offset < end)
-            atom = first[inside] + offset
-            steps[:, inside] += self.masses[:, atom] * ndtr((y[inside] - self.positions[atom]) / sigma)
+        if self.kernel is None:
+            return self.totals[:, np.searchsorted(self.positions, y, side="right")]
+        steps = np.empty((len(self.masses), len(y)))
+        for index, (first, end) in enumerate(self._inside(y, self.kernel.reach)):
+            shares = self.kernel.below(y[index] - self.positions[first:end])
+            steps[:, index] = self.totals[:, first] + self.masses[:, first:end] @ shares
         return steps
+
+    def _inside(self, y: Floats, reach: float) -> list[list[int]]:
+        """For each y, the range of the atoms that its kernel reaches."""
+        ranges: list[list[int]] = np.searchsorted(self.positions, y[:, None] + [-reach, reach]).tolist()
+        return ranges
 
     def _sums(self, terms: Complexes, below: Floats) -> Complexes:
         """sum_k terms[:, k] exp(i k spacing below), for each distance from the top."""

@@ -7,7 +7,6 @@ The error that is returned is the one that was reached.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,13 +14,12 @@ from scipy.special import ndtri
 
 from fraccount.arrays import Floats, Mask
 from fraccount.errors import ComputationError
-from fraccount.folding.atoms import Atoms, heavy_atoms
+from fraccount.folding.clusters import Effort, inverted
 from fraccount.folding.contour import Contour, contour_for
 from fraccount.folding.counts import Counts, counts_of, log_mixture
 from fraccount.folding.inversion import REACH, Inversion
 from fraccount.folding.law import Law, Tail, spread_of
 
-DEPTH = 23.0
 MOST_FREQUENCIES = 2**21
 MOST_WORK = 8e9
 """Frequencies times components times (columns + 200): a few seconds."""
@@ -29,15 +27,6 @@ MOST_WORK = 8e9
 MOST_ATOMS = 400_000
 SURE = 0.9
 """A higher probability is better found from its complement."""
-
-
-class Effort(NamedTuple):
-    """`size` frequencies, at `most` so many exact atoms above `least`, and aliases below exp(-`depth`)."""
-
-    size: int
-    least: float = 1.0
-    most: int = 0
-    depth: float = DEPTH
 
 
 Found = tuple[Floats, Floats]
@@ -74,11 +63,11 @@ def histogram(law: Law, edges: ArrayLike) -> Floats:
     y = np.asarray(edges, dtype=np.float64) - counts.offset
     if not (counts.weights.any() or counts.variance):
         return np.diff((y >= 0).astype(np.float64))
-    rest, contour = _narrowed(counts, None, float(y[-1]) + counts.step / 2, DEPTH)
+    effort = Effort(4096 if len(counts.rates) < 64 else 1024, 1e-4, 20_000)
+    rest, contour = _narrowed(counts, None, float(y[-1]) + counts.step / 2, effort.depth)
     if contour is None:
         return np.diff((y >= 0) * math.exp(_nothing(rest)[0]))
-    size = 4096 if len(counts.rates) < 64 else 1024
-    inversion = Inversion(rest, contour, size, _atoms(rest, contour, Effort(size, 1e-4, 20_000), None))
+    inversion = inverted(rest, contour, effort, None)
     cumulative = inversion.at(y)[0][0] * math.exp(contour.log_scale)
     return np.maximum(np.diff(np.where(y > contour.top - inversion.period, cumulative, 0)), 0)
 
@@ -168,13 +157,13 @@ def _attempt(counts: Counts, y: Floats, effort: Effort) -> Found:
     reach = y + counts.tie(y)
     rest, contour = _narrowed(counts, float(reach.min()), float(reach.max()), effort.depth)
     sure = np.full((len(counts.shares), 1), -np.inf)
-    if counts.sign < 0 and rest is not counts:
+    if rest is not counts and (deciding := counts.weights < rest.weights.min(initial=0)).any():
         with np.errstate(divide="ignore"):
-            sure = np.log(counts.shares @ -np.expm1(rest.log_mass))[:, None]
+            sure = np.log(counts.shares @ -np.expm1(counts.log_empty(deciding)))[:, None]
     if contour is None:
         settled = sure if counts.sign < 0 else _nothing(rest)[:, None]
         return np.repeat(settled, len(y), axis=1), np.full(len(y), 1e-14)
-    values, error = Inversion(rest, contour, effort.size, _atoms(rest, contour, effort, contour.top)).at(y)
+    values, error = inverted(rest, contour, effort, contour.top).at(y)
     with np.errstate(divide="ignore", over="ignore"):
         logs = np.logaddexp(np.log(np.maximum(values, 0)) + contour.log_scale, sure)
         return logs, np.exp(np.log(error) + contour.log_scale - logs[0])
@@ -189,6 +178,8 @@ def _narrowed(counts: Counts, low: float | None, top: float, depth: float) -> tu
         counts = counts.without(counts.weights > top)
     elif counts.sign < 0 and low is not None:
         counts = counts.without(counts.weights <= low)
+    elif not counts.sign and low is not None:
+        counts = counts.without(_outliers(counts, low, top))
     low = top if low is None else low
     if not (counts.weights.any() or counts.variance):
         return counts, None
@@ -197,25 +188,29 @@ def _narrowed(counts: Counts, low: float | None, top: float, depth: float) -> tu
     return counts, contour_for(counts, low, top, depth)
 
 
+def _outliers(counts: Counts, low: float, top: float) -> Mask:
+    """The columns of a law of both signs whose weights lie so far beyond the others' sum that one event decides."""
+    found = np.zeros(len(counts.weights), dtype=bool)
+    if len(counts.rates) > 1 or counts.dispersed.any() or not len(found):
+        return found
+    order = np.argsort(np.abs(counts.weights))
+    weights, rates = counts.weights[order], counts.mean_rates[order]
+    means, variances = (np.append(0, np.cumsum(rates * weights**power)[:-1]) for power in (1, 2))
+    reach = 9 * np.sqrt(counts.variance + variances) + 25 * np.append(0, np.abs(weights[:-1]))
+    apart = np.abs(weights) > reach + np.maximum(np.abs(top - means), np.abs(low - means))
+    rising, falling = (np.cumsum((rates * (side * weights > 0))[::-1])[::-1] for side in (1, -1))
+    # Events of both signs could cancel; and something must be left to fold.
+    apart &= ((rising < 1e-6) | (falling == 0)) & (counts.variance + variances > 0)
+    if apart.any():
+        found[order[np.argmax(apart) :]] = True
+    return found
+
+
 def _nothing(counts: Counts) -> Floats:
     """ln P for each estimate, of a law that has only the value 0 left."""
     if counts.total:
         return np.array([counts.total * math.log(counts.rates.sum() / counts.total)])
     return log_mixture(counts.shares, counts.log_mass)
-
-
-def _atoms(counts: Counts, contour: Contour, effort: Effort, near: float | None) -> Atoms | None:
-    """The atoms that the blur would carry across `near`, and the very heaviest; all if `near` is None."""
-    blur = contour.period / effort.size
-    if not effort.most or counts.step or counts.variance > blur**2:
-        return None
-    listing = heavy_atoms(counts, contour.saddle, effort.least, effort.most)
-    if listing is None:
-        return None
-    wanted = (listing.positions < contour.top + REACH * blur) & (listing.positions > contour.top - contour.period)
-    if near is not None:
-        wanted &= (np.abs(listing.positions - near) < REACH * blur) | (listing.log_tilted > -7)
-    return listing.atoms(counts, wanted)
 
 
 def _quantiles(law: Law, counts: Counts, levels: Floats, rtol: float) -> tuple[Floats, Floats, Floats]:
@@ -241,7 +236,7 @@ def _refined(
     """A quantile that is known to lie `near`, and the probability up to it; `before` leaves its own atom out."""
     for effort in _efforts(counts, rtol):
         inversion, y = _search(counts, np.array([level]), near + REACH * blur / 2, effort, near)
-        logs, errors = _logarithms(inversion, y - 2 * counts.tie(y) if before else y)
+        logs, errors = _logarithms(inversion, y - (2 * counts.tie(y) + 1e-300) if before else y)
         near, blur = float(y[0]), inversion.period / inversion.size
         if _accurate(logs - logs[0] + math.log(level), errors * np.minimum(np.exp(logs[0]) / level, 1), rtol, 0.0)[0]:
             break
@@ -260,7 +255,7 @@ def _search(counts: Counts, levels: Floats, top: float, effort: Effort, near: fl
     for _ in range(60):
         rest, contour = _narrowed(counts, None, top, effort.depth + 3)
         if contour is not None and contour.log_bound > math.log(levels.max()) - 1:
-            inversion = Inversion(rest, contour, effort.size, _atoms(rest, contour, effort, near))
+            inversion = inverted(rest, contour, effort, near)
             found = [inversion.crossing(float(level)) for level in levels]
             if None not in found:
                 return inversion, np.array(found)

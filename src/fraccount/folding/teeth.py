@@ -28,7 +28,8 @@ def teeth(counts: Counts, tilt: float, cutoff: float, visible: float, least: flo
         variances = rates + rates**2 / counts.shapes
         log_mode = -np.minimum(variances, 0.5 * np.log(2 * math.pi * np.maximum(variances, 1))).sum()
         given_total = math.sqrt(1 + 2 * math.pi * (counts.total or 0))
-        length = min(math.exp(log_mode) * given_total, least) * math.sqrt(2 * math.pi * power.sum())
+        heaviest = least if least < 1 else min(math.exp(log_mode) * given_total, 1)
+        length = heaviest * math.sqrt(2 * math.pi * power.sum())
     for column in {int(np.argmax(power)), int(np.argmax(rates * (weights != 0)))}:
         t = _returns(weights, rates, 2 * math.pi / abs(weights[column]), cutoff)
         heights = np.exp((np.cos(t[:, None] * weights) - 1) @ rates - counts.variance * t**2 / 2)

@@ -5,6 +5,7 @@ from typing import Unpack
 import numpy as np
 
 from fraccount.errors import Notice
+from fraccount.inference.band import ascending
 from fraccount.inference.calculator import BAND, Calculator
 from fraccount.inference.setup import Setup, prepare
 from fraccount.model.model import Model
@@ -25,7 +26,8 @@ def levels_of(setup: Setup, calculator: Calculator) -> ConfidenceLevels:
     seen = setup.data is not None
     levels = calculator.levels(setup.options.mu, [*BAND, None] if seen else BAND)
     ratios = np.exp(levels.log_level("cls"))
-    notices = [*calculator.notices(), *([FEW_TOYS] if calculator.sampled and not levels.clsb.all() else [])]
+    band, notices = ascending(ratios[:5], levels.error[:5].max())
+    notices += [*calculator.notices(), *([FEW_TOYS] if calculator.sampled and not levels.clsb.all() else [])]
     # A level that is 0 to all digits has no relative error to speak of, unless toys made it so.
     error = levels.error.max(initial=0, where=(ratios > 0) | calculator.sampled)
     return ConfidenceLevels(
@@ -33,6 +35,6 @@ def levels_of(setup: Setup, calculator: Calculator) -> ConfidenceLevels:
         cls=float(ratios[5]) if seen else None,
         clsb=float(levels.clsb[5]) if seen else None,
         clb=float(levels.clb[5]) if seen else None,
-        expected=tuple(sorted(ratios[:5].tolist())),
+        expected=band,
         **setup.report(error, method=calculator.method(), notices=notices),
     )

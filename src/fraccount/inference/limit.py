@@ -3,6 +3,7 @@
 from typing import Unpack
 
 from fraccount.errors import Notice
+from fraccount.inference.band import ascending
 from fraccount.inference.calculator import BAND, Calculator
 from fraccount.inference.mean import mean_limit
 from fraccount.inference.setup import Setup, prepare
@@ -28,20 +29,21 @@ def limit_of(setup: Setup, calculator: Calculator) -> Limit:
     options, alpha = setup.options, 1 - setup.options.cl
     outcomes = [*BAND] if setup.data is None else [*BAND, None]
     limits, errors = solve_limits(calculator, alpha, outcomes, options.rule)
-    band, observed = sorted(limits[:5].tolist()), None if setup.data is None else float(limits[5])
+    band, notices = ascending(limits[:5], errors[:5].max())
+    observed = None if setup.data is None else float(limits[5])
     mean, mean_error = None, 0.0
     if options.mean:
         mean, mean_error = mean_limit(
             calculator, alpha, options.rule, atoms=not (setup.fitted or options.no_background)
         )
-    notices = list(calculator.notices())
+    notices += calculator.notices()
     if not limits.all():
         message = "A limit is 0: CLsb excludes even the background there. The rule cls does not do that."
         notices.append(Notice("all-excluded", message))
     events = float(setup.signal.sum())
     return Limit(
         observed=observed,
-        expected=tuple(band),
+        expected=band,
         observed_events=None if observed is None else observed * events,
         expected_events=tuple(limit * events for limit in band),
         cl=options.cl,

@@ -143,7 +143,8 @@ class WeightedCalculator:
 
     def _filtered(self, tuning: Tuning) -> Floats:
         if self._weights is None or self._weights[0] != tuning:
-            self._weights = tuning, weights_of(self.options.weights, self.spectra, tuning)
+            seen = 0.0 if self._subtracts or self.setup.data is None else float(self.setup.data.sum())
+            self._weights = tuning, weights_of(self.options.weights, self.spectra, tuning, seen)
         return self._weights[1]
 
     def _finite(self, weights: Floats, mu: float) -> Floats:

@@ -46,7 +46,8 @@ class Marginal:
     """Mixtures of laws over fixed nodes, laid out for weights like `weights` and strengths like `mu`.
 
     Most of the effect lies along the directions that move the mean of X without and with signal, so the step there
-    follows the ratio of the statistical width to that movement. Where the errors dominate, far more nodes are used, and merged in slabs.
+    follows the ratio of the statistical width to that movement. Where the errors dominate, far more nodes are
+    used, and merged in slabs.
     """
 
     def __init__(self, spectra: Spectra, rates: Rates, weights: Floats, mu: float) -> None:
@@ -63,8 +64,10 @@ class Marginal:
         self._further = _further_directions(
             (weights[:, None] * spectra.background_slopes)[spectra.cells], self._directions
         )
-        self._merges = max(ratios) > slabs.LEAST_RATIO
-        most = MOST_MERGED_NODES if min(ratios) > 1.1 * slabs.LEAST_RATIO else MOST_NODES
+        # Large errors of many sources reach rates so low that more than the mean matters.
+        tame = np.linalg.norm(on_background) < 0.35 * np.abs(weights) @ spectra.background
+        self._merging_error = slabs.merging_error(max(ratios)) if tame or not self.many else 0.0
+        most = MOST_MERGED_NODES if self._merging_error and min(ratios) > 1.2 * slabs.LEAST_RATIO else MOST_NODES
         self._room = min(most, max(MOST_RATES // max(int(spectra.cells.sum()), len(rates.parameters)), 256))
         if not self.many:
             self._step = 0.7 / math.hypot(1.6, max(ratios))
@@ -82,11 +85,11 @@ class Marginal:
         mixture = self.mixture(effort)
         law = gamma_law(spectra, weights, mu * mixture.signal, background * mixture.background)
         law = replace(law, shares=mixture.shares)
-        return slabs.merged(law) if self._merges else law
+        return slabs.merged(law) if self._merging_error else law
 
     def neglected(self, log_p: Floats, effort: Effort) -> Floats:
         """The relative error of such probabilities from what lies beyond the nodes, and from merging them."""
-        merging = np.where(np.isfinite(log_p), -log_p, 0.0) * (slabs.ERROR * self._merges)
+        merging = np.where(np.isfinite(log_p), -log_p, 0.0) * self._merging_error
         return self._beyond(log_p, effort) + merging
 
     def raised(self, effort: Effort, log_p: Floats, spread: Floats) -> Effort | None:

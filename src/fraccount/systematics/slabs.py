@@ -4,41 +4,47 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from fraccount.folding.law import Law
 
 LEAST_RATIO = 4.0
 """How much wider the mixture must be than its components, so that only their means matter."""
 SLABS_A_SIGMA = 60
-MOST_SLABS = 4096
-ERROR = 8e-5
-"""What merging does to a tail, relative to it and for each unit of -ln P."""
+MOST_SLABS_A_SIGMA = 1000
+
+
+def merging_error(ratio: float) -> float:
+    """What merging can do to a tail of a mixture of this ratio: relative to it, and for each unit of -ln P."""
+    return 0.0 if ratio <= LEAST_RATIO else 8e-5 if ratio < MOST_SLABS_A_SIGMA / 4 else 3e-4
 
 
 def merged(law: Law) -> Law:
     """The law with the components of nearly one mean replaced by their average; unchanged if that would not be safe.
 
-    The slabs' width goes with the root of the mean, like a component's own. Where the components are too narrow to
-    bridge the slabs, a Gaussian as wide as half a slab does so, unless the law reaches down to 0. Either changes the
-    mixture's variance by less than 1e-4.
+    Each slab holds a fixed fraction of a sigma of the components' means, however skewed those are. Where the
+    components are too narrow to bridge the slabs, a Gaussian as wide as half a slab does so if the slabs are about
+    equally wide, and else there are more slabs.
     """
     assert law.shares is not None
-    shares, means = law.shares[0], law.rates @ law.weights
-    rates = shares @ law.rates
+    means = law.rates @ law.weights
+    order = np.argsort(means, kind="stable")
+    shares = law.shares[0, order]
+    below, above = np.cumsum(shares) - shares / 2, np.cumsum(shares[::-1])[::-1] - shares / 2
+    z = np.where(below < above, 1, -1) * ndtri(np.minimum(below, above))
+    sigmas = np.diff(np.interp(np.arange(-3.0, 4), z, means[order]))
+    rates = law.rates[order[np.searchsorted(z, 0)]]
     own = math.sqrt((rates + (0 if law.shapes is None else rates**2 / law.shapes)) @ law.weights**2)
-    mean = float(shares @ means)
-    between = math.sqrt(shares @ (means - mean) ** 2)
-    if between <= LEAST_RATIO * own:
+    if sigmas[2:4].mean() <= LEAST_RATIO * own:
         return law
-    one_sign = (law.weights >= 0).all() or (law.weights <= 0).all()
-    places, width, variance = 2 * np.sqrt(means * mean) if one_sign else means, between / SLABS_A_SIGMA, 0.0
-    if width > own and between < rates @ np.abs(law.weights) / 4:
-        variance = max((0.6 * width) ** 2 - own**2, 0.0)
-    elif width > own:
-        width = max(own, float(np.ptp(places)) / MOST_SLABS)
-    slab = np.unique(np.floor(places / width), return_inverse=True)[1]
-    order = np.argsort(slab, kind="stable")
-    starts = np.flatnonzero(np.diff(slab[order], prepend=-1))
+    density, variance = float(SLABS_A_SIGMA), 0.0
+    if sigmas.max() > density * own:
+        if sigmas.max() < 2 * sigmas.min():
+            variance = max((0.6 * sigmas.max() / density) ** 2 - own**2, 0.0)
+        else:
+            density = min(sigmas.max() / max(own, 1e-300), MOST_SLABS_A_SIGMA)
+    new = np.diff(np.floor(z * density), prepend=-np.inf) != 0
+    starts = np.flatnonzero(new)
     sums = np.add.reduceat(law.shares[:, order], starts, axis=1)
-    averages = np.add.reduceat(law.rates[order] * (shares / sums[0, slab])[order, None], starts)
-    return replace(law, rates=averages, shares=sums, variance=variance)
+    averages = np.add.reduceat(law.rates[order] * (shares / sums[0, np.cumsum(new) - 1])[:, None], starts)
+    return replace(law, rates=averages, shares=sums, variance=float(variance))

@@ -14,7 +14,9 @@ from fraccount.weights.ties import tied
 TUNED = ("optimal", "statistical")
 """The weights that have an R."""
 LIGHTEST = 1e-7
-"""No positive weight is below this fraction of the typical signal event's, which bounds the range to be folded."""
+"""Weights below this fraction of the typical signal event's are raised to it, which bounds the range to be folded."""
+CROWD = 100
+"""A bin with more events is not raised. It loses its weight if that adds less to X than so many raised events do."""
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,11 @@ class Tuning:
     mu: float = 1.0
 
 
-def weights_of(name: str, spectra: Spectra, tuning: Tuning) -> Floats:
-    """The named weights. They are infinite where they diverge, which is for signal over no background."""
+def weights_of(name: str, spectra: Spectra, tuning: Tuning, unmodelled: float = 0.0) -> Floats:
+    """The named weights. They are infinite where they diverge, which is for signal over no background.
+
+    `unmodelled` is the number of events that there may be beside the background.
+    """
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         weights = FILTERS[name](spectra, tuning)
     usual = np.flatnonzero(spectra.cells & np.isfinite(weights) & (weights > 0))
@@ -38,8 +43,11 @@ def weights_of(name: str, spectra: Spectra, tuning: Tuning) -> Floats:
     typical = weights[usual[np.searchsorted(climb, climb[-1] / 2)]]
     scale = weights[usual[-1]] if name in (*TUNED, "signal") else 1.0
     finite = np.isfinite(weights)
-    kept = np.where(weights > 0, np.maximum(weights, LIGHTEST * typical), 0.0)[finite]
-    weights[finite] = tied(kept / scale, spectra.cells[finite])
+    faint = np.flatnonzero((weights > 0) & (weights < LIGHTEST * typical))
+    events = spectra.background[faint] + np.abs(spectra.background_slopes[faint]).sum(axis=1) + unmodelled
+    crowded = np.where(weights[faint] * events < CROWD * LIGHTEST * typical, 0.0, weights[faint])
+    weights[faint] = np.where(events <= CROWD, LIGHTEST * typical, crowded)
+    weights[finite] = tied(weights[finite] / scale, spectra.cells[finite])
     return weights
 
 
