@@ -1,10 +1,12 @@
 """Measure the tables of validation.md again: python docs/validation.py PUBLIC_FILES [TABLE ...]
 
-PUBLIC_FILES holds ATLAS's sbottom likelihoods in atlas-sbottom/ and Combine's datacards in combine/.
+PUBLIC_FILES holds ATLAS's sbottom likelihoods in atlas-sbottom/ and Combine's datacards in combine/. The comparison
+with pyhf takes every fifth signal point, or with EVERY=1 in the environment all.
 """
 
 import json
 import math
+import os
 import re
 import sys
 import time
@@ -140,7 +142,7 @@ def limits():
         "toys, s",
     ]
     distances = []
-    for name in [*SBOTTOM, *points()[::25], *CARDS]:
+    for name in dict.fromkeys([*SBOTTOM, *points()[::25], *CARDS]):
         model, label = load(name)
         (fold, first), (formulas, second) = (
             timed(fraccount.upper_limit, model, calculator=one) for one in ("fold", "asymptotic")
@@ -185,7 +187,7 @@ def against_pyhf():
     import pyhf
 
     worst = []
-    for point in points():
+    for point in points()[:: int(os.environ.get("EVERY", 5))]:
         spec, patch = (json.loads(path.read_text()) for path in files(point))
         workspace = pyhf.Workspace(jsonpatch.apply_patch(spec, patch))
         pdf, model = workspace.model(), load(point)[0]

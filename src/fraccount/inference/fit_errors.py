@@ -83,14 +83,17 @@ def errors_of(fit: Fitted, least: float | None) -> Errors:
     """The errors of a fit whose strength was free above `least`, or was held if that is None."""
     likelihood, points, data = fit.likelihood, fit.point[None], fit.data
     jacobian, hessian = fit.hessian(1e-3)
-    ratios = (data.counts + likelihood.padding) / (fit.means + likelihood.padding)
-    gradient = likelihood.backward(jacobian[None], (1 - ratios) * data.seen)
-    slopes = np.abs(gradient + (points - data.centres) * likelihood.precisions(points, data))[0]
-    curvatures = np.maximum(np.diagonal(hessian), 0)
-    inside = np.append(least is not None and fit.mu > least, fit.inside[1:])
-    pressed = ~inside & (slopes > 1e-3 * np.sqrt(curvatures))
-    pressed[0] &= least is not None
-    free = ~pressed & np.append(least is not None, np.ones(len(inside) - 1, dtype=bool))
+    gradient = likelihood.backward(jacobian[None], (1 - data.counts / (fit.means + likelihood.padding)) * data.seen)
+    gradient = (gradient + (points - data.centres) * likelihood.precisions(points, data))[0]
+    low, slopes = np.append(fit.mu if least is None else least, likelihood.low[1:]), np.abs(gradient)
+    room = np.where(gradient > 0, fit.point - low, likelihood.high - fit.point)
+    _, unwalled = fit.hessian(math.inf)
+    pressed = (room < 1e-6 / np.maximum(slopes, 1e-100)) & (
+        slopes > 1e-3 * np.sqrt(np.abs(np.diagonal(unwalled))) + 1e-75
+    )
+    free = ~pressed
+    if least is None:
+        pressed[0] = free[0] = False
     covariance, undetermined = np.zeros(hessian.shape), np.zeros(len(free), dtype=bool)
     # Many events make a true eigenvalue as small as the rounding of a degenerate one, so that these are sought apart.
     loose = free & np.isinf(likelihood.widths)
@@ -103,5 +106,7 @@ def errors_of(fit: Fitted, least: float | None) -> Errors:
         hessian[np.ix_(free, free)], 1e-8 if degenerate else 1e-14
     )
     errors = np.sqrt(np.diagonal(covariance))
-    errors[pressed] = 1 / (slopes + np.sqrt(slopes**2 + curvatures))[pressed]
+    rows = unwalled[pressed]
+    curvatures = np.maximum(np.diagonal(unwalled)[pressed] - (rows @ covariance * rows).sum(axis=1), 0)
+    errors[pressed] = 1 / (slopes[pressed] + np.sqrt(slopes[pressed] ** 2 + curvatures))
     return Errors(fit, covariance, errors, pressed, undetermined)

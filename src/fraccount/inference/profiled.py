@@ -25,7 +25,9 @@ RUNG = 1.6
 """The ratio of the distances from the best fit at which the curvature is measured."""
 STRONG = 0.35
 """Offsets that scatter by more than this many standard deviations of X leave limits up to 10% from those of toys."""
-_RTOL = 1e-3
+_MANY = 50
+"""So many weights of either sign leave only slight atoms, which cost far more to resolve than they move a band."""
+_RTOL = 4e-3
 
 Shares = Sequence[tuple[float, Offsets]]
 """Sets of offsets, with the share of each."""
@@ -119,6 +121,8 @@ class FoldCalculator(FittingCalculator):
         """
         laws = self._law(tangent, assumed), self._law(tangent, tested)
         blur = min(float(found.values.var()) * tangent.spread**2, 4 * laws[0].variance)
+        if np.count_nonzero(laws[0].weights) > _MANY and laws[0].weights.min() < 0:
+            blur = max(blur, (0.02 * tangent.spread) ** 2)
         first, second = (replace(law, variance=law.variance + blur) for law in laws)
         quantiles = tails.quantiles(first, levels, rtol=_RTOL)
         tail = (tails.at_most if side > 0 else tails.at_least)(second, quantiles.x, rtol=_RTOL)
@@ -164,7 +168,7 @@ class FoldCalculator(FittingCalculator):
         law, sets = self._law(tangent, fit), [(share, found) for share, found in shares if share > 0]
         moves = np.concatenate([np.append(found.values * tangent.spread, 0.0) for _, found in sets])
         every, places = np.unique(moves, return_inverse=True)
-        rtol = min(max(_RTOL, float(every.std()) / 10), 0.02)
+        rtol = min(max(_RTOL, float(every.std()) / 3), 0.05)
         tail = (tails.at_most if side > 0 else tails.at_least)(law, tangent.observed + every, rtol=rtol)
         if (top := float(tail.log_p.max())) == -math.inf:
             return top, np.zeros(len(places)), 0.0

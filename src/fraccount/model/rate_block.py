@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -108,8 +109,8 @@ class Block:
             _add(jacobian, self._morph.columns, self._morph.jacobian(t, by_template[:, : self._morph.slots]))
         for slot, bins, part in self._reshaped:
             _add(jacobian[:, bins], part.columns, by_template[:, slot, bins, None] * part.slopes(t))
-        for layer, factors, (scatter, bins, columns) in zip(self._scaled, parts.layers, self._by_bin, strict=True):
-            jacobian[:, bins, columns] += scatter.packed((cells / factors).reshape(len(t), -1)[:, layer[0]])
+        for layer, factors, (scatter, places, columns) in zip(self._scaled, parts.layers, self._by_bin, strict=True):
+            jacobian[:, places, columns] += scatter.packed((cells / factors).reshape(len(t), -1)[:, layer[0]])
 
     def add_bends(self, t: Floats, parts: Parts, residuals: Floats, bends: Floats) -> None:
         """Adds the interpolations' own share of the second derivatives, which is diagonal: [rows, parameters]."""
@@ -141,12 +142,12 @@ class Block:
             )
             if parts.rounded is not None:
                 corners = (scaled * parts.rounded).reshape(rows, -1)[:, where, None] * slopes / 2
-                np.add.at(wide, (slice(None), local[:, None], local), slopes.transpose(0, 2, 1) @ corners)
+                _add_at(wide, (slice(None), local[:, None], local), slopes.transpose(0, 2, 1) @ corners)
         for slot, bins, part in self._reshaped:
             where = slice(slot * self.bins + bins.start, slot * self.bins + bins.stop)
             local = np.searchsorted(self._columns, part.columns)
             shifted.append((where, local, part.slopes(t)))
-            np.add.at(wide, (slice(None), local[:, None], local), part.curvature(t, by_template[:, where]) / 2)
+            _add_at(wide, (slice(None), local[:, None], local), part.curvature(t, by_template[:, where]) / 2)
         for where, local, slopes in shifted:
             by_sample = np.zeros(relative.shape)
             _add(by_sample, local, (by_template[:, None, where] * membership[where].T) @ slopes)
@@ -169,7 +170,7 @@ class Block:
             for other in range(depth):
                 both = places[self._layers[other].ravel()[places] >= 0]
                 pair = (slice(None), self._layers[depth].ravel()[both], self._layers[other].ravel()[both])
-                np.add.at(half, pair, cells[:, both] / layers[depth][:, both] / layers[other][:, both])
+                _add_at(half, pair, cells[:, both] / layers[depth][:, both] / layers[other][:, both])
 
     @cached_property
     def _membership(self) -> Floats:
@@ -205,11 +206,14 @@ class Block:
         if not softness or self._morph is None:
             return floored, passed, None
         # The hyperbola (z + sqrt(z^2 + w^2)) / 2 stands in for max(z, 0).
-        slots, bins = np.nonzero((self._morph.amplitude > 0) & np.isfinite(self._floor[: self._morph.slots]))
-        z, width = templates[:, slots, bins] - self._floor[slots, bins], softness * self._morph.amplitude[slots, bins]
+        slots, places = np.nonzero((self._morph.amplitude > 0) & np.isfinite(self._floor[: self._morph.slots]))
+        z, width = (
+            templates[:, slots, places] - self._floor[slots, places],
+            softness * self._morph.amplitude[slots, places],
+        )
         root, rounded = np.hypot(z, width), np.zeros(templates.shape)
-        floored[:, slots, bins] += width**2 / (2 * (root + np.abs(z)))
-        passed[:, slots, bins], rounded[:, slots, bins] = (1 + z / root) / 2, (width / root) ** 2 / (2 * root)
+        floored[:, slots, places] += width**2 / (2 * (root + np.abs(z)))
+        passed[:, slots, places], rounded[:, slots, places] = (1 + z / root) / 2, (width / root) ** 2 / (2 * root)
         return floored, passed, rounded
 
     def _bin_factors(self, t: Floats) -> list[Floats]:
@@ -222,4 +226,9 @@ def _add(target: Floats, columns: Ints, values: Floats) -> None:
     if len(set(columns.tolist())) == len(columns):
         target[..., columns] += values
     else:
-        np.add.at(target, (..., columns), values)
+        _add_at(target, (..., columns), values)
+
+
+def _add_at(target: Floats, index: Any, values: Floats) -> None:
+    """NumPy's `add.at`, whose annotation does not admit slices."""
+    np.add.at(target, index, values)

@@ -34,7 +34,7 @@ class Morph:
         u = t[:, self.columns] * self._scales
         if self._bent:
             u = np.concatenate([u, ramp(u, self._regions)], axis=1)
-        return (u @ self._flat()).reshape(len(t), self.slots, -1)
+        return np.reshape(u @ self._flat(), (len(t), self.slots, -1))
 
     def jacobian(self, t: Floats, weights: Floats) -> Floats:
         """The derivatives of the sum over slots of weights * shifts: [rows, bins, columns]."""
@@ -61,7 +61,7 @@ class Morph:
         if self._bent:
             size, bend = len(self.columns), ramp_slope(t[:, self.columns] * self._scales, self._regions)
             summed = summed[..., :size] + summed[..., size:] * bend[:, None]
-        return summed * self._scales
+        return np.asarray(summed * self._scales)
 
 
 class Reshaping:
@@ -91,7 +91,7 @@ class Reshaping:
         centred = self._centred(t, shape)
         excess = shape * (weights - (weights * shape).sum(axis=1, keepdims=True) / self._nominal.sum())
         bends = self._morph.bends(t, excess)[:, :, None] * np.eye(len(self.columns))
-        return centred.transpose(0, 2, 1) @ (excess[:, :, None] * centred) + bends
+        return np.asarray(centred.transpose(0, 2, 1) @ (excess[:, :, None] * centred) + bends)
 
     def _centred(self, t: Floats, shape: Floats) -> Floats:
         slopes = self._morph.slopes(t)

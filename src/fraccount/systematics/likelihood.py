@@ -62,11 +62,13 @@ class Likelihood:
         self.low, self.high, self.nominal, self._observed, above, below, taus = np.array(rows).T.copy()
         self.nominal[0] = 0.0
         self.gaussian = np.array([one.constraint == "gaussian" for one in self.parameters])
-        self._above, self._below = above, below
+        self._above: Floats = above
+        self._below: Floats = below
         self._counted = np.flatnonzero([one.constraint == "poisson" for one in self.parameters])
         self._taus = taus[self._counted]
         self.low[self._counted] = np.maximum(self.low[self._counted], 0)
         usual = np.append(np.maximum(background, 0) + self.scale * np.abs(signal), self._taus)
+        self.has_signal = np.append(signal > 0, np.zeros(len(self._taus), dtype=bool))
         self.usual = np.where(usual > 0, np.minimum(usual, 1), 1e-3)
         self.padding = PADDING * self.usual
         self.widths = np.where(self.gaussian, (above + below) / 2, np.inf)

@@ -40,17 +40,14 @@ class Fitted:
     @cached_property
     def means(self) -> Floats:
         """The expected counts, none below 0."""
-        return self.likelihood.expected(self.point).counts[0]
-
-    @cached_property
-    def inside(self) -> Mask:
-        """The parameters that do not rest on a bound."""
-        return (self.point > self.likelihood.low) & (self.point < self.likelihood.high)
+        return self.likelihood.expected(self.point).counts[0, :]
 
     @cached_property
     def impossible(self) -> Mask:
         """The bins that have events, though none are expected."""
-        return (self.means <= 3 * self.likelihood.padding) & (self.data.counts[0] > 1e3 * self.likelihood.padding)
+        return np.asarray(
+            (self.means <= 3 * self.likelihood.padding) & (self.data.counts[0] > 1e3 * self.likelihood.padding)
+        )
 
     def hessian(self, least: float = 0.0) -> tuple[Floats, Floats]:
         """The jacobian of the bins' rates, and the Hessian of -ln L.
@@ -68,7 +65,7 @@ class Fitted:
 
     def path(self) -> Floats:
         """The derivative of the point by the strength: -H_tt^-1 H_t,mu for the parameters inside their bounds."""
-        free = np.flatnonzero(self.inside)[1:]
+        free = np.flatnonzero((self.point > self.likelihood.low) & (self.point < self.likelihood.high))[1:]
         direction = np.append(1.0, np.zeros(len(self.point) - 1))
         _, hessian = self.hessian()
         direction[free] = -pseudo_inverse(hessian[np.ix_(free, free)])[0] @ hessian[free, 0]

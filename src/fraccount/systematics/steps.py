@@ -9,6 +9,8 @@ from fraccount.arrays import Floats, Mask
 
 _RIDGE = 1e-13
 """Added to the unit diagonal, so that a direction that nothing determines gets no step."""
+_IDLE = 1e-150
+"""A parameter with less curvature acts only through a factor of 0, such as the signal's at strength 0."""
 _NEAR = 0.1
 """Below this promise, a Hessian that is not positive may belong to a saddle, and is looked at closely."""
 
@@ -33,14 +35,15 @@ def rough_steps(gradients: Floats, convex: Information, below: Floats, above: Fl
     if 2 * factors.shape[1] > factors.shape[2]:
         return bounded_steps(gradients, convex.dense(), None, below, above)
     diagonal = convex.diagonal + 1e-7 * (factors**2).sum(axis=1)
-    moving, pinned, promised = _moving(gradients, below, above) & (diagonal > 0), np.zeros(gradients.shape), None
-    for _ in range(3):
+    moving, pinned = _moving(gradients, below, above) & (diagonal > _IDLE), np.zeros(gradients.shape)
+    for attempt in range(3):
         inverse = np.where(moving, 1 / diagonal, 0.0)
         steps = pinned - inverse * gradients
         spread = factors * inverse[:, None]
         small = spread @ factors.transpose(0, 2, 1) + np.eye(factors.shape[1])
         steps -= (_solve(small, (factors @ steps[:, :, None])[:, :, 0])[0][:, None] @ spread)[:, 0]
-        promised = -(steps * gradients).sum(axis=1) if promised is None else promised
+        if attempt == 0:
+            promised = -(steps * gradients).sum(axis=1)
         outside = moving & ((steps < below) | (steps > above))
         if not outside.any():
             break
@@ -58,7 +61,7 @@ def bounded_steps(
     """
     width = gradients.shape[1]
     diagonal = np.diagonal(convex, axis1=1, axis2=2)
-    units = np.where(_moving(gradients, below, above) & (diagonal > 0), 1 / np.sqrt(diagonal), 0.0)
+    units = np.where(_moving(gradients, below, above) & (diagonal > _IDLE), 1 / np.sqrt(diagonal), 0.0)
     scaling = units[:, :, None] * units[:, None]
 
     def scaled(matrices: Floats, scaling: Floats, units: Floats) -> Floats:

@@ -94,17 +94,16 @@ def for_quantile(asimov: Tangent, level: float) -> Tangent:
     """The tangent plane for the background's outcome at this quantile, from the plane at the Asimov data.
 
     The fewer the events, the less the background's parameters matter to q. So a deficit gets the plane at the
-    likeliest data that lie so far below, and an outcome without any signal-like event the plane at such data.
+    likeliest counts that lie so far below, and an outcome without events in the signal's bins the plane at those data.
     """
     likelihood, expected = asimov.low.likelihood, asimov.low.data
     if len(likelihood.parameters) == 1 or asimov.spread < 10 * MERGED:
         return asimov
-    signal_like = asimov.terms[0] > 0
-    if empty := expected.counts[0] @ signal_like < -math.log(level):
-        data = replace(expected, counts=expected.counts * ~signal_like)
+    if empty := expected.counts[0] @ likelihood.has_signal < -math.log(level):
+        data = replace(expected, counts=expected.counts * ~likelihood.has_signal)
     elif level < 0.49:
         distance = float(ndtri(level)) ** 2 / 2
-        data = asimov.tilted(lambda u, _, gone: u > 0 or gone < distance)
+        data = replace(expected, counts=asimov.tilted(lambda u, _, gone: u > 0 or gone < distance).counts)
     else:
         return asimov
     starts, held = np.array([asimov.high.point, asimov.low.point]), np.arange(len(likelihood.parameters)) == 0
