@@ -252,3 +252,26 @@ def test_the_five_channel_card_has_the_significance_of_its_own_numbers(real):
 
     wanted = math.sqrt(2 * (least(0) - least(9)))
     assert limits("-M Significance", folder / "comb_hww.txt") == pytest.approx([wanted], rel=1e-4)
+
+
+def test_blind_limits_start_a_sideband_at_one_more_event_and_keep_its_count():
+    card = "bin a\nobservation 9\nbin a a\nprocess sig top\nprocess 0 1\nrate 2 1\ng gmN 2 - 0.5\n"
+
+    def q(r):
+        """The Asimov count is 0.5 x 3 against 2 in the sideband, which r = 0.25 fits perfectly."""
+        fit = minimize(lambda g: deviance(1.5, 2 * r + g[0] / 2) + deviance(2, g[0]), [2], bounds=[(0.01, 9)])
+        return fit.fun
+
+    wanted = [
+        brentq(lambda r, p=p: math.sqrt(q(r)) - norm.ppf(p) + norm.ppf(0.05 * p), 0.25, 20)
+        for p in (0.025, 0.16, 0.5, 0.84, 0.975)
+    ]
+    assert limits("--run blind", card) == pytest.approx(wanted, rel=1e-4)
+    held = card.replace("2 1\ng gmN 2 - 0.5", "2 1.5")
+    assert limits("--freezeParameters g", card) == pytest.approx(limits("", held))
+
+
+def test_fitted_asimov_data_need_the_observation_also_in_a_blind_run():
+    assert limits("--run blind -t -1 --toysFrequentist --rMin -1e-3", WITH_ERRORS)[2] == pytest.approx(
+        limits("--run expected", WITH_ERRORS)[2], rel=0.01
+    )

@@ -77,3 +77,8 @@ def test_misuse_is_refused():
         TLimitDataSource(1.0, 2.0, 3, [0.1], [0.1, 0.2], ["a"])
     with pytest.raises(InputError, match="from -2 to 2"):
         TLimit.ComputeLimit(1.0, 2.0, 3).GetExpectedCLs_b(3)
+
+
+def test_the_statistic_needs_data():
+    with pytest.raises(InputError, match="has no data"):
+        TLimit.ComputeLimit(3, 5, None).GetStatistic()

@@ -172,7 +172,8 @@ class TConfidenceLevel:
 
     @property
     def _data(self) -> Floats:
-        assert self._setup.data is not None
+        if self._setup.data is None:
+            raise InputError("a channel has no data; give them, or ask for expected values only")
         return self._setup.data
 
     @cached_property

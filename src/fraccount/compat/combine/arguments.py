@@ -136,7 +136,8 @@ def parser() -> argparse.ArgumentParser:
 def parse(words: Sequence[str]) -> argparse.Namespace:
     """The checked options. `datacard` is the card's path, `keywords` a dict, and `ignored` lists the idle flags."""
     made = parser()
-    given, rest = made.parse_known_args(words)
+    # argparse takes -1e-3 for an option, unless a space leads it.
+    given, rest = made.parse_known_args([re.sub(r"^(?=-[\d.]+[eE][-+]?\d+$)", " ", word) for word in words])
     if given.help:
         return given
     if given.method not in METHODS:

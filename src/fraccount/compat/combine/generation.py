@@ -25,7 +25,7 @@ def data_sets(model: Model, given: Namespace, strength: float) -> Iterator[tuple
     if strength < 0:
         raise InputError(f"data cannot be generated at the signal strength {strength:g}; give one at or above 0")
     rates, rng = Rates(model), np.random.default_rng(given.seed % 2**32)
-    point = np.array([_start(parameter) for parameter in model.parameters])
+    point = np.array([parameter.nominal for parameter in model.parameters])
     if given.toysFrequentist and not given.bypassFrequentistFit:
         point = _fitted(model, strength)
     for number in range(1, given.toys + 1) if given.toys > 0 else [-1]:
@@ -41,13 +41,6 @@ def data_sets(model: Model, given: Namespace, strength: float) -> Iterator[tuple
         counts = frozen(rng.poisson(counts) if number > 0 else counts)
         channels = [one.replace(data=counts[bins]) for one, bins in zip(model.channels, model.slices, strict=True)]
         yield number, model.replace(channels=channels, parameters=parameters)
-
-
-def _start(parameter: Parameter) -> float:
-    """Combine starts a gmN parameter at N + 1, where the model has the most likely value."""
-    sideband = parameter.constraint == "poisson" and parameter.tau == 1 and parameter.source == parameter.name
-    untouched = not parameter.fixed and parameter.nominal == max(parameter.observed, 1)
-    return parameter.observed + 1 if sideband and untouched else parameter.nominal
 
 
 def _fitted(model: Model, strength: float) -> Floats:

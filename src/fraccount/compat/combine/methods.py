@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from fraccount.arrays import Floats
+from fraccount.compat.combine.nominal import NominalAsymptotics
 from fraccount.compat.labels import what_ran
 from fraccount.errors import ComputationError, Notice
-from fraccount.inference.asymptotic import AsymptoticCalculator
 from fraccount.inference.calculator import Calculator, Outcome
 from fraccount.inference.levels import FEW_TOYS
 from fraccount.inference.setup import Setup, prepare
@@ -43,7 +43,7 @@ def answer(model: Model, given: Namespace) -> Answer:
     else:
         setup = prepare(model, {**options, "cl": given.cl}, "limit")
     nominal = setup.options.calculator == "asymptotic" and setup.options.expected == "prefit"
-    calculator = AsymptoticCalculator(setup, refitted=False) if nominal else setup.calculator()
+    calculator = NominalAsymptotics(setup) if nominal else setup.calculator()
     if given.significance:
         text, rows, error = _significance(calculator, given)
     else:

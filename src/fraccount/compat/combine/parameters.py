@@ -23,12 +23,15 @@ def model_of(given: Namespace) -> tuple[Model, float]:
         raise InputError(
             f"{given.datacard}: a RooWorkspace cannot be read; name the text datacard that text2workspace.py was given"
         )
-    blind = given.run == "blind" or (given.toys and (given.bypassFrequentistFit or not given.toysFrequentist))
+    blind = (given.bypassFrequentistFit or not given.toysFrequentist) if given.toys else given.run == "blind"
     card = read_card(given.datacard)
     if not (blind or card.observations):
-        raise InputError(f"{card.origin} has no observation line; add one, or give -t -1 or --run blind")
+        raise InputError(f"{card.origin} has no observation line; add one, or give -t -1 or --run blind, without a fit")
     model = card_model(card, mass=given.mass, keywords=given.keywords, data=None if blind else given.dataset)
     edits = _Edits(model)
+    # Combine starts a gmN parameter at N + 1, where the model has the most likely value.
+    sidebands = {one.name for one in card.nuisances if one.kind == "gmN"} & {one.name for one in model.parameters}
+    edits.change([*sidebands], lambda one: replace(one, nominal=one.observed + 1))
     values = {name: _numbers("--setParameters", name, text, 1)[0] for name, text in _pairs(given.setParameters, ",")}
     strength = values.pop(POI, 0.0)
     if values.pop(MASS, given.mass) != given.mass:
