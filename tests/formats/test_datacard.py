@@ -247,3 +247,8 @@ def test_under_blind_the_data_need_not_exist(tmp_path):
     assert {channel.data for channel in load(card, blind=True).channels} == {None}
     with pytest.raises(InputError, match="data_obs"):
         load(card)
+
+
+@pytest.mark.parametrize(("entries", "codes"), [("0.1 0.05", ["small-lognormal"]), ("1.4 0.45", [])])
+def test_relative_errors_in_the_place_of_factors_are_warned_about(entries, codes):
+    assert [notice.code for notice in read(f"{COUNTING}n lnN {entries} - - - -").notices] == codes

@@ -219,6 +219,7 @@ def test_the_limit_on_sources(tmp_path, monkeypatch):
 
 
 TWICE = DECLARED.replace('"dy_*.root:Events"', '["dy_*.root:Events", "./dy_0.root:Events"]')
+ONE_HISTOGRAM = "samples.b = { role = 'background', hist = 'h.root:sr/b' }\n"
 HALVES = """
 samples.n = {{ role = "data", tree = "data.root:Events", variable = "pt[0]" }}
 samples.b = {{ role = "background", shape = "flat", events = 70 }}
@@ -233,6 +234,13 @@ WARNINGS = [
     (HALVES.format("range"), "candidates-outside-range"),
     ("options.flow = 'merge'\n" + HALVES.format("edges"), "channels-overlap"),
     ("luminosity = 140\n" + PLAIN, "luminosity-unused"),
+    (ONE_HISTOGRAM + "[channels.sr]\n[channels.cr]", "channels-overlap"),
+    (ONE_HISTOGRAM.replace("sr/", "{channel}/") + "[channels.sr]\n[channels.cr]", None),
+    (ONE_HISTOGRAM + "[channels.low]\nedges = [0, 40]\n[channels.high]\nedges = [40, 100]", None),
+    (ONE_HISTOGRAM + "[channels.sr]\nbackground.c = 'h.root:sr/b'", "file-listed-twice"),
+    (ONE_HISTOGRAM + "[channels.sr]\nbackground.c = { hist = 'h.root:sr/b', scale = 0.1 }", None),
+    (HISTOGRAMS + SOURCE + "up.scale = 1.1", "variation-replaces-selection"),
+    (HISTOGRAMS + SOURCE + "up.scale = '{nominal} * 1.1'", None),
     (TWICE, "file-listed-twice"),
     (DECLARED.replace("peak.root", "dy_0.root"), "file-listed-twice"),
     (HISTOGRAMS + "background.c.sum = ['h.root:sr/n', 'h.root:sr/n']", "file-listed-twice"),

@@ -1,7 +1,6 @@
 """One point of an analysis file: its plans and sources, what must be filled for them, and the model."""
 
 import math
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,6 +18,7 @@ from fraccount.readers.analysis.includes import sharing_notices
 from fraccount.readers.analysis.long_form import channel_table, source_tables
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.recipes import Recipe
+from fraccount.readers.analysis.repeats import listed_twice, shared_histograms
 from fraccount.readers.analysis.settings import VERSION, Settings
 from fraccount.readers.analysis.sources import Cast, read_sources, systematics_of
 from fraccount.readers.analysis.store import Store, Target
@@ -66,7 +66,8 @@ class Assembly:
         channels = dict(self._included) | {name: self._channel(plan) for name, plan in self._plans.items()}
         self._check_size({name: channel.binning.size for name, channel in channels.items()})
         notices = [*self._base.notices, *(notice for entry in self._entries for notice in entry.notices)]
-        notices += [notice for plan in self._plans.values() for notice in self._listed_twice(plan)]
+        notices += [notice for plan in self._plans.values() for notice in listed_twice(plan, self._store)]
+        notices += shared_histograms(self._plans.values(), channels, self._store)
         if document["mc_statistics"].flag():
             own = [channels[name] for name, plan in self._plans.items() if plan.samples]
             notices += Model.assemble(own, ()).with_mc_statistics().notices
@@ -217,22 +218,6 @@ class Assembly:
                 label=plan.labels,
             )
         return channel.replace(mc_statistics=errors)
-
-    def _listed_twice(self, plan: Plan) -> Iterator[Notice]:
-        """Warn of stored counts that enter one sample twice, and of a tree's events that enter two samples."""
-        seen: dict[tuple[object, ...], Recipe] = {}
-        for role, recipes in (("data", [plan.data] if plan.data else []), ("simulated", plan.samples.values())):
-            for recipe, leaf in ((each, leaf) for each in recipes for leaf in each.leaves()):
-                if leaf.kind not in ("hist", "tree"):
-                    continue
-                selection = [repr(leaf.keys.get(key)) for key in ("variable", "cut", "weight", "replace")]
-                for file, name in self._store.located(leaf):
-                    key = (role if leaf.kind == "tree" else recipe, os.path.realpath(file), name, *selection)
-                    if key in seen:
-                        effect = "is read once" if seen[key] is leaf else f"counts twice, with {seen[key].place.key}"
-                        shown = f"{os.path.basename(file)}:{name}".removesuffix(":")
-                        yield Notice("file-listed-twice", f"{leaf.place.origin}: {shown} is listed twice and {effect}")
-                    seen[key] = leaf
 
 
 def _with_own_errors(channel: Channel, included: int, mc_statistics: bool) -> Channel:

@@ -199,7 +199,11 @@ def _check_fixed(node: Node, pairs: Sequence[Pair]) -> None:
 
 
 def _lost_selections(node: Node, nominals: Mapping[Pair, Recipe]) -> Iterator[Notice]:
-    """Warn where a cut or weight without {nominal} takes the place of several, which is rarely meant."""
+    """Warn where a scale, cut or weight without {nominal} takes the place of several, which is rarely meant."""
+    fixed = isinstance(node.value, dict) and node["scale"] and not names_in(node["scale"].value)
+    if fixed and own_source(node) is None and len({one.keys.get("scale", 1.0) for one in nominals.values()}) > 1:
+        message = 'it replaces the samples\' own scales, which differ; to multiply them, write "{nominal} * FACTOR"'
+        yield Notice("variation-replaces-selection", f"{node['scale'].origin}: {message}")
     for key in ("cut", "weight"):
         if not isinstance(node.value, dict) or not node[key] or names_in(node[key].value) & {"nominal", "channel"}:
             continue

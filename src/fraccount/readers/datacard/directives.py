@@ -65,6 +65,9 @@ def _nuisance(card: Card, line: Line, name: str, kind: str) -> Nuisance:
         )
         card.notices.append(Notice("extra-columns", message))
     entries = {column: entry for column, word in zip(card.rates, words, strict=False) if (entry := line.entry(word))}
+    if kind == "lnN" and entries and all(isinstance(entry, float) and entry < 0.5 for entry in entries.values()):
+        message = f"{line}: all factors of {name!r} are below 0.5; for an error of 10%, lnN takes 1.1, not 0.1"
+        card.notices.append(Notice("small-lognormal", message))
     return Nuisance(name, kind, line, tuple(map(line.number, line.words[2:start])), entries)
 
 
