@@ -202,3 +202,9 @@ def test_a_band_out_of_order_keeps_its_median():
     assert result.expected[2] == pytest.approx(0.99995, rel=1e-3)  # by enumeration on a grid of the two sources
     assert result.expected[0] > result.expected[2]
     assert codes(result) == ["band-not-ascending"]
+
+
+def test_a_far_tail_whose_prior_has_no_transform():
+    result = fraccount.significance(model([3], [0.05], [14], Systematic("norm", lognormal=1.6, samples="b")))
+    t = np.linspace(-5, 20, 5001)
+    assert_covered(result.p_value, stats.norm.pdf(t) @ special.pdtrc(13, 0.05 * 1.6**t) * 0.005, result, 3e-3)

@@ -207,3 +207,14 @@ def test_no_signal_is_refused():
 def test_very_many_events_of_a_negligible_weight_add_nothing(background):
     result = upper_limit(model([1, 1e-20], [0, background], [0, 1e7]), no_background=True)
     assert result.observed == pytest.approx(-np.log(0.05), rel=1e-4)
+
+
+@pytest.mark.parametrize("n", [1e4, 1e6])
+def test_a_limit_that_is_many_sigmas_from_zero(n):
+    result = upper_limit(model(1, n, [n]), no_background=True)
+    assert stats.poisson.cdf(n, result.observed) == pytest.approx(0.05, rel=2e-3)
+
+
+def test_a_strength_past_the_limit_of_events_is_refused():
+    with pytest.raises(InputError, match="more than 1e\\+15 events"):
+        cls(model(), mu=1e30)

@@ -54,7 +54,10 @@ def inverted(counts: Counts, contour: Contour, effort: Effort, near: float | Non
         wanted &= (np.abs(positions - near) < margin) | (listing.log_tilted > -7)
     atoms = listing.atoms(heavy, wanted)
     if light.any() and wanted.any():
-        inner = effort._replace(most=effort.size // 2, least=effort.least * math.exp(-listing.log_tilted[wanted].max()))
+        inner = effort._replace(
+            most=min(effort.size // 2, 2**30 // effort.size),
+            least=effort.least * math.exp(-listing.log_tilted[wanted].max()),
+        )
         atoms = Atoms(
             atoms.positions + centre, atoms.log_masses, atoms.least, _Light(fine, centre, float(reach), inner)
         )

@@ -17,6 +17,7 @@ from fraccount.errors import ComputationError
 from fraccount.folding.clusters import Effort, inverted
 from fraccount.folding.contour import Contour, contour_for
 from fraccount.folding.counts import Counts, counts_of, log_mixture
+from fraccount.folding.groups import Group, groups_of
 from fraccount.folding.inversion import REACH, Inversion
 from fraccount.folding.law import Law, Tail, spread_of
 
@@ -113,15 +114,41 @@ def _lower(counts: Counts, y: Floats, rtol: float, floor: float = 0.0, ceiling: 
         pending &= ~_accurate(logs, errors, rtol, floor)
     for index in np.flatnonzero(pending):
         here = slice(index, index + 1)
-        for effort in _efforts(counts, rtol):
-            logs[:, here], errors[here] = _attempt(counts, y[here], effort)
-            surely_above = math.exp(logs[0, index]) * (1 - min(errors[index], 1)) > ceiling
-            if surely_above or _accurate(logs[:, here], errors[here], rtol, floor)[0]:
-                break
-        else:
-            if not errors[index] < 1:
-                raise ComputationError("a tail probability of the weight sum is lost in the rounding errors")
+        groups = groups_of(counts, float(y[index]))
+        logs[:, here], errors[here] = (
+            _summed(groups, y[here], rtol, floor) if groups else _climbed(counts, y[here], rtol, floor, ceiling)
+        )
+        if not errors[index] < 1 and not errors[index] * math.exp(logs[0, index]) < floor:
+            raise ComputationError("a tail probability of the weight sum is lost in the rounding errors")
     return logs, errors
+
+
+def _climbed(counts: Counts, y: Floats, rtol: float, floor: float, ceiling: float) -> Found:
+    """One point, with ever more effort."""
+    for effort in _efforts(counts, rtol):
+        logs, errors = _attempt(counts, y, effort)
+        if math.exp(logs[0, 0]) * (1 - min(errors[0], 1)) > ceiling or _accurate(logs, errors, rtol, floor)[0]:
+            break
+    return logs, errors
+
+
+def _summed(groups: list[Group], y: Floats, rtol: float, floor: float) -> Found:
+    """One point, as the sum over the groups of a mixture. Each needs only the digits that count in the sum."""
+    logs, log_error = np.full((len(groups[0].counts.shares), 1), -np.inf), -np.inf
+    with np.errstate(divide="ignore"):
+        for group in groups:
+            allowed = max(logs[0, 0] + math.log(rtol / 8), np.log(floor / 8))
+            if group.sure:
+                part, error = np.log(group.counts.shares.sum(axis=1, keepdims=True)), np.full(1, 2e-8)
+            elif group.log_bound < allowed:
+                log_error = np.logaddexp(log_error, group.log_bound)
+                continue
+            else:
+                part, error = _climbed(group.counts, y, rtol / 2, math.exp(min(allowed - group.log_share, 0)), 2.0)
+            logs = np.logaddexp(logs, part + group.log_share)
+            doubt = np.log(error[0]) + part[0, 0] + group.log_share if error[0] < np.inf else group.log_bound
+            log_error = np.logaddexp(log_error, doubt)
+    return logs, np.exp(log_error - logs[0]) if np.isfinite(log_error) else np.zeros(1)
 
 
 def _accurate(logs: Floats, errors: Floats, rtol: float, floor: float) -> Mask:

@@ -22,14 +22,16 @@ def rough_limit(
     b1, b2, b3 = (b1, b2 + spectra.variance(weights, 0.0), b3) if background else (0.0, 0.0, 0.0)
     sigma, skew = math.sqrt(b2), _skew(b2, b3)
     excess, z = -sigma * skew / 6 if x is None else x - b1, 0.0
-    if x is not None and sigma:
+    if x and not sigma:
+        z = math.inf
+    elif x is not None and sigma:
         u = excess / sigma
         z = u - (min(u * u, 9) - 1) * skew / 6
     k = -float(ndtri_exp(math.log(alpha) + float(log_ndtr(z))))
     on_signal = min(spectra.variance(weights, 1.0, False), (0.8 * gain / max(k, 1)) ** 2)
     least = mu = -math.log(alpha) / spectra.events
     for _ in range(8):
-        variance = b2 + mu * s2 + mu**2 * on_signal
+        variance = b2 + mu * s2 + mu * (mu * on_signal)
         bend = (min(k * k, 16) - 1) * _skew(variance, b3 + mu * s3) / 6
         mu = max((excess + math.sqrt(variance) * (k - bend)) / gain, least)
     return mu

@@ -18,10 +18,10 @@ def find_root(
 
     x and the values are of order 1, and `slope` is a guess. The search ends when the next step is below `tolerance`;
     that step is still taken, so that the root of a smooth function is far better than the tolerance. Where the
-    function is known to be `smooth`, the error of a secant step is below the product of the last two steps.
+    function is known to be `smooth`, the error of a secant step is below the product of the last two values.
     """
     low, high, stride, last_step = -math.inf, math.inf, 1.0, 1.0
-    x, (y, noise), measured = start, function(start), False
+    x, (y, noise), last_y, measured = start, function(start), math.inf, False
     for count in range(100):
         if math.isnan(y):
             break
@@ -29,9 +29,9 @@ def find_root(
         step = -y / slope
         if y == 0 or (count and abs(y) < max(2 * tolerance, noise / 4) and abs(step) < max(tolerance, noise / slope)):
             return x + step, noise / slope + abs(step) * min(1.0, 4 * abs(last_step))
-        if smooth and measured and abs(step) < abs(last_step) and abs(step * (last_step + step)) < tolerance / 4:
-            return x + step, noise / slope + abs(step * (last_step + step))
-        if high - low < tolerance / 2:
+        if smooth and measured and abs(y) < abs(last_y) < 0.5 and abs(y * last_y) < tolerance / 2:
+            return x + step, (noise + abs(y * last_y)) / slope
+        if high - low < (tolerance / 2 if count > 12 else 1e-12):
             return (low + high) / 2, (high - low) / 2 + noise / min(slope, 2.0)
         if math.isfinite(high - low) and (not low < x + step < high or (count > 4 and count % 2)):
             step = (low + high) / 2 - x
@@ -44,7 +44,7 @@ def find_root(
         secant = (new_y - y) / step
         measured = math.isfinite(secant) and secant > 0 and abs(new_y - y) > 2 * (noise + new_noise)
         slope = secant if measured else slope
-        x, y, noise, last_step = x + step, new_y, new_noise, step
+        x, y, noise, last_y, last_step = x + step, new_y, new_noise, y, step
     raise NoRootError
 
 

@@ -92,8 +92,8 @@ def prepare(model: Model, given: Mapping[str, Any], command: str) -> Setup:
     rates = Rates(model)
     raw_signal, raw_background = rates.split(rates.nominal)
     signal, background = np.maximum(raw_signal, 0), np.maximum(raw_background, 0)
-    if not signal.sum() + background.sum() <= MAX_EVENTS:
-        raise InputError(f"{where}the model expects more than {MAX_EVENTS:g} events; check its scales")
+    if not max(options.mu, options.inject or 0) * signal.sum() + background.sum() <= MAX_EVENTS:
+        raise InputError(f"{where}the model expects more than {MAX_EVENTS:g} events; check its scales and the strength")
     if not (raw_signal if command == "compare" else signal).any() and command not in ("fit", "inspect"):
         raise InputError(
             f"{where}no bin has any signal; add a signal sample or a --patch, or check the signal's cuts and range"

@@ -48,7 +48,7 @@ def solve_limit(
             f"the confidence level does not cross {alpha:g} at any signal strength, so that there is no limit; "
             "look for an error that lets the signal vanish, such as a large relative one"
         ) from None
-    return start * math.exp(root), error
+    return start * math.exp(root), max(error, 1e-6)
 
 
 def solve_limits(calculator: Calculator, alpha: float, outcomes: Sequence[Outcome], rule: str) -> tuple[Floats, Floats]:

@@ -78,11 +78,12 @@ class WeightedCalculator:
         return rough_limit(self.spectra, weights, alpha, float(found.x[0]), self._subtracts)
 
     def levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
-        weights, expected = self.weights(mu), np.array([outcome is not None for outcome in outcomes])
+        weights, wanted = self.weights(mu), np.array([-1.0 if outcome is None else outcome for outcome in outcomes])
         while True:
             without = _joined(self._background(weights, mu, outcomes))
             with_signal = self.engine.at_most(Hypothesis(weights, mu, self._subtracts), without.x)
-            # An error of CLb moves the x of a quantile, and CLsb with it.
+            # An error of CLb moves the x of a quantile, and CLsb with it, unless that lies well inside an atom.
+            expected = without.p - wanted < 2 * without.error + 1e-4
             moved = np.where(expected, hazard(with_signal.log_p) / hazard(without.log_p), 0.0)
             spread = spread_of(with_signal.deviations - moved * without.deviations)
             if self._subtracts:

@@ -43,7 +43,9 @@ class Spectra:
     def variance(self, weights: Floats, mu: float, background: bool = True) -> float:
         """The variance that the errors add to the weight sum, to first order: sum_j (sum_i w_i sigma_ji)^2."""
         moved = mu * (weights @ self.signal_slopes) + background * (weights @ self.background_slopes)
-        return float(moved @ moved + weights**2 @ (mu**2 * self.signal_variance + background * self.background_variance))
+        return float(
+            moved @ moved + weights**2 @ (mu * (mu * self.signal_variance) + background * self.background_variance)
+        )
 
 
 def spectra_of(model: Model, rates: Rates) -> Spectra:

@@ -16,7 +16,7 @@ TUNED = ("optimal", "statistical")
 LIGHTEST = 1e-7
 """Weights below this fraction of the typical signal event's are raised to it, which bounds the range to be folded."""
 CROWD = 100
-"""A bin with more events is not raised. It loses its weight if that adds less to X than so many raised events do."""
+"""A bin with more events is not raised. It loses its weight if it adds less than 1e-4 of a typical event to X."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def weights_of(name: str, spectra: Spectra, tuning: Tuning, unmodelled: float = 
     finite = np.isfinite(weights)
     faint = np.flatnonzero((weights > 0) & (weights < LIGHTEST * typical))
     events = spectra.background[faint] + np.abs(spectra.background_slopes[faint]).sum(axis=1) + unmodelled
-    crowded = np.where(weights[faint] * events < CROWD * LIGHTEST * typical, 0.0, weights[faint])
+    crowded = np.where(weights[faint] * events < 1e-4 * typical, 0.0, weights[faint])
     weights[faint] = np.where(events <= CROWD, LIGHTEST * typical, crowded)
     weights[finite] = tied(weights[finite] / scale, spectra.cells[finite])
     return weights
