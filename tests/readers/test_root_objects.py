@@ -177,3 +177,10 @@ def test_trees_give_the_histograms_that_cabinetry_stored(real, tmp_path):
             stored = file[f"SR/{sample.name}"]  # Its contents and errors are rounded to eight decimals.
             assert sample.nominal.round(8) == pytest.approx(stored.values(), rel=1e-14)
             assert np.sqrt(sample.variances).round(8) == pytest.approx(stored.errors(), rel=1e-14)
+
+
+def test_a_header_with_a_negative_version_is_read(folder):
+    """One of pyhf's own example files has such a header."""
+    whole = (folder / "h.root").read_bytes()
+    (folder / "odd").write_bytes(b"root" + (-937600).to_bytes(4, signed=True) + whole[8:])
+    assert fraccount.load(folder / "odd", signal="sr/s").channels[0].samples[0].nominal.tolist() == [1, 4, 2, 0.5]

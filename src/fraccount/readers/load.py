@@ -7,6 +7,7 @@ from typing import Any, Literal
 from fraccount.errors import InputError, nearest
 from fraccount.model.model import Model
 from fraccount.options import FLOWS
+from fraccount.readers.root.opening import is_root
 
 Kind = Literal["analysis", "workspace", "xml", "datacard", "root"]
 PathLike = str | os.PathLike[str]
@@ -41,11 +42,7 @@ def kind_of(path: PathLike) -> Kind:
         name = name.partition("?")[0]
     if kind := ENDINGS.get(os.path.splitext(name.removesuffix(".gz"))[1]):
         return kind
-    if os.path.isfile(path) and os.access(path, os.R_OK):
-        with open(path, "rb") as stream:
-            if stream.read(5) == b"root\0":
-                return "root"
-    return "datacard"
+    return "root" if os.path.isfile(path) and is_root(os.fspath(path)) else "datacard"
 
 
 def load(

@@ -8,10 +8,19 @@ import numpy as np
 from fraccount.arrays import Mask
 from fraccount.errors import InputError
 from fraccount.readers.expressions import objects
-from fraccount.readers.expressions.functions import COMPARISONS, LOGICAL, NUMERIC, REDUCTIONS, Array, ExpressionError
+from fraccount.readers.expressions.functions import (
+    COMPARISONS,
+    LOGICAL,
+    NUMERIC,
+    REDUCTIONS,
+    Array,
+    ExpressionError,
+    numbers,
+    truths,
+)
 from fraccount.readers.expressions.program import Program, Scope
 from fraccount.readers.expressions.tokens import refusal
-from fraccount.readers.expressions.values import Values, aligned, either, numbers, truths
+from fraccount.readers.expressions.values import Values, aligned, either
 
 # Names that have these values where no branch has the name.
 CONSTANTS = {"pi": math.pi, "M_PI": math.pi}

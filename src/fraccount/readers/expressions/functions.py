@@ -59,8 +59,16 @@ def _special(name: str) -> Callable[..., Array]:
     return call
 
 
-def _truth(values: Array) -> Mask:
-    return values if values.dtype == np.bool_ else values != 0
+def numbers(data: Array) -> Floats:
+    """The data in double precision."""
+    if data.dtype.kind in "OU":
+        raise ExpressionError('text is used as a number; text can only be compared, as in name == "text"')
+    return data.astype(np.float64, copy=False)
+
+
+def truths(data: Array) -> Mask:
+    """Where the data are not 0."""
+    return data if data.dtype == np.bool_ else numbers(data) != 0
 
 
 _UFUNCS = (
@@ -99,12 +107,12 @@ NUMERIC: Mapping[tuple[str, int], Callable[..., Array]] = {
 
 # Functions for which any number but 0 is true.
 LOGICAL: Mapping[tuple[str, int], Callable[..., Array]] = {
-    ("bool", 1): _truth,
-    ("logical_not", 1): lambda a: ~_truth(a),
-    ("logical_and", 2): lambda a, b: _truth(a) & _truth(b),
-    ("logical_or", 2): lambda a, b: _truth(a) | _truth(b),
-    ("logical_xor", 2): lambda a, b: _truth(a) ^ _truth(b),
-    ("where", 3): lambda condition, a, b: np.asarray(np.where(_truth(condition), a, b)),
+    ("bool", 1): truths,
+    ("logical_not", 1): lambda a: ~truths(a),
+    ("logical_and", 2): lambda a, b: truths(a) & truths(b),
+    ("logical_or", 2): lambda a, b: truths(a) | truths(b),
+    ("logical_xor", 2): lambda a, b: truths(a) ^ truths(b),
+    ("where", 3): lambda condition, a, b: np.asarray(np.where(truths(condition), a, b)),
 }
 
 # Functions of all of an event's objects. "max$" and "min$" are 0 without objects; "max" and "min" drop the event.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fraccount.readers.expressions.functions import ExpressionError
-from fraccount.readers.expressions.values import Layout, Values, aligned, either, numbers, truths
+from fraccount.readers.expressions.functions import ExpressionError, numbers, truths
+from fraccount.readers.expressions.values import Layout, Values, aligned, either
 
 _REDUCERS = {"max$": np.maximum, "min$": np.minimum, "max": np.maximum, "min": np.minimum, "prod": np.multiply}
 

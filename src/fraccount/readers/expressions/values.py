@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraccount.arrays import Floats, Ints, Mask
+from fraccount.arrays import Ints, Mask
 from fraccount.readers.expressions.functions import Array, ExpressionError
 
 
@@ -38,18 +38,6 @@ class Values(NamedTuple):
     layout: Layout | None = None
     missing: Mask | None = None
     unknown: Mask | None = None
-
-
-def numbers(data: Array) -> Floats:
-    """The data in double precision."""
-    if data.dtype.kind in "OU":
-        raise ExpressionError('text is used as a number; text can only be compared, as in name == "text"')
-    return data.astype(np.float64, copy=False)
-
-
-def truths(data: Array) -> Mask:
-    """Where the data are not 0."""
-    return data if data.dtype == np.bool_ else numbers(data) != 0
 
 
 def either(masks: Iterable[Mask | None]) -> Mask | None:

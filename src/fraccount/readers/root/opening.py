@@ -10,11 +10,12 @@ from typing import IO, Any, Self
 from fraccount.errors import InputError, nearest
 from fraccount.readers.text import GZIP_MAGIC, unreadable
 
-ROOT_MAGIC = b"root\0"
 FOLDER_CLASSES = ("TDirectory", "TDirectoryFile")
 TIMEOUT_SECONDS = 60
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
+# The word, a version, which some writers leave negative, and the place of the first key, which is small.
+_HEADER = re.compile(rb"root.{4}\0", re.DOTALL)
 _PACKAGES = {"root": "fsspec-xrootd", "s3": "s3fs", "gs": "gcsfs"}
 
 
@@ -29,7 +30,7 @@ def is_root(file: str) -> bool:
         return True
     try:
         with open(file, "rb") as stream:
-            return stream.read(len(ROOT_MAGIC)) == ROOT_MAGIC
+            return bool(_HEADER.match(stream.read(64)))
     except (OSError, ValueError):
         return is_url(file)
 
@@ -141,7 +142,7 @@ def _open_stream(file: str, stream: IO[bytes], stack: ExitStack) -> Any:
     start = stream.read(64)
     if not size:
         raise InputError(f"{file}: the file is empty, where a ROOT file is expected; write or copy it again")
-    if not start.startswith(ROOT_MAGIC):
+    if not (_HEADER.match(start) or start.startswith(b"root\0")):
         cure = "check the name"
         if start.startswith(GZIP_MAGIC):
             cure = "it is gzipped, so unpack it first"
