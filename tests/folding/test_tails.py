@@ -164,3 +164,19 @@ def test_a_rare_weight_far_beyond_a_law_of_both_signs(heavy):
     law = Law(weights, rates, variance=1e-8)
     covered(at_most(law, 0.003), masses @ stats.norm.cdf(0.003, positions, 1e-4))
     covered(at_least(law, 0.03), masses @ stats.norm.sf(0.03, positions, 1e-4))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_mixture_of_narrow_clusters(seed):
+    rng = np.random.default_rng(seed)
+    weights, shares = np.array([1, rng.uniform(0.3, 1), 10 ** rng.uniform(-8, -5)]), rng.dirichlet(np.ones(3))
+    rates = rng.uniform(0.3, 1, (3, 3)) * [3, 1, 200]
+    law, parts = Law(weights, rates, shares), [enumeration.atoms(weights, row) for row in rates]
+    x = weights @ rng.poisson(rates[0])
+    covered(at_most(law, x), shares @ [enumeration.below(part, x) for part in parts])
+    covered(at_least(law, x), shares @ [enumeration.above(part, x) for part in parts])
+    found = quantiles(law, [0.16, 0.977])
+    covered(found, [shares @ [enumeration.below(part, x) for part in parts] for x in found.x])
+    before = np.array([1 - shares @ [enumeration.above(part, x) for part in parts] for x in found.x])
+    assert (before < [0.1602, 0.97703]).all()
+    assert (found.p > [0.1598, 0.97697]).all()

@@ -208,3 +208,16 @@ def test_a_far_tail_whose_prior_has_no_transform():
     result = fraccount.significance(model([3], [0.05], [14], Systematic("norm", lognormal=1.6, samples="b")))
     t = np.linspace(-5, 20, 5001)
     assert_covered(result.p_value, stats.norm.pdf(t) @ special.pdtrc(13, 0.05 * 1.6**t) * 0.005, result, 3e-3)
+
+
+@pytest.mark.parametrize("big", [1e4, 1e6])
+def test_a_large_uncertain_bin_only_orders_the_ties(big):
+    result = upper_limit(model([10, 10], [10, big], [10, big], Systematic("a", absolute=[0, big / 5], samples="b")))
+    other = big * (1 + T / 5).clip(0)
+
+    def level(mu):
+        return special.pdtr(9, 10 + 10 * mu) + stats.poisson.pmf(10, 10 + 10 * mu) * (
+            SHARES @ special.pdtr(big, other + 10 * mu)
+        )
+
+    assert_covered(result.observed, optimize.brentq(lambda mu: level(mu) / level(0) - 0.05, 0, 2), result, 3e-3)

@@ -63,6 +63,11 @@ class Listing:
             least = math.exp(self.log_tilted[chosen].min())
         if not len(chosen):
             return Atoms(np.empty(0), np.empty((len(counts.shares), 0)), least)
+        positions, logs = self.by_component(counts, chosen)
+        return Atoms(positions, log_mixture(counts.shares, logs), least)
+
+    def by_component(self, counts: Counts, chosen: Ints) -> tuple[Floats, Floats]:
+        """The chosen sets' values, and the logarithms of their probabilities with a row for each component."""
         base = log_pmf(self.modes, counts.rates, counts.shapes)
         used, moves = np.unique(self.moves[chosen], return_inverse=True)
         moves = moves.reshape(len(chosen), self.moves.shape[1])
@@ -74,7 +79,7 @@ class Listing:
             logs += gains[:, level]
         if n := counts.total:  # a multinomial is the Poisson law, given its total
             logs += counts.rates.sum() + math.lgamma(n + 1) - n * math.log(n)
-        return Atoms(self._sums(counts.weights, chosen), log_mixture(counts.shares, logs), least)
+        return self._sums(counts.weights, chosen), logs
 
     def _sums(self, weights: Floats, chosen: Ints) -> Floats:
         """The sets' values, without the rounding errors that `positions` has from taking the modes' events away."""

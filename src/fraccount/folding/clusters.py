@@ -44,7 +44,7 @@ def inverted(counts: Counts, contour: Contour, effort: Effort, near: float | Non
     light = np.zeros(len(counts.weights), dtype=bool)
     if len(counts.rates) == 1 and not counts.total and effort.size >= LEAST_SIZE and near is not None:
         light = _light_columns(counts, CLUSTER_REACH * blur)
-    heavy, fine = _part(counts, ~light), replace(_part(counts, light), log_mass=np.zeros(len(counts.rates)))
+    heavy, fine = counts.part(~light), replace(counts.part(light), log_mass=np.zeros(len(counts.rates)))
     if light.all() or (listing := heavy_atoms(heavy, contour.saddle, effort.least, effort.most)) is None:
         return Inversion(counts, contour, effort.size)
     centre, reach = (fine.moments[0], _reach(fine.moments[1], np.abs(fine.weights).max())) if light.any() else (0, 0)
@@ -122,11 +122,3 @@ def _light_columns(counts: Counts, reach: float) -> Mask:
 def _reach(sigma: Floats | float, largest: Floats | float) -> Floats:
     """Bernstein's bound leaves 1e-9 of a sum of Poisson counts beyond this distance from its mean."""
     return np.asarray(6.5 * sigma + 14 * largest)
-
-
-def _part(counts: Counts, columns: Mask) -> Counts:
-    if columns.all():
-        return counts
-    return replace(
-        counts, weights=counts.weights[columns], rates=counts.rates[:, columns], shapes=counts.shapes[columns]
-    )

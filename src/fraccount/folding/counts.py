@@ -90,13 +90,13 @@ class Counts:
         """The part of the law in which these columns have no event."""
         if not columns.any():
             return self
-        return replace(
-            self,
-            weights=self.weights[~columns],
-            rates=self.rates[:, ~columns],
-            shapes=self.shapes[~columns],
-            log_mass=self.log_mass + self.log_empty(columns),
-        )
+        return replace(self.part(~columns), log_mass=self.log_mass + self.log_empty(columns))
+
+    def part(self, columns: Mask) -> "Counts":
+        """The sum of these columns alone, with the Gaussian term."""
+        if columns.all():
+            return self
+        return replace(self, weights=self.weights[columns], rates=self.rates[:, columns], shapes=self.shapes[columns])
 
     def tilted(self, tilt: float) -> tuple[Floats, Floats]:
         """Each column's mean rate and its gamma shape, the mixture's spread included, under exp(-tilt Y)."""

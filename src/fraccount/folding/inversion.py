@@ -70,7 +70,7 @@ class Inversion:
         rows = len(self.terms)
         error = (1e-14 * (10 + self._rounding()) * self.magnitude) * growth
         if not self.points:
-            error += (np.abs(sums[rows:-1]).max(axis=0) + np.abs(sums[-1].real)) * growth
+            error += 1.5 * (np.abs(sums[rows:-1]).max(axis=0) + np.abs(sums[-1].real)) * growth
         error += 2 * math.exp(contour.log_alias - contour.log_scale)
         if self.kernel is not None:
             for index, (first, end) in enumerate(self._inside(y + tie, self.kernel.reach)):

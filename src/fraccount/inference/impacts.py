@@ -37,7 +37,7 @@ def impacts(model: Model, *, on: str = "limit", cl: float | None = None, **optio
         on=on,
         nominal=nominal,
         sources=tuple(sorted(sources, key=lambda source: -source.impact)),
-        **setup.report(error, method=calculator.method(), notices=calculator.notices()),
+        **setup.report(error, method=calculator.method(), notices=calculator.notices(), limit=True),
     )
 
 

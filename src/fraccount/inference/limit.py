@@ -48,5 +48,5 @@ def limit_of(setup: Setup, calculator: Calculator) -> Limit:
         expected_events=tuple(limit * events for limit in band),
         cl=options.cl,
         expected_mean=mean,
-        **setup.report(max(errors.max(), mean_error), method=calculator.method(), notices=notices),
+        **setup.report(max(errors.max(), mean_error), method=calculator.method(), notices=notices, limit=True),
     )

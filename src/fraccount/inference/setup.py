@@ -19,8 +19,8 @@ from fraccount.model.rates import Rates
 from fraccount.model.spectra import Spectra, spectra_of
 from fraccount.options import Options
 
-CELL_ERROR = 5e-4
-"""The relative error that an unbinned channel's fine cells leave in a result."""
+CELL_ERROR = 2e-3
+"""The relative error that an unbinned channel's fine cells can leave in a probability."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +62,20 @@ class Setup:
         return WeightedCalculator(self)
 
     def report(
-        self, error: float, *, method: Mapping[str, Any] | None = None, notices: Iterable[Notice] = ()
+        self,
+        error: float,
+        *,
+        method: Mapping[str, Any] | None = None,
+        notices: Iterable[Notice] = (),
+        limit: bool = False,
     ) -> dict[str, Any]:
-        """The fields that all results share. Their warnings are issued too."""
+        """The fields that all results share. Their warnings are issued too. A `limit` feels a quarter of CELL_ERROR."""
         found = [*self.notices, *notices]
         if self.options.calculator != "toys" and "toys" not in self.in_force and not error <= self._accuracy():
             message = f"The relative numerical error is {error:.2g}, above the {self._accuracy():g} that was aimed at."
             found.append(Notice("accuracy-missed", message))
         if any(channel.binning.widths is not None for channel in self.model.channels):
-            error += CELL_ERROR
+            error += CELL_ERROR / 4 if limit else CELL_ERROR
         distinct = tuple(dict.fromkeys(found))
         for notice in distinct:
             warnings.warn(notice.message, FraccountWarning, stacklevel=3)
@@ -95,9 +100,9 @@ def prepare(model: Model, given: Mapping[str, Any], command: str) -> Setup:
     if not max(options.mu, options.inject or 0) * signal.sum() + background.sum() <= MAX_EVENTS:
         raise InputError(f"{where}the model expects more than {MAX_EVENTS:g} events; check its scales and the strength")
     if not (raw_signal if command == "compare" else signal).any() and command not in ("fit", "inspect"):
-        raise InputError(
-            f"{where}no bin has any signal; add a signal sample or a --patch, or check the signal's cuts and range"
-        )
+        cures = [notice.message for notice in model.notices if notice.code == "no-signal"]
+        cure = cures[0] if cures else "add a signal sample, or check the signal's cuts and range"
+        raise InputError(f"{where}no bin has any signal: {cure.removeprefix(where)}")
     if options.inject is not None:
         data = np.maximum(options.inject * (raw_signal if command == "compare" else signal) + background, 0)
     else:
