@@ -4,7 +4,7 @@ This module imports no NumPy, so that the command line can show its help from it
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, TypedDict
@@ -22,14 +22,14 @@ CHOICES = {
 NAMED_R = ("auto", "half", "rate")
 FLOWS = ("drop", "merge", "keep")
 SWITCHES = ("no_background", "blind", "mean")
-RANGES = {
+RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "cl": (lambda value: 0 < value < 1, "a fraction between 0 and 1, such as 0.95"),
     "mu": (lambda value: value >= 0, "a signal strength at or above 0"),
     "inject": (lambda value: value >= 0, "a signal strength at or above 0"),
     "U": (lambda value: 0 <= value <= 1, "a number from 0 to 1"),
     "p_cut": (lambda value: 0 <= value < 1, "a number at or above 0 and below 1"),
-    "toys": (lambda value: isinstance(value, Integral) and 0 < value <= MAX_TOYS, f"a count from 1 to {MAX_TOYS}"),
-    "seed": (lambda value: isinstance(value, Integral) and value >= 0, "a whole number at or above 0"),
+    "toys": (lambda value: 0 < value <= MAX_TOYS and isinstance(value, Integral), f"a count from 1 to {MAX_TOYS}"),
+    "seed": (lambda value: value >= 0 and isinstance(value, Integral), "a whole number at or above 0"),
 }
 
 
