@@ -25,6 +25,8 @@ RUNG = 1.6
 """The ratio of the distances from the best fit at which the curvature is measured."""
 STRONG = 0.35
 """Offsets that scatter by more than this many standard deviations of X leave limits up to 10% from those of toys."""
+_MOST_BLUR = 3.0
+"""The largest variance that offsets add to X. Larger ones are extrapolated so far that they overstate the bend."""
 _MANY = 50
 """So many weights of either sign leave only slight atoms, which cost far more to resolve than they move a band."""
 _RTOL = 4e-3
@@ -120,7 +122,7 @@ class FoldCalculator(FittingCalculator):
         not by much more than its own Gaussian term does, lest that split its atoms.
         """
         laws = self._law(tangent, assumed), self._law(tangent, tested)
-        blur = min(float(found.values.var()) * tangent.spread**2, 4 * laws[0].variance)
+        blur = min(float(found.values.var()) * tangent.spread**2, 4 * laws[0].variance, _MOST_BLUR)
         if np.count_nonzero(laws[0].weights) > _MANY and laws[0].weights.min() < 0:
             blur = max(blur, (0.02 * tangent.spread) ** 2)
         first, second = (replace(law, variance=law.variance + blur) for law in laws)

@@ -13,6 +13,9 @@ from fraccount.inference.roots import NoRootError, find_root
 LIMIT_SLACK = 2.5
 """A limit has about a quarter of the relative error of CLs, so a search for one can allow this much more of that."""
 
+FARTHEST = 9.0
+"""A level that has not fallen at e^9 times the guessed limit has reached its floor, where fits only lose digits."""
+
 
 class _AllExcludedError(Exception):
     """CLsb is below alpha without any signal."""
@@ -29,6 +32,8 @@ def solve_limit(
     start = calculator.guess(alpha, outcome)
 
     def distance(log_ratio: float) -> tuple[float, float]:
+        if log_ratio > FARTHEST:
+            raise NoRootError
         levels = calculator.levels(start * math.exp(log_ratio), [outcome])
         if rule == "clsb" and levels.clb[0] <= alpha:
             raise _AllExcludedError
