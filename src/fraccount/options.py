@@ -31,6 +31,26 @@ RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "toys": (lambda value: 0 < value <= MAX_TOYS and isinstance(value, Integral), f"a count from 1 to {MAX_TOYS}"),
     "seed": (lambda value: value >= 0 and isinstance(value, Integral), "a whole number at or above 0"),
 }
+_MODEL = ("systematics", "fix")
+_DATA = ("blind", "inject")
+_LAW = ("weights", "R", *_MODEL, "calculator", "toys", "seed")
+_SEARCH = (*_LAW, "expected", "no_background", *_DATA)
+COMMANDS = {
+    "run": (*_SEARCH, "rule", "cl", "mu", "mean"),
+    "limit": (*_SEARCH, "rule", "cl", "mean"),
+    "cls": (*_SEARCH, "mu"),
+    "significance": (*_LAW, "expected", *_DATA),
+    "impacts": (*_SEARCH, "rule", "cl"),
+    "impacts on mu": (*_MODEL, *_DATA),
+    "measure": (*_LAW, "no_background", *_DATA),
+    "fit": (*_MODEL, *_DATA),
+    "coverage": (*_LAW, "blind", "mu"),
+    "tune": ("weights", *_MODEL, "calculator", "blind", "mu", "cl"),
+    "shape-test": ("fix", *_DATA, "p_cut"),
+    "compare": (*_MODEL, *_DATA, "U"),
+    "inspect": _SEARCH,
+}
+"""The options that mean something to each command."""
 
 
 class Keywords(TypedDict, total=False):

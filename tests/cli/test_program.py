@@ -11,7 +11,8 @@ from command_line import EXAMPLES, PROGRAM, answer, call, refusal
 
 from fraccount import ComputationError
 from fraccount.cli.main import COMMANDS, main
-from fraccount.options import CHOICES
+from fraccount.options import CHOICES, NAMES
+from fraccount.options import COMMANDS as MEANINGFUL
 
 ONE_BIN = "[channels.sr]\nsignal.s = [3.0]\nbackground.b = [{background}]\ndata = [{seen}]\n"
 
@@ -61,6 +62,19 @@ def test_the_reference_has_every_command_and_flag():
         assert flags <= flags_in(shared) | flags_in(sections[name]), name
         assert flags_in(sections[name]) <= flags, name
     assert all(f"`{value}`" in shared for values in CHOICES.values() for value in values)
+
+
+@pytest.mark.parametrize("command", [name for name in MEANINGFUL if name in COMMANDS])
+def test_help_offers_the_options_that_the_command_takes(command):
+    offered = {one.name for one in main.get_command(None, command).params} & set(NAMES)
+    assert offered | {"mean"} == {*MEANINGFUL[command], "blind", "mean"}
+
+
+def test_both_kinds_of_impacts_share_a_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr("fraccount.plots.impacts.figures", lambda result: {})
+    for on in ("limit", "mu"):
+        answer("impacts", analysis(tmp_path), "--on", on, "-o", tmp_path)
+    assert {path.stem for path in tmp_path.glob("impacts*.json")} == {"impacts-limit", "impacts-mu"}
 
 
 @pytest.mark.parametrize("command", ["run", "limit", "cls", "significance", "inspect"])

@@ -12,7 +12,7 @@ from fraccount.cli.printing import show
 @click.command("cls", cls=flags.Command)
 @flags.mu_option
 @flags.json_option
-@flags.computing_options()
+@flags.computing_options("cls")
 @flags.input_options
 def command(**given: Any) -> None:
     """The confidence levels CLs, CLs+b and CLb at one signal strength, with the expected band."""

@@ -17,7 +17,7 @@ from fraccount.cli.saving import save_and_show
 @flags.option("--ratio-cut", type=float, metavar="C", help="With it: hold a / b between 1 / C and C.  [default: 1e6]")
 @flags.plot_options
 @flags.json_option
-@flags.computing_options(without=("weights", "R", "calculator", "rule", "expected", "no_background", "toys", "seed"))
+@flags.computing_options("compare", systematics=("marginal", "shift", "none"))
 @flags.input_options
 def command(**given: Any) -> None:
     """Test (A) background + signal, where the signal may be negative, against (B) background."""

@@ -14,7 +14,7 @@ from fraccount.cli.saving import save_and_show
 @flags.option("--alpha", type=float, multiple=True, help="A level to test; repeats.  [default: six, 0.5 to 0.001]")
 @flags.plot_options
 @flags.json_option
-@flags.computing_options(without=("rule", "expected", "no_background", "inject"))
+@flags.computing_options("coverage", calculator=("fold", "gaussian", "asymptotic"))
 @flags.input_options
 def command(**given: Any) -> None:
     """The many-observers test of this model: how often p <= alpha really happens."""

@@ -12,7 +12,7 @@ from fraccount.cli.saving import save_and_show
 @click.command("fit", cls=flags.Command)
 @flags.plot_options
 @flags.json_option
-@flags.computing_options(without=("weights", "R", "calculator", "rule", "expected", "no_background", "toys", "seed"))
+@flags.computing_options("fit", systematics=("profile", "none"))
 @flags.input_options
 def command(**given: Any) -> None:
     """The fit behind --systematics profile: pulls, correlations, yields and goodness of fit."""

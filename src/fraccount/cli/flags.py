@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import click
 
-from fraccount.options import CHOICES, FLOWS, NAMED_R, NAMES
+from fraccount.options import CHOICES, COMMANDS, FLOWS, NAMED_R, NAMES
 from fraccount.plots.styles import STYLES
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -108,24 +108,23 @@ def _method(*names: str, **settings: Any) -> Callable[[F], F]:
     )
 
 
-def _choice(name: str, text: str) -> Callable[[F], F]:
-    choices = CHOICES[name]
-    return _method(f"--{name}", type=click.Choice(choices), metavar="NAME", help=f"{text}: {', '.join(choices)}.")
-
-
 input_argument = click.argument("path", metavar="INPUT", type=click.Path(readable=False))
+
+scan_reading_options = together(
+    _input("--flow", type=click.Choice(FLOWS), metavar="NAME", help=f"Under- and overflow: {', '.join(FLOWS)}."),
+    _input("--patch", metavar="FILE", multiple=True, help="Workspace: a JSON patch to apply; repeats."),
+    _input("--measurement", metavar="NAME", help="Workspace or XML: the measurement to use."),
+    _input("--blind", is_flag=True, help="Read no data; results are expected only."),
+    _input("--unblind", is_flag=True, help="Lift the analysis file's own blind windows."),
+)
 
 reading_options = together(
     _input("--signal", metavar="NAME", help="ROOT file: the signal histogram."),
     _input("--background", metavar="NAME", multiple=True, help="ROOT file: a background histogram; repeats."),
     _input("--data", metavar="NAME", help="ROOT file: the data histogram."),
-    _input("--flow", type=click.Choice(FLOWS), metavar="NAME", help=f"Under- and overflow: {', '.join(FLOWS)}."),
-    _input("--patch", metavar="FILE", multiple=True, help="Workspace: a JSON patch to apply; repeats."),
-    _input("--measurement", metavar="NAME", help="Workspace or XML: the measurement to use."),
     _input("--basedir", metavar="DIR", help="XML: the folder that its paths start from."),
     _input("--mass", metavar="M", type=float, help="Datacard: the value of $MASS."),
-    _input("--blind", is_flag=True, help="Read no data; results are expected only."),
-    _input("--unblind", is_flag=True, help="Lift the analysis file's own blind windows."),
+    scan_reading_options,
 )
 
 
@@ -149,8 +148,15 @@ parallel_options = together(
 
 input_options = together(input_argument, reading_options, point_options, parallel_options)
 
-_COMPUTING: dict[str, Callable[[Any], Any]] = {
-    "weights": _choice("weights", "The weight of a bin"),
+_CHOSEN = {
+    "weights": "The weight of a bin: {}.",
+    "systematics": "Systematic errors: {}.",
+    "calculator": "The law of the statistic: {}.",
+    "rule": "The level that sets a limit: {}.",
+    "expected": "The background of the band under profile: {}.",
+}
+_BY_INPUT = " Workspaces, datacards, includes and free parameters default to profile."
+_VALUED: dict[str, Callable[[Any], Any]] = {
     "R": _method(
         "--R",
         "R",
@@ -158,16 +164,6 @@ _COMPUTING: dict[str, Callable[[Any], Any]] = {
         callback=_regulator,
         help=f"The signal that the weights are tuned for: {', '.join(NAMED_R)} or a number of events.",
     ),
-    "systematics": _method(
-        "--systematics",
-        type=click.Choice(CHOICES["systematics"]),
-        metavar="NAME",
-        help="Systematic errors: marginal, profile (the default for workspaces, datacards, includes and free "
-        "parameters), shift, none.",
-    ),
-    "calculator": _choice("calculator", "The law of the statistic"),
-    "rule": _choice("rule", "The level that sets a limit"),
-    "expected": _choice("expected", "The background of the band under profile"),
     "no_background": _method("--no-background", is_flag=True, help="Subtract no background."),
     "inject": _method("--inject", metavar="MU", type=float, help="Use the expected counts at this strength as data."),
     "fix": _method(
@@ -178,9 +174,16 @@ _COMPUTING: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def computing_options(*, without: tuple[str, ...] = ()) -> Callable[[F], F]:
-    """The options of a computation, but for those that mean nothing to this command."""
-    return together(*(decorator for name, decorator in _COMPUTING.items() if name not in without))
+def computing_options(command: str, **usable: tuple[str, ...]) -> Callable[[F], F]:
+    """The options that mean something to one of `COMMANDS`. The help lists only an option's `usable` values."""
+
+    def choice(name: str) -> Callable[[Any], Any]:
+        text = _CHOSEN[name].format(", ".join(usable.get(name, CHOICES[name])))
+        text += _BY_INPUT * (name == "systematics" and name not in usable)
+        return _method(f"--{name}", type=click.Choice(CHOICES[name]), metavar="NAME", help=text)
+
+    names = [name for name in NAMES if name in COMMANDS[command] and name in (*_CHOSEN, *_VALUED)]
+    return together(*(_VALUED.get(name) or choice(name) for name in names))
 
 
 cl_option = option("--cl", type=float, metavar="CL", help="The confidence level.  [default: 0.95]")

@@ -14,7 +14,7 @@ from fraccount.cli.saving import save_and_show
 @flags.cl_option
 @flags.plot_options
 @flags.json_option
-@flags.computing_options()
+@flags.computing_options("impacts")
 @flags.input_options
 def command(**given: Any) -> None:
     """How far each source of error moves the expected limit or the fitted strength, ranked."""
@@ -22,4 +22,4 @@ def command(**given: Any) -> None:
 
     model = load_input(given)
     result = impacts(model, on=given["on"], **flags.keywords(given))
-    save_and_show(result, model, given, stem="impacts", plots="impacts")
+    save_and_show(result, model, given, stem=f"impacts-{result.on}", plots="impacts")

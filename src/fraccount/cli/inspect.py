@@ -14,7 +14,7 @@ from fraccount.version import __version__
 
 @click.command("inspect", cls=flags.Command)
 @flags.json_option
-@flags.computing_options(without=("calculator", "rule", "expected", "inject", "toys", "seed"))
+@flags.computing_options("inspect")
 @flags.input_options
 def command(**given: Any) -> None:
     """Channels, yields, sources of error and the bins that carry the weight; of a bare ROOT file, its objects."""

@@ -13,7 +13,7 @@ from fraccount.cli.printing import show
 @flags.cl_option
 @flags.option("--mean", is_flag=True, help="Also give the mean of the expected limit.")
 @flags.json_option
-@flags.computing_options()
+@flags.computing_options("limit")
 @flags.input_options
 def command(**given: Any) -> None:
     """Upper limit on the signal strength mu and in signal events, with the expected band."""

@@ -12,7 +12,7 @@ from fraccount.cli.saving import save_and_show
 @click.command("measure", cls=flags.Command)
 @flags.plot_options
 @flags.json_option
-@flags.computing_options(without=("rule", "expected"))
+@flags.computing_options("measure")
 @flags.input_options
 def command(**given: Any) -> None:
     """The best-fit signal strength with its 68% interval."""

@@ -17,7 +17,7 @@ from fraccount.cli.saving import look
 @flags.mu_option
 @flags.style_options
 @flags.json_option
-@flags.computing_options()
+@flags.computing_options("run")
 @flags.input_options
 def command(**given: Any) -> None:
     """The limit, the confidence levels and the significance; with -o, also their files and plots."""

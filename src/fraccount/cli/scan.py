@@ -54,9 +54,9 @@ drawing_options = flags.together(
 @flags.mu_option
 @drawing_options
 @flags.json_option
-@flags.computing_options()
+@flags.computing_options("run")
 @flags.input_argument
-@flags.reading_options
+@flags.scan_reading_options
 @flags.parallel_options
 def command(**given: Any) -> None:
     """The limit, CLs and significance at each point of a scan; with -o, also the exclusion plot and its tables."""

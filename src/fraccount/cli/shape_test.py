@@ -13,9 +13,7 @@ from fraccount.cli.saving import save_and_show
 @flags.option("--p-cut", type=float, metavar="P", help="Leave out bins with s / (s + b) at or below P.  [default: 0]")
 @flags.plot_options
 @flags.json_option
-@flags.computing_options(
-    without=("weights", "R", "systematics", "calculator", "rule", "expected", "no_background", "toys", "seed")
-)
+@flags.computing_options("shape-test")
 @flags.input_options
 def command(**given: Any) -> None:
     """Test the shape of the data alone, with the total count held fixed."""

@@ -11,7 +11,7 @@ from fraccount.cli.printing import show
 
 @click.command("significance", cls=flags.Command)
 @flags.json_option
-@flags.computing_options()
+@flags.computing_options("significance")
 @flags.input_options
 def command(**given: Any) -> None:
     """The p-value of the background and its one-sided significance, observed and expected."""

@@ -15,7 +15,12 @@ from fraccount.cli.saving import save_and_show
 @flags.option("--sigmas", type=float, default=5.0, metavar="K", help="The significance of a discovery.  [default: 5]")
 @flags.plot_options
 @flags.json_option
-@flags.computing_options(without=("R", "rule", "expected", "no_background", "inject", "toys", "seed"))
+@flags.computing_options(
+    "tune",
+    weights=("optimal", "statistical"),
+    systematics=("marginal", "shift", "none"),
+    calculator=("fold", "gaussian"),
+)
 @flags.input_options
 def command(**given: Any) -> None:
     """The sensitivity against R, and the best R for exclusion, discovery and measurement."""

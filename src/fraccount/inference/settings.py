@@ -11,29 +11,9 @@ from fraccount.errors import InputError, listing
 from fraccount.model.bin_parameters import with_bin_parameters
 from fraccount.model.holding import held
 from fraccount.model.model import Model
-from fraccount.options import NAMES, Options, checked
+from fraccount.options import COMMANDS, NAMES, Options, checked
 from fraccount.weights.filters import TUNED
 
-_MODEL = ("systematics", "fix")
-_DATA = ("blind", "inject")
-_LAW = ("weights", "R", *_MODEL, "calculator", "toys", "seed")
-_SEARCH = (*_LAW, "expected", "no_background", *_DATA)
-COMMANDS = {
-    "run": (*_SEARCH, "rule", "cl", "mu", "mean"),
-    "limit": (*_SEARCH, "rule", "cl", "mean"),
-    "cls": (*_SEARCH, "mu"),
-    "significance": (*_LAW, "expected", *_DATA),
-    "impacts": (*_SEARCH, "rule", "cl"),
-    "impacts on mu": (*_MODEL, *_DATA),
-    "measure": (*_LAW, "no_background", *_DATA),
-    "fit": (*_MODEL, *_DATA),
-    "coverage": (*_LAW, "blind", "mu"),
-    "tune": ("weights", *_MODEL, "calculator", "blind", "mu", "cl"),
-    "shape-test": ("fix", *_DATA, "p_cut"),
-    "compare": (*_MODEL, *_DATA, "U"),
-    "inspect": _SEARCH,
-}
-"""The options that mean something to each command."""
 FITTING = ("fit", "impacts on mu")
 """The commands that fit, whatever the input's own treatment of systematic errors."""
 SAMPLING = ("coverage",)

@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from fraccount.errors import InputError, nearest
-from fraccount.inference.settings import COMMANDS, own_options
+from fraccount.inference.settings import own_options
 from fraccount.model.model import Model
+from fraccount.options import COMMANDS
 from fraccount.plots.styles import style_name
 from fraccount.readers.load import PathLike
 from fraccount.results.base import plain
