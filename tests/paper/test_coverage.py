@@ -83,3 +83,10 @@ def test_refusals(counts, options, words):
 def test_errors_that_dominate_against_their_closed_form(counts):
     result = coverage(counts([1], [1e6], relative=0.05), alpha=ALPHA, toys=100)
     assert agrees(result, stats.norm.cdf((1 / (1 + 0.05 * stats.norm.isf(ALPHA)) - 1) / 0.05), 0.02)
+
+
+def test_observers_who_fit_and_ignore_their_errors_claim_too_often():
+    channels = [Channel("sr", signal=[50], background=[1e4]), Channel("cr", background=[1e4])]
+    errors = [Systematic("rate", free=True, samples="background"), Systematic("transfer", relative=0.05, channels="cr")]
+    result = coverage(Model(channels, errors), systematics="none", calculator="asymptotic", alpha=[0.01], toys=100)
+    assert agrees(result, stats.norm.sf(stats.norm.isf(0.01) * (2e-4 / (2e-4 + 0.05**2)) ** 0.5))

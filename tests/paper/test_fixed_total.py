@@ -1,6 +1,7 @@
 """The shape test, and the comparison at a fixed total."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
@@ -67,6 +68,12 @@ def test_unbinned_shape_test_against_toys(peak):
 def test_one_weight_tells_nothing(counts):
     result = shape_test(counts([1, 2], [3, 6], [4, 1]))
     assert (result.cl_b, result.cl_sb) == pytest.approx((1, 1))
+
+
+@pytest.mark.parametrize("test", [shape_test, partial(compare, fixed_total=True)])
+def test_equal_shapes_are_warned_of(counts, test):
+    assert "same-shapes" in codes(test(counts([1, 3], [2, 6], [4, 4])))
+    assert "same-shapes" not in codes(test(counts([1, 3], [2, 5], [4, 4])))
 
 
 def test_without_data_the_total_is_that_of_signal_and_background(counts):

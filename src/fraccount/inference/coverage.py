@@ -65,11 +65,9 @@ def coverage(
     if not 10 <= count <= MAX_OBSERVERS:
         raise InputError(f"coverage cannot have {count} observers; give --toys from 10 to {MAX_OBSERVERS}")
     rng = np.random.default_rng(setup.options.seed)
-    if setup.fitted:
-        found = _fitting(setup, levels, count, rng)
-    else:
-        truth = prepare(model, {"fix": options.get("fix"), "systematics": "marginal"}, "coverage")
-        found = _folding(setup, truth, levels, count, rng)
+    treatment = "profile" if setup.fitted else "marginal"
+    truth = prepare(model, {"fix": options.get("fix"), "systematics": treatment}, "coverage")
+    found = (_fitting if setup.fitted else _folding)(setup, truth, levels, count, rng)
     relative = np.divide(found.errors, found.values, out=np.zeros(len(levels)), where=found.values > 0)
     return Coverage(
         mu=float(setup.options.mu),
@@ -141,11 +139,17 @@ def _observers(truth: Setup, hypothesis: Hypothesis, count: int, rng: np.random.
     return points, shares
 
 
-def _fitting(setup: Setup, levels: Floats, count: int, rng: np.random.Generator) -> _Frequencies:
-    """Each observer fits counts, auxiliary measurements and simulated templates of their own."""
-    mu, spectra, found = setup.options.mu, setup.spectra, []
+def _fitting(setup: Setup, truth: Setup, levels: Floats, count: int, rng: np.random.Generator) -> _Frequencies:
+    """Each observer fits counts, auxiliary measurements and simulated templates of their own.
+
+    Where they ignore their errors, no parameter can follow a measurement, so that their rates are off instead.
+    """
+    mu, spectra, found = setup.options.mu, truth.spectra, []
     for _ in range(count):
-        model = assumed(setup.model, spectra, setup.rates, setup.rates.nominal, rng)
+        point = truth.rates.nominal.copy()
+        for source in spectra.sources if setup.options.systematics == "none" else ():
+            point[source] = drawn(truth.model.parameters[source], rng.standard_normal(1))[0]
+        model = assumed(setup.model, spectra, truth.rates, point, rng)
         model = model.replace(parameters=[remeasured(one, rng) for one in model.parameters])
         data = rng.poisson((mu * spectra.signal + spectra.background) * spectra.cells).astype(np.float64)
         calculator = replace(setup, model=model, rates=Rates(model), open_data=data).calculator()

@@ -57,7 +57,9 @@ def refusal(setup: Setup, used: Mask, bins: str, cure: str) -> InputError:
 
 
 def caveats(setup: Setup, test: FixedTotal, weights: Floats, a: Floats, used: Mask) -> Iterator[Notice]:
-    """The warnings about a rounded total, and about errors of the shapes, which the test leaves out."""
+    """The warnings about equal shapes, a rounded total, and errors of the shapes, which the test leaves out."""
+    if np.ptp(test.a.weights) <= 1e-9 * np.abs(test.a.weights).max():
+        yield Notice("same-shapes", "Both hypotheses have the same shape, so that these levels say nothing. Use cls.")
     if setup.data is not None and abs((total := float(setup.data[used].sum())) - test.events) > 1e-6:
         message = f"The data sum to {total:.6g}, and count as {test.events} events of the same mean weight."
         yield Notice("total-rounded", message)
