@@ -115,3 +115,21 @@ def test_a_stored_folder_of_shards_still_merges(tmp_path):
     shard = folder / "shards" / "1-of-2.json"
     shard.write_text(shard.read_text().replace('"format_version": 1', '"format_version": 2'))
     assert "upgrade fraccount" in refusal("merge", folder)
+
+
+def test_a_scanned_cross_section_is_the_axis_and_has_a_column_of_its_own(tmp_path, monkeypatch):
+    def model(cross_section):
+        return Model([Channel("sr", signal=[cross_section], background=[0.0], data=[0])])
+
+    monkeypatch.setattr("fraccount.writers.scan.figures", lambda result: {})
+    result = fraccount.scan(model, points={"cross_section": [2, 4]}, cross_section="cross_section", output=tmp_path)
+    assert result.axes == ("cross_section",)
+    assert (tmp_path / "limits.csv").read_text().startswith("cross_section_,observed,")
+
+
+def test_a_run_leaves_nothing_of_an_earlier_scan_beside_its_results(line, tmp_path, monkeypatch):
+    folder = shutil.copytree(line[0], tmp_path / "out")
+    monkeypatch.setattr("fraccount.writers.run.figures", lambda result: {})
+    answer("run", line[0].parent / "w.toml", "--at", "mass=0.5", "-o", folder)
+    assert not [*folder.glob("*.png"), *folder.glob("limits.json"), *folder.glob("hepdata/*")]
+    assert len(list(folder.glob("points/*"))) == 6

@@ -217,3 +217,18 @@ def test_merge_lists_missing_shards_and_refuses_those_of_another_scan(file, tmp_
     for point in (out / "points").iterdir():
         point.unlink()
     assert "has lost its point mass=0.5" in refusal("merge", out)
+
+
+def test_merge_warns_of_an_input_that_changed_after_its_shard(file, tmp_path):
+    for shard in ("1/2", "2/2"):
+        fraccount.scan(file, shard=shard, output=tmp_path / "out")
+    assert not fraccount.merge(tmp_path / "out").warnings
+    write_windows(file, events=6.0)
+    assert [notice.code for notice in fraccount.merge(tmp_path / "out").warnings] == ["inputs-changed"]
+    file.unlink()
+    assert not fraccount.merge(tmp_path / "out").warnings
+
+
+def test_an_input_that_ignores_the_scanned_parameter_is_warned_of():
+    result = fraccount.scan(lambda mass: counting(3), points={"mass": [120, 130]})
+    assert [notice.code for notice in result.warnings] == ["points-alike"]

@@ -29,7 +29,7 @@ def contour(result: Scan, *, ax: Axes | None = None) -> Axes:
     shown: dict[str, Artist | tuple[Artist, ...]] = {}
     # The regions below 1 are nested, so a band is one region with the next one painted over it.
     for name, colour in (("exp-1", _BAND), ("exp+1", ax.get_facecolor())):
-        _shade(result, ax, heights[name], color=colour, lw=0, zorder=0.3)
+        _shade(result, ax, heights[name], color=colour, lw=0, antialiased=False, zorder=0.3)
     for name, style, width, colour in (("obs", "-", 2.8, THEORY), ("exp0", "--", 2.0, "black")):
         for line in contours.get(name, ()):
             ax.plot(*np.transpose(line), ls=style, lw=width, color=colour, zorder=4)

@@ -25,6 +25,9 @@ def collect(points: Sequence[Point], theory: Theory | None, **fields: Any) -> Sc
         if name not in method:
             raise InputError(f"the option {name} differs between the points; give it one value for the whole scan")
     axes, notices = ((), []) if fields.get("shard") else choose_axes(points, theory.parameter if theory else None)
+    if len(done) > 1 and len({(p.observed, p.expected, p.expected_cls) for p in done}) == 1:
+        message = "All points have the same result. Check that the input depends on what is scanned, as through $MASS."
+        notices.append(Notice("points-alike", message))
     failures = [Notice("point-failed", f"{describe(p.parameters)}: {p.error}") for p in points if p.error is not None]
     return Scan(
         points=tuple(points),

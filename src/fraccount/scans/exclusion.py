@@ -19,8 +19,8 @@ Edge = tuple[int, int]
 
 def choose_axes(points: Sequence[Point], ignored: str | None = None) -> tuple[tuple[str, ...], list[Notice]]:
     """The parameters to plot against: those that vary. Of two that rise or fall together, the first."""
-    names = [name for name in points[0].parameters if name != ignored]
-    varying = [name for name in names if len({point.parameters[name] for point in points}) > 1]
+    varying = [name for name in points[0].parameters if len({point.parameters[name] for point in points}) > 1]
+    varying = [name for name in varying if name != ignored] or varying
     if len(varying) == 2:
         x, y = (coordinates(points, name) for name in varying)
         steps = np.diff(y[np.argsort(x)])

@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from fraccount.errors import InputError, listing
+from fraccount.errors import InputError, Notice, listing
 from fraccount.plots.styles import style_name
 from fraccount.readers.load import PathLike
 from fraccount.results.scan import Point, Scan, checked_titles, describe
@@ -59,6 +60,9 @@ def merge(
     inputs = (*files, *([theory.file] if theory and theory.file else []))
     titles = checked_titles(titles, points[0].parameters)
     result = collect(points, theory, title=first.title, reused=len(points), inputs=inputs, titles=titles)
+    if changed := [file for file, key in files.items() if file_digest(file) not in (key, None)]:
+        message = f"These are the results of the old {listing(changed)}, changed since. Run the shards again."
+        result = replace(result, warnings=(Notice("inputs-changed", message), *result.warnings))
     if first.identity.experiments is not None:
         source, indices, options = _reopened(first, files)
         with executor(jobs, scheduler) as mapper:

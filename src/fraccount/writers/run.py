@@ -44,7 +44,7 @@ def save_run(
         "yields.csv": as_csv(yield_records(result)),
         "yields.tex": as_latex(yields),
     }
-    with staged(folder, inputs=model.inputs, owner="run") as scratch:
+    with staged(folder, inputs=model.inputs, owner="results") as scratch:
         for name, text in texts.items():
             (scratch / name).write_text(text, encoding="utf-8", newline="")
         (scratch / "results.root").write_bytes(run_root(result))

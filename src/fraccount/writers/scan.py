@@ -4,7 +4,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -44,11 +44,11 @@ def save_scan(
             for number, line in enumerate(lines, 1)
             for place in line
         ]
-        texts["contours.csv"] = as_csv(Table("", ("curve", "part", *result.axes), rows))
+        texts["contours.csv"] = as_csv(Table("", ("curve", "part", *_apart(result.axes, ("curve", "part"))), rows))
     if result.excluded is not None:
         ranges = [(_NAMES[name], *ends) for name, found in result.excluded.items() for ends in found]
         texts["excluded.csv"] = as_csv(Table("", ("curve", "from", "to"), ranges))
-    with staged(folder, inputs=result.inputs, owner="scan") as scratch:
+    with staged(folder, inputs=result.inputs, owner="results") as scratch:
         for name, text in texts.items():
             (scratch / name).write_text(text, encoding="utf-8", newline="")
         (scratch / "results.root").write_bytes(root_file(result, dict(_graphs(result)), {}, _tree_rows(result)))
@@ -79,7 +79,18 @@ def _records(result: Scan) -> Table:
         ]
         for point in result.points
     ]
-    return Table("", [*names, *_NAMES.values(), *(f"cls_{name}" for name in _NAMES.values()), *single], rows)
+    columns = [*_NAMES.values(), *(f"cls_{name}" for name in _NAMES.values()), *single]
+    return Table("", [*_apart(names, columns), *columns], rows)
+
+
+def _apart(names: Iterable[str], taken: Collection[str]) -> list[str]:
+    """The parameters' names, with underscores added where one is `taken` or repeats."""
+    found: list[str] = []
+    for name in names:
+        while name in taken or name in found:
+            name += "_"
+        found.append(name)
+    return found
 
 
 def _mass(result: Scan, point: Point) -> float | None:
@@ -106,12 +117,9 @@ def _combine_json(result: Scan) -> str:
 
 def _tree_rows(result: Scan) -> Iterator[dict[str, float | str]]:
     """Combine's rows for each point, with a further branch for each parameter."""
-    branches: dict[str, str] = {}
-    for name in result.points[0].parameters:
-        branch = re.sub(r"\W|^(?=\d)|^$", "_", name, flags=re.ASCII)
-        while branch in BRANCHES or branch in branches.values():
-            branch += "_"
-        branches[name] = branch
+    names = result.points[0].parameters
+    plain = (re.sub(r"\W|^(?=\d)|^$", "_", name, flags=re.ASCII) for name in names)
+    branches = dict(zip(names, _apart(plain, BRANCHES), strict=True))
     for point in result.points:
         if point.expected is not None:
             own = {branches[name]: value for name, value in point.parameters.items()}
