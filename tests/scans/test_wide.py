@@ -1,6 +1,6 @@
 """Scans in several processes, on a dask cluster of this machine, and after interrupts and kills."""
 
-import json
+import logging
 import os
 import pickle
 import signal
@@ -87,21 +87,35 @@ def test_a_point_survives_its_worker_but_one_that_ends_every_worker_fails(tmp_pa
     assert result.points[1].observed == pytest.approx(result.points[0].observed / 2)
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_digits(file, serial, tmp_path):
+@pytest.fixture
+def cluster():
+    """A scheduler on a port of this machine, without workers."""
     distributed = pytest.importorskip("distributed")
-    quiet = {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with distributed.LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **local) as running:
+        yield running
+
+
+def test_a_scan_that_waits_for_workers_says_so_at_once(cluster, tmp_path, monkeypatch):
+    def start_a_worker(text, *_):
+        said.append(text)
+        cluster.scale(1)
+
+    said = []
+    monkeypatch.setattr("fraccount.scans.cluster.PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(logging.getLogger("fraccount"), "warning", start_a_worker)
+    result = answer("scan", write_windows(tmp_path / "w.toml", data=[2]), "--scheduler", cluster.scheduler_address)
+    assert "has no worker" in said[0]
+    assert result["points"][0]["observed"] == pytest.approx(counting_limit(2) / 5, rel=1e-3)
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_digits(cluster, file, serial, tmp_path):
+    quiet, address = {"stderr": subprocess.DEVNULL, "cwd": tmp_path}, cluster.scheduler_address
     local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    contact = tmp_path / "scheduler.json"
     with ExitStack() as stack:
-        scheduler = (sys.executable, "-m", "distributed.cli.dask_scheduler", "--port", 0, "--scheduler-file", contact)
-        stack.enter_context(started(*scheduler, *local, **quiet))
-        wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        assert address.startswith("tcp://127.0.0.1:")
         worker = (sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny", *local)
         doomed, _ = (stack.enter_context(started(*worker, "--nthreads", threads, **quiet)) for threads in (1, 2))
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
+        wait_for(lambda: len(cluster.scheduler.workers) == 2)
 
         def progress(stage, done, total):
             if stage == "Points" and done == 2:

@@ -4,13 +4,12 @@ import asyncio
 import logging
 import time
 import uuid
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from itertools import islice
 from typing import Any
 
-from fraccount.errors import ComputationError, FraccountWarning, InputError
+from fraccount.errors import ComputationError, InputError
 from fraccount.scans.processes import Lost
 from fraccount.version import __version__
 
@@ -84,8 +83,9 @@ class Cluster:
             if not asked and time.monotonic() - start > PATIENCE_SECONDS and self._client.status == "running":
                 asked = True
                 if not self._client.nthreads():
-                    message = f"the scheduler at {self._address} has no worker; waiting for `dask worker` to start one"
-                    warnings.warn(message, FraccountWarning, stacklevel=1)
+                    # The warnings of a result come at its end, which is too late for this one.
+                    log = logging.getLogger("fraccount")
+                    log.warning("the scheduler at %s has no worker; waiting for `dask worker`", self._address)
             time.sleep(0.005)
 
     def _result(self, future: Any) -> Any:
