@@ -12,6 +12,7 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from fraccount.plots.styles import style_name, style_sheet
 from fraccount.plots.text import axis_title
@@ -43,7 +44,7 @@ def save_figures(
             draw(figure.add_subplot())
             _add_heading(figure, "" if name == "plain" else name, label or "")
             for ax in figure.axes:
-                _clear_offset(ax)
+                _settle_ticks(ax)
             if figure.get_layout_engine() is not None:
                 figure.draw_without_rendering()
                 figure.set_layout_engine("none")
@@ -54,12 +55,13 @@ def save_figures(
     return [Path(folder) / f"{name}.png" for name in names.values()]
 
 
-def _clear_offset(ax: Axes) -> None:
-    """Move a title at the end of the x axis below the power of ten that is written there."""
-    formatter = ax.xaxis.get_major_formatter()
-    formatter.format_ticks(list(ax.get_xticks()))
-    if formatter.get_offset():
-        ax.xaxis.labelpad += 18
+def _settle_ticks(ax: Axes) -> None:
+    """Typeset numbers as formulas, which is slow, only beside a power of ten; and move the x title below that."""
+    for axis in (ax.xaxis, ax.yaxis):
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_locs(list(axis.get_majorticklocs()))
+            formatter.set_useMathText(scaled := bool(formatter.get_offset()))
+            axis.labelpad += 18 * (scaled and axis is ax.xaxis)
 
 
 def _add_heading(figure: Figure, experiment: str, label: str) -> None:
