@@ -31,7 +31,7 @@ def steps(ax):
 @pytest.mark.parametrize("name", sorted(set(MODELS) - {"markup", "no-background"}))
 def test_every_plot_of_an_awkward_model_has_finite_axes(name):
     for draw in figures(quick_run(name)).values():
-        for ax in draw(new_axes()).figure.axes:
+        for ax in draw(ax=new_axes()).figure.axes:
             assert np.isfinite([*ax.get_xlim(), *ax.get_ylim()]).all()
             assert ax.get_ylim()[0] < ax.get_ylim()[1]
 
@@ -85,3 +85,18 @@ def test_the_band_of_a_contour_lies_between_its_lines_on_a_logarithmic_axis():
         assert (outer.contains_point(inside), inner.contains_point(inside)) == (True, False)
     with pytest.raises(InputError, match="along one parameter"):
         plot.limit_scan(result, ax=new_axes())
+
+
+def test_the_fitted_yields_show_a_count_of_zero():
+    result = fraccount.fit(Model([Channel("sr", signal=[1.0, 1.0, 2.0], background=[3.0, 1.0, 0.5], data=[4, 0, 2])]))
+    ax = plot.fitted_yields(result, "sr", ax=new_axes())
+    assert ax.containers[0][0].get_ydata().tolist() == [4, 0, 2]
+
+
+def test_the_legend_of_a_scan_clears_a_falling_cross_section():
+    def model(mass, sigma):
+        return Model([Channel("sr", signal=[mass / 30], background=[30.0], data=[30])])
+
+    result = fraccount.scan(model, points=[{"mass": 100, "sigma": 5}, {"mass": 130, "sigma": 3}], cross_section="sigma")
+    ax = plot.limit_scan(result, ax=new_axes(), cross_section=True)
+    assert ax.get_legend().get_window_extent().y0 > ax.transData.transform((100, 5 * result.points[0].expected[4]))[1]

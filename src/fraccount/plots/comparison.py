@@ -1,6 +1,7 @@
 """The laws of the weight sum under two hypotheses."""
 
 from collections.abc import Callable
+from functools import partial
 
 from matplotlib.axes import Axes
 
@@ -18,6 +19,6 @@ def comparison(result: Comparison, *, ax: Axes | None = None, log: bool | None =
     return ax
 
 
-def figures(result: Comparison) -> dict[str, Callable[[Axes], object]]:
+def figures(result: Comparison) -> dict[str, Callable[..., object]]:
     """What `fraccount compare -o` draws."""
-    return {"compare": lambda ax: comparison(result, ax=ax)}
+    return {"compare": partial(comparison, result)}

@@ -1,6 +1,7 @@
 """How often a level is undercut, against the level."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -29,6 +30,6 @@ def coverage(result: Coverage, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def figures(result: Coverage) -> dict[str, Callable[[Axes], object]]:
+def figures(result: Coverage) -> dict[str, Callable[..., object]]:
     """What `fraccount coverage -o` draws."""
-    return {"coverage": lambda ax: coverage(result, ax=ax)}
+    return {"coverage": partial(coverage, result)}

@@ -1,9 +1,11 @@
 """The plots of a fit: pulls, correlations, yields before and after, and the goodness of fit."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 from scipy.special import gammaln, xlogy
 
 from fraccount.arrays import Floats
@@ -79,6 +81,8 @@ def fitted_yields(result: Fit, name: str | None = None, *, ax: Axes | None = Non
     edges = shown_edges(shown.binning, axis) if shown.edges is None else shown.edges
     lowest = _draw_yields(ax, edges, _columns(shown))
     lowest.set_xlabel(axis_title(axis.label))
+    if not shown.binning.axes:
+        lowest.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if axis.categories and len(axis.categories) <= 50:
         name_ticks(lowest, list((edges[1:] + edges[:-1]) / 2), [escape(label, 32) for label in axis.categories])
     ax.set_title(escape(name, 60), loc="right")
@@ -103,19 +107,15 @@ def goodness_of_fit(result: Fit, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def figures(result: Fit) -> dict[str, Callable[[Axes], object]]:
+def figures(result: Fit) -> dict[str, Callable[..., object]]:
     """What `fraccount fit -o` draws, by the files' stems."""
-
-    def channel(name: str | None) -> Callable[[Axes], object]:
-        return lambda ax: fitted_yields(result, name, ax=ax)
-
     binned = [name for name, one in result.yields.items() if len(one.counts) > 1][:MOST_CHANNELS]
     return {
-        "fit-pulls": lambda ax: pulls(result, ax=ax),
-        "fit-correlation": lambda ax: correlation(result, ax=ax),
-        "fit-yields": channel(None),
-        **{f"fit-yields-{name}": channel(name) for name in binned},
-        **({"fit-goodness": lambda ax: goodness_of_fit(result, ax=ax)} if result.gof_dof else {}),
+        "fit-pulls": partial(pulls, result),
+        "fit-correlation": partial(correlation, result),
+        "fit-yields": partial(fitted_yields, result),
+        **{f"fit-yields-{name}": partial(fitted_yields, result, name) for name in binned},
+        **({"fit-goodness": partial(goodness_of_fit, result)} if result.gof_dof else {}),
     }
 
 
@@ -152,7 +152,7 @@ def _draw_yields(ax: Axes, edges: Floats, columns: Sequence[Floats] | Floats) ->
         size = 5 if len(total) <= 60 else 2.5
         points = panel.errorbar(
             centres,
-            np.where(data * unit > 0, data * unit, np.nan),
+            np.where(unit, data * unit, np.nan),
             bars * unit,
             fmt="o",
             color="black",

@@ -1,6 +1,7 @@
 """The sources of error, ranked by their impact."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -49,9 +50,9 @@ def impacts(result: Impacts, *, ax: Axes | None = None, most: int = 20) -> Axes:
     return ax
 
 
-def figures(result: Impacts) -> dict[str, Callable[[Axes], object]]:
+def figures(result: Impacts) -> dict[str, Callable[..., object]]:
     """The plot by its file's stem."""
-    return {f"impacts-{result.on}": lambda ax: impacts(result, ax=ax)}
+    return {f"impacts-{result.on}": partial(impacts, result)}
 
 
 def draw_pulls(ax: Axes, sources: Sequence[Impact | FittedParameter]) -> None:

@@ -1,5 +1,6 @@
 """How a run's numbers come about: the two laws of the statistic, and the level against the signal strength."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,8 @@ def curve(result: Run, *, ax: Axes | None = None, log: bool = True) -> Axes:
     title = f"expected {limit.expected[2]:.3g}"
     if limit.observed is None:
         title = f"{_MU} < {limit.expected[2]:.3g} expected at {100 * limit.cl:.10g}% CL"
+    elif limit.observed == math.inf:
+        title = f"No limit at {100 * limit.cl:.10g}% CL ({title})"
     else:
         ax.vlines(limit.observed, floor, alpha, color=SIGNAL_COLOUR, linewidth=1.6, linestyle=":")
         title = f"{_MU} < {limit.observed:.3g} at {100 * limit.cl:.10g}% CL ({title})"

@@ -1,6 +1,7 @@
 """A measured signal strength beside the two hypotheses."""
 
 from collections.abc import Callable
+from functools import partial
 
 from matplotlib.axes import Axes
 
@@ -27,6 +28,6 @@ def measurement(result: Measurement, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def figures(result: Measurement) -> dict[str, Callable[[Axes], object]]:
+def figures(result: Measurement) -> dict[str, Callable[..., object]]:
     """What `fraccount measure -o` draws."""
-    return {"measure": lambda ax: measurement(result, ax=ax)}
+    return {"measure": partial(measurement, result)}

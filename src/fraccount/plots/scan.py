@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from fraccount.arrays import Floats, Ints
 from fraccount.errors import InputError
-from fraccount.plots.canvas import own_axes
+from fraccount.plots.canvas import legend_above, own_axes
 from fraccount.plots.levels import BAND_COLOURS
 from fraccount.plots.scan_plane import THEORY, contour, significance_map
 from fraccount.plots.text import axis_title, escape
@@ -19,7 +19,7 @@ from fraccount.results.scan import Scan, coordinates, is_logarithmic, is_text, l
 _MARKED = 60
 
 
-def figures(result: Scan) -> dict[str, Callable[[Axes], object]]:
+def figures(result: Scan) -> dict[str, Callable[..., object]]:
     """The plots that this scan has, by file stem."""
     plots: dict[str, Callable[..., object]] = {}
     observed = any(point.p_value is not None for point in result.points)
@@ -32,11 +32,7 @@ def figures(result: Scan) -> dict[str, Callable[[Axes], object]]:
         plots["contour"] = contour
         if observed:
             plots["p_value"] = significance_map
-    return {stem: partial(_on, plot, result) for stem, plot in plots.items()}
-
-
-def _on(plot: Callable[..., object], result: Scan, ax: Axes) -> object:
-    return plot(result, ax=ax)
+    return {stem: partial(plot, result) for stem, plot in plots.items()}
 
 
 def limit_scan(result: Scan, *, ax: Axes | None = None, cross_section: bool = False) -> Axes:
@@ -67,14 +63,12 @@ def limit_scan(result: Scan, *, ax: Axes | None = None, cross_section: bool = Fa
         ax.set_ylabel("Signal strength \N{GREEK SMALL LETTER MU}")
         if np.nanmin(values, initial=np.inf) < 30 and np.nanmax(values, initial=0) > 1 / 30:
             values = np.append(values, 1.0)
-    if len(values := values[values > 0]):
-        low, high = values.min(), values.max()
-        if cross_section or high > 12 * low:
-            ax.set(yscale="log", ylim=(low / 1.5, 1.5 * high * (high / low) ** 0.45))
-        else:
-            ax.set_ylim(0, 1.45 * high)
-    title = f"{100 * result.cl:.10g}% CL upper limits"
-    ax.legend(shown.values(), shown, title=title, loc="upper right", ncols=2, alignment="left")
+    values = values[values > 0] if (values > 0).any() else np.ones(1)
+    low, high = values.min(), values.max()
+    if logarithmic := cross_section or high > 12 * low:
+        ax.set_yscale("log")
+    title, entries = f"{100 * result.cl:.10g}% CL upper limits", [(artist, name) for name, artist in shown.items()]
+    legend_above(ax, entries, low / 1.5 if logarithmic else 0.0, high, title=title, alignment="left")
     return ax
 
 

@@ -1,6 +1,7 @@
 """The plots of a search. Each takes a result and `ax=`, returns its main axes, and neither shows nor saves."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -60,25 +61,21 @@ def ordered_bins(result: Run, *, ax: Axes | None = None, log: bool | None = None
     return ax
 
 
-def figures(result: Run) -> dict[str, Callable[[Axes], object]]:
+def figures(result: Run) -> dict[str, Callable[..., object]]:
     """The plots of `fraccount run` by their files' stems."""
-    plots: dict[str, Callable[[Axes], object]] = {
-        **({"sum": _bound(channel_sum, result)} if can_be_summed(result) else {}),
-        "ordered-bins": _bound(ordered_bins, result),
-        "laws": _bound(laws, result),
-        "curve": _bound(curve, result),
+    plots: dict[str, Callable[..., object]] = {
+        **({"sum": partial(channel_sum, result)} if can_be_summed(result) else {}),
+        "ordered-bins": partial(ordered_bins, result),
+        "laws": partial(laws, result),
+        "curve": partial(curve, result),
     }
     for index in _leading_channels(result):
         name, count = result.model.channels[index].name, len(result.model.channels[index].binning.axes)
-        plots[f"channel-{name}"] = _bound(channel, result, name)
+        plots[f"channel-{name}"] = partial(channel, result, name)
         if count > 1:
-            plots.update({f"axis{i}-{name}": _bound(channel, result, name, axis=i) for i in range(1, count)})
-            plots[f"maps-{name}"] = _bound(channel_maps, result, name)
+            plots.update({f"axis{i}-{name}": partial(channel, result, name, axis=i) for i in range(1, count)})
+            plots[f"maps-{name}"] = partial(channel_maps, result, name)
     return plots
-
-
-def _bound(plot: Callable[..., Axes], *arguments: object, **keywords: object) -> Callable[[Axes], object]:
-    return lambda ax: plot(*arguments, ax=ax, **keywords)
 
 
 def _leading_channels(result: Run) -> list[int]:

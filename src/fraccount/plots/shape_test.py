@@ -1,6 +1,7 @@
 """The levels of the shape test against its cut."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -35,6 +36,6 @@ def shape_test(result: ShapeTest, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def figures(result: ShapeTest) -> dict[str, Callable[[Axes], object]]:
+def figures(result: ShapeTest) -> dict[str, Callable[..., object]]:
     """What `fraccount shape-test -o` draws."""
-    return {"shape-test": lambda ax: shape_test(result, ax=ax)}
+    return {"shape-test": partial(shape_test, result)}

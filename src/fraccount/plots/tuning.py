@@ -1,6 +1,7 @@
 """The sensitivity against the parameter R of the weights."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,6 +29,6 @@ def sensitivity(result: Tuning, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def figures(result: Tuning) -> dict[str, Callable[[Axes], object]]:
+def figures(result: Tuning) -> dict[str, Callable[..., object]]:
     """What `fraccount tune -o` draws."""
-    return {"tune": lambda ax: sensitivity(result, ax=ax)}
+    return {"tune": partial(sensitivity, result)}

@@ -23,7 +23,7 @@ _FORMATS = {"png": {"Software": "fraccount"}, "pdf": {"Creator": "fraccount", "C
 
 
 def save_figures(
-    figures: Mapping[str, Callable[[Axes], object]],
+    figures: Mapping[str, Callable[..., object]],
     folder: str | os.PathLike[str],
     *,
     style: str | None = None,
@@ -41,7 +41,7 @@ def save_figures(
         for stem, draw in figures.items():
             figure = Figure(dpi=DPI)
             FigureCanvasAgg(figure)
-            draw(figure.add_subplot())
+            draw(ax=figure.add_subplot())
             _add_heading(figure, "" if name == "plain" else name, label or "")
             for ax in figure.axes:
                 _settle_ticks(ax)
