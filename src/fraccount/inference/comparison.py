@@ -14,6 +14,7 @@ from fraccount.folding import tails
 from fraccount.folding.law import Tail
 from fraccount.inference import fixed_total as totals
 from fraccount.inference.checks import places
+from fraccount.inference.settings import free_names
 from fraccount.inference.setup import Setup, prepare
 from fraccount.model.model import Model
 from fraccount.model.rates import Rates
@@ -24,6 +25,7 @@ from fraccount.results.hypotheses import Comparison
 from fraccount.results.run import Statistic
 from fraccount.systematics.engines import RTOL, Engine, Hypothesis
 from fraccount.systematics.fixed import engine_for, refined
+from fraccount.systematics.shift import shifted_law
 from fraccount.weights.hypotheses import MOST_RATIO, difference_weights, ratio_weights
 
 
@@ -105,25 +107,26 @@ def _hypothesis_a(setup: Setup) -> Model:
 
 def _by_rate(setup: Setup, with_signal: Model, where: str) -> _Test:
     if setup.fitted:
-        free = [repr(one.name) for one in setup.model.parameters if one.constraint == "free" and not one.fixed]
+        free = [repr(name) for name in free_names(setup.model)]
         cure = f"hold {listing(free)} with --fix NAME=VALUE" if free else "use --systematics marginal"
         raise InputError(f"{where}compare fits no parameters; {cure}")
-    weights = difference_weights(spectra_of(with_signal, Rates(with_signal)), setup.spectra, setup.options.U)
+    spectra = spectra_of(with_signal, Rates(with_signal)), setup.spectra
+    weights = difference_weights(*spectra, setup.options.U)
     hypothesis = Hypothesis(weights, 0.0)
     a, b = engines = [engine_for(model, setup.options, hypothesis) for model in (with_signal, setup.model)]
     seen = np.array([] if setup.data is None else [math.fsum(weights * setup.data)])
 
-    def quantiles(engine: Engine, *levels: float) -> Floats:
-        return refined(engine, partial(engine.quantiles, hypothesis, np.array(levels))).x
+    def median(engine: Engine) -> Floats:
+        return refined(engine, partial(engine.quantiles, hypothesis, np.array([0.5]))).x
 
     levels = [
-        refined(engine, partial(engine.at_most, hypothesis, np.append(quantiles(other, 0.5), seen)))
+        refined(engine, partial(engine.at_most, hypothesis, np.append(median(other), seen)))
         for engine, other in ((a, b), (b, a))
     ]
     p_b = refined(b, partial(b.at_least, hypothesis, seen)) if seen.size else None
-    ends = np.array([engine.quantiles(hypothesis, np.array([2e-3, 1 - 2e-3])).x for engine in engines])
+    span = tails.span(*(shifted_law(one, weights, 0.0) for one in spectra))
     laws = [partial(engine.histogram, hypothesis) for engine in engines]
-    return _Test(levels[0], levels[1], p_b, _statistic(weights, (ends.min(), ends.max()), laws, *seen.tolist()))
+    return _Test(levels[0], levels[1], p_b, _statistic(weights, span, laws, *seen.tolist()))
 
 
 def _by_shape(setup: Setup, a: Floats, most: float) -> _Test:

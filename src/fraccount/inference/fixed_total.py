@@ -10,6 +10,7 @@ from fraccount.arrays import Floats, Mask
 from fraccount.errors import InputError, Notice
 from fraccount.folding import tails
 from fraccount.folding.law import Law, Tail
+from fraccount.inference.settings import free_names
 from fraccount.inference.setup import Setup
 from fraccount.systematics.engines import RTOL
 
@@ -71,8 +72,7 @@ def caveats(setup: Setup, test: FixedTotal, weights: Floats, a: Floats, used: Ma
         centred = np.where(cells, weights - shares @ weights[cells], 0.0)
         if (statistical := test.events * float(shares @ centred[cells] ** 2)) > 1e-20:
             worst = max(worst, setup.spectra.variance(centred, mu) * (test.events / rates.sum()) ** 2 / statistical)
-    free = any(one.constraint == "free" and not one.fixed for one in setup.model.parameters)
-    if worst > 0.04 or free:
+    if worst > 0.04 or free_names(setup.model):
         size = f"would widen the law of the weight sum by {math.sqrt(1 + worst) - 1:.0%}"
         left_out = f"Systematic errors {size}." if worst > 0.04 else "Free parameters stay at their starting values."
         yield Notice("shape-errors-ignored", f"A test at a fixed total takes the nominal shapes as exact. {left_out}")
