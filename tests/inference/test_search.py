@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import fraccount
-from fraccount import Channel, ComputationError, FraccountWarning, InputError, Model, Systematic, cls, upper_limit
+from fraccount import Channel, FraccountWarning, InputError, Model, Systematic, cls, upper_limit
 
 BAND = stats.norm.cdf(range(-2, 3))
 S, B, N = np.array([0.7, 2.3, 1.1]), np.array([5.2, 1.4, 0.35]), np.array([7.0, 2.0, 0.0])
@@ -168,9 +168,11 @@ def test_data_where_nothing_is_expected():
     assert codes(upper_limit(model([1, 0], [1, 0], [1, 2]))) == ["unexpected-data"]
 
 
-def test_no_limit_is_an_error():
-    with pytest.raises(ComputationError, match="no limit"):
-        upper_limit(model(1, 3, [3], [Systematic("huge", relative=2.0, samples="signal")]))
+def test_a_signal_that_may_vanish_has_no_limit():
+    result = upper_limit(model(1, 3, [3], [Systematic("huge", relative=2.0, samples="signal")]), mean=True)
+    assert result.observed == result.expected[2] == result.expected_mean == np.inf
+    assert result.to_dict()["observed"] is None
+    assert "no-limit" in codes(result)
 
 
 @pytest.mark.parametrize(

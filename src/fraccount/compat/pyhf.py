@@ -83,7 +83,7 @@ def upper_limit(
     found = np.asarray(limit.observed), _arrays(limit.expected)
     if not return_results:
         return found
-    top = 1.2 * max(limit.observed or 0.0, *limit.expected)
+    top = 1.2 * max((one for one in (limit.observed or 0.0, *limit.expected) if one < np.inf), default=10.0)
     points = np.linspace(0, top, 25) if scan is None else np.array(list(scan), dtype=np.float64)
     curve = [levels_of(prepare(ours, {**setup.in_force, "rule": None, "mu": mu}, "cls"), calculator) for mu in points]
     return *found, (points, [(np.asarray(levels.cls), _arrays(levels.expected)) for levels in curve])

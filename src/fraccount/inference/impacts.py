@@ -31,7 +31,11 @@ def impacts(model: Model, *, on: str = "limit", cl: float | None = None, **optio
     sources = []
     for name, fewer in _each_held(setup):
         without, its_error = solve_limit(replace(setup, model=fewer, rates=Rates(fewer)).calculator(), alpha, 0.5, rule)
-        sources.append(Impact(name=name, impact=1 - without / nominal if nominal else 0.0, without=without))
+        sources.append(
+            Impact(
+                name=name, impact=0.0 if without == nominal or not nominal else 1 - without / nominal, without=without
+            )
+        )
         error = max(error, its_error)
     return Impacts(
         on=on,

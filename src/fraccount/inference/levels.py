@@ -23,7 +23,7 @@ def cls(model: Model, *, mu: float | None = None, **options: Unpack[Keywords]) -
 
 def levels_of(setup: Setup, calculator: Calculator) -> ConfidenceLevels:
     """The levels under settled options."""
-    seen = setup.data is not None
+    seen, calculator.slack = setup.data is not None, 1.0
     levels = calculator.levels(setup.options.mu, [*BAND, None] if seen else BAND)
     ratios = np.exp(levels.log_level("cls"))
     band, notices = ascending(ratios[:5], levels.error[:5].max())

@@ -2,6 +2,8 @@
 
 from typing import Unpack
 
+import numpy as np
+
 from fraccount.errors import Notice
 from fraccount.inference.band import ascending
 from fraccount.inference.calculator import BAND, Calculator
@@ -40,6 +42,12 @@ def limit_of(setup: Setup, calculator: Calculator) -> Limit:
     if not limits.all():
         message = "A limit is 0: CLsb excludes even the background there. The rule cls does not do that."
         notices.append(Notice("all-excluded", message))
+    if np.isinf(limits).any():
+        message = (
+            f"A limit is infinite: the level stays above {alpha:g} at every strength. That happens where an error "
+            "lets the signal vanish, such as a large relative one."
+        )
+        notices.append(Notice("no-limit", message))
     events = float(setup.signal.sum())
     return Limit(
         observed=observed,

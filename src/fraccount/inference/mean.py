@@ -29,6 +29,8 @@ def mean_limit(calculator: Calculator, alpha: float, rule: str, *, atoms: bool) 
         add(q)
     while True:
         starts, ends, limits, errors = np.array(known).T
+        if np.isinf(limits).any():
+            return np.inf, 0.0
         ends = np.minimum(ends, np.append(starts[1:], 1))
         gaps, rises = starts[1:] - ends[:-1], np.abs(np.diff(limits))
         shares = ends - starts + np.append(starts[0], gaps / 2) + np.append(gaps / 2, 1 - ends[-1])

@@ -57,8 +57,8 @@ def run(
 
 def _curve(setup: Setup, calculator: Calculator, limit: Limit) -> Curve:
     """The level up to a little past the largest limit, which the grid holds, like the others."""
-    limits = [value for value in (*limit.expected, limit.observed) if value]
-    top = 1.25 * max(limits, default=1.0)
+    limits = [value for value in (*limit.expected, limit.observed) if value and value < np.inf]
+    top = 1.25 * max(limits, default=4 * calculator.guess(1 - limit.cl, 0.5))
     grid = np.union1d(top * np.linspace(0.03, 1, CURVE_POINTS) ** 1.5, limits)
     calculator.slack = CURVE_SLACK
     outcomes = [*BAND] if setup.data is None else [*BAND, None]

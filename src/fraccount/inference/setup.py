@@ -69,10 +69,10 @@ class Setup:
         notices: Iterable[Notice] = (),
         limit: bool = False,
     ) -> dict[str, Any]:
-        """The fields that all results share. Their warnings are issued too. A `limit` feels a quarter of CELL_ERROR."""
-        found = [*self.notices, *notices]
-        if self.options.calculator != "toys" and "toys" not in self.in_force and not error <= self._accuracy():
-            message = f"The relative numerical error is {error:.2g}, above the {self._accuracy():g} that was aimed at."
+        """The fields that all results share; their warnings are issued. A `limit` feels a quarter of the errors of a level."""
+        found, aim = [*self.notices, *notices], self._aim(limit)
+        if self.options.calculator != "toys" and "toys" not in self.in_force and not error <= aim:
+            message = f"The relative numerical error is {error:.2g}, above the {aim:g} that was aimed at."
             found.append(Notice("accuracy-missed", message))
         if any(channel.binning.widths is not None for channel in self.model.channels):
             error += CELL_ERROR / 4 if limit else CELL_ERROR
@@ -81,10 +81,10 @@ class Setup:
             warnings.warn(notice.message, FraccountWarning, stacklevel=3)
         return {"warnings": distinct, "method": {**self.in_force, **(method or {})}, "numerical_error": float(error)}
 
-    def _accuracy(self) -> float:
+    def _aim(self, limit: bool) -> float:
         sources = sum(not one.fixed for one in self.model.parameters) * (self.options.systematics == "marginal")
         if self.fitted:
-            return 0.1  # The curvature correction is sampled, and a few per cent of CLs are 1% of a limit.
+            return 0.025 if limit else 0.1  # The curvature correction is sampled.
         return 1e-2 if sources > 1 else 3e-3 if sources else 1e-3
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from fraccount.arrays import Floats
 from fraccount.errors import ComputationError
 from fraccount.inference.calculator import Calculator, Outcome
-from fraccount.inference.roots import NoRootError, find_root
+from fraccount.inference.roots import find_root
 
 LIMIT_SLACK = 2.5
 """A limit has about a quarter of the relative error of CLs, so a search for one can allow this much more of that."""
@@ -17,14 +17,14 @@ FARTHEST = 9.0
 """A level that has not fallen at e^9 times the guessed limit has reached its floor, where fits only lose digits."""
 
 
-class _AllExcludedError(Exception):
-    """CLsb is below alpha without any signal."""
+class _EndError(Exception):
+    """The limit is 0 or infinite, as its argument says."""
 
 
 def solve_limit(
     calculator: Calculator, alpha: float, outcome: Outcome, rule: str, tolerance: float = 2e-4
 ) -> tuple[float, float]:
-    """The limit and its relative error. It is 0 where the rule `clsb` excludes every strength.
+    """The limit and its relative error. It is 0 where every strength is excluded, and infinite where none is.
 
     ln(-ln level) rises almost linearly with ln mu, with a slope from 1 for no events to 2 for many.
     """
@@ -33,10 +33,10 @@ def solve_limit(
 
     def distance(log_ratio: float) -> tuple[float, float]:
         if log_ratio > FARTHEST:
-            raise NoRootError
+            raise _EndError(math.inf)
         levels = calculator.levels(start * math.exp(log_ratio), [outcome])
         if rule == "clsb" and levels.clb[0] <= alpha:
-            raise _AllExcludedError
+            raise _EndError(0.0)
         log_level = float(levels.log_level(rule)[0])
         if math.isnan(log_level):
             raise ComputationError("no toy of the background lies as low as the data, so that CLs is 0 / 0; add toys")
@@ -46,13 +46,8 @@ def solve_limit(
 
     try:
         root, error = find_root(distance, 0.0, slope=1.35, tolerance=tolerance, smooth=calculator.smooth)
-    except _AllExcludedError:
-        return 0.0, 0.0
-    except NoRootError:
-        raise ComputationError(
-            f"the confidence level does not cross {alpha:g} at any signal strength, so that there is no limit; "
-            "look for an error that lets the signal vanish, such as a large relative one"
-        ) from None
+    except _EndError as end:
+        return end.args[0], 0.0
     return start * math.exp(root), max(error, 1e-6)
 
 

@@ -176,7 +176,7 @@ class WeightedCalculator:
             return  # The closed form is within the slack.
         for _ in range(4):
             wanted = solve_limit(self, TUNING_ALPHA, 0.5, "cls", tolerance=0.1)[0] * self.spectra.events / 2
-            if abs(wanted / self._R - 1) < TUNING_SLACK:
+            if math.isinf(wanted) or abs(wanted / self._R - 1) < TUNING_SLACK:
                 return
             self._R = wanted
 
