@@ -1,3 +1,5 @@
+from . import paper as paper
+from . import plot as plot
 from .errors import ComputationError as ComputationError
 from .errors import FraccountWarning as FraccountWarning
 from .errors import InputError as InputError

@@ -48,6 +48,11 @@ def test_a_limit_imports_nothing_slow(tmp_path):
     assert not loaded & {"matplotlib", "mplhep", "scipy.stats", "scipy.optimize", "distributed"}
 
 
+def test_the_public_modules_need_no_import_of_their_own():
+    script = "import fraccount; assert 'curve' in fraccount.plot.__all__ and 'Peak' in fraccount.paper.__all__"
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_the_reference_has_every_command_and_flag():
     page = (Path(__file__).parents[2] / "docs" / "commands.md").read_text(encoding="utf-8")
     shared, own = page.split("\n## Start here\n")

@@ -153,6 +153,8 @@ def test_refusals(tmp_path, monkeypatch, changes, flags, words):
 
 
 def test_inputs_without_points_and_unknown_keywords_are_refused():
+    with pytest.raises(InputError, match="name a CSV file"):
+        fraccount.scan(counting, points={"events": [1, 2]}, cross_section=[3, 4])
     assert "has no [scan]" in refusal("scan", EXAMPLES / "analysis.toml")
     assert "give --patchset or --patches" in refusal("scan", EXAMPLES / "workspace.json")
     assert "past the limit" in refusal("scan", EXAMPLES / "datacard.txt", "--masses", "0:1e30:1")

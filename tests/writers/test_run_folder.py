@@ -225,3 +225,9 @@ def test_an_input_named_like_an_output_is_not_overwritten(written, tmp_path):
 
 def test_the_higgs_boson_in_open_data(real):
     assert answer("run", real / "cms-h4l" / "analysis.toml")["significance"]["z"] == pytest.approx(3.2, abs=0.05)
+
+
+def test_only_a_run_can_be_saved_as_one(tmp_path):
+    limit = fraccount.upper_limit(Model([Channel("sr", signal=[1.0], background=[2.0])]))
+    with pytest.raises(fraccount.InputError, match=r"result of fraccount\.run"):
+        fraccount.save_run(limit, tmp_path)

@@ -29,7 +29,8 @@ def command(**given: Any) -> None:
     if given["output"] is not None:
         from fraccount.writers.run import save_run
 
-        save_run(result, given["output"], **dress)
+        numbers = (value for value in (given["mass"], *(given["at"] or {}).values()) if isinstance(value, float))
+        save_run(result, given["output"], mass=next(numbers, None), **dress)
     show(result, given["as_json"])
     if given["output"] is not None and not given["as_json"]:
         say(f"Report: {Path(given['output']) / 'index.html'}")

@@ -27,6 +27,8 @@ def theory_of(given: str | os.PathLike[str] | None, points: Sequence[Parameters]
     """The cross sections in the scanned parameter or in the CSV file of this name."""
     if given is None:
         return None
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"cross_section cannot be {given!r}; name a CSV file, or the parameter that holds it")
     name = os.fspath(given)
     if name in points[0]:
         return Theory(_positive([point[name] for point in points], f"the parameter {name}"), parameter=name)

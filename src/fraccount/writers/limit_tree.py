@@ -23,11 +23,14 @@ BRANCHES = {
 _DEFAULTS = {"mh": 120.0, "syst": 1, "iSeed": 123456, "quantileExpected": -1.0}
 
 
-def limit_rows(observed: float | None, expected: Sequence[float], error: float | None = None) -> list[dict[str, float]]:
+def limit_rows(
+    observed: float | None, expected: Sequence[float], error: float | None = None, mass: float | None = None
+) -> list[dict[str, float]]:
     """The band's rows, then the observed one if there is one. `error` is relative."""
     values = [*zip(QUANTILE_LABELS, expected, strict=False), *([] if observed is None else [(-1.0, observed)])]
+    named = {} if mass is None else {"mh": mass}
     return [
-        {"limit": value, "limitErr": error * value if error else 0.0, "quantileExpected": label}
+        {"limit": value, "limitErr": error * value if error else 0.0, "quantileExpected": label, **named}
         for label, value in values
     ]
 

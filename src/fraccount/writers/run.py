@@ -4,6 +4,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from fraccount.errors import InputError
 from fraccount.plots.search import MOST_CHANNELS, figures
 from fraccount.plots.styles import style_name
 from fraccount.results.run import Run
@@ -19,13 +20,21 @@ from fraccount.writers.tables import as_csv, as_latex
 
 
 def save_run(
-    result: Run, folder: str | os.PathLike[str], *, style: str | None = None, label: str | None = None
+    result: Run,
+    folder: str | os.PathLike[str],
+    *,
+    style: str | None = None,
+    label: str | None = None,
+    mass: float | None = None,
 ) -> None:
     """Write what `fraccount run` writes into `folder`: all of it, or nothing if that fails.
 
     `style` and `label` dress the plots; left out, they come from the model's `[options]`. Plots that an earlier
-    run left there and this one does not draw are removed. No other file is touched.
+    run left there and this one does not draw are removed. No other file is touched. `mass` is the `mh` of
+    Combine's tree, which is 120 without it.
     """
+    if not isinstance(result, Run):
+        raise InputError(f"save_run takes the result of fraccount.run, not a {type(result).__name__}")
     model = result.model
     style = style_name(model.options.get("style") if style is None else style)
     label = model.options.get("label") if label is None else label
@@ -47,7 +56,7 @@ def save_run(
     with staged(folder, inputs=model.inputs, owner="results") as scratch:
         for name, text in texts.items():
             (scratch / name).write_text(text, encoding="utf-8", newline="")
-        (scratch / "results.root").write_bytes(run_root(result))
+        (scratch / "results.root").write_bytes(run_root(result, mass))
         write_report(
             scratch,
             title=model.title or Path(model.origin).name or "Search result",

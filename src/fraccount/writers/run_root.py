@@ -17,7 +17,7 @@ from fraccount.writers.root_file import BAND_NAMES, band_graphs, graph, root_fil
 from fraccount.writers.root_histogram import histogram
 
 
-def run_root(result: Run) -> bytes:
+def run_root(result: Run, mass: float | None = None) -> bytes:
     """The content of the file."""
     statistic, limit, curve = result.statistic, result.limit, result.curve
     objects: dict[str, Any] = {}
@@ -39,7 +39,7 @@ def run_root(result: Run) -> bytes:
         objects["statistic/observed"] = graph("observed", np.full(2, statistic.observed), np.array([0.0, 1.0]))
     objects.update(band_graphs("curve", curve.mu, curve.observed, curve.expected))
     trees["curve/band"] = {"mu": curve.mu, **dict(zip(BAND_NAMES, curve.expected, strict=True))}
-    return root_file(result, objects, trees, limit_rows(limit.observed, limit.expected, limit.numerical_error))
+    return root_file(result, objects, trees, limit_rows(limit.observed, limit.expected, limit.numerical_error, mass))
 
 
 def root_name(name: str) -> str:

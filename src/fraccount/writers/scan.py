@@ -123,8 +123,8 @@ def _tree_rows(result: Scan) -> Iterator[dict[str, float | str]]:
     for point in result.points:
         if point.expected is not None:
             own = {branches[name]: value for name, value in point.parameters.items()}
-            own |= {} if (mass := _mass(result, point)) is None else {"mh": mass}
-            yield from ({**row, **own} for row in limit_rows(point.observed, point.expected, point.numerical_error))
+            rows = limit_rows(point.observed, point.expected, point.numerical_error, _mass(result, point))
+            yield from ({**row, **own} for row in rows)
 
 
 def _graphs(result: Scan) -> Iterator[tuple[str, Any]]:
