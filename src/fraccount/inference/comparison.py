@@ -58,7 +58,7 @@ def compare(
     if isinstance(model, Model):
         model = model.replace(treatment="marginal")
     setup = prepare(model, {**options, "U": U}, "compare")
-    where = f"{model.origin}: " if model.origin else ""
+    where = model.where
     with_signal = _hypothesis_a(setup)
     rates = Rates(with_signal)
     raw = rates.split(rates.nominal)[1]

@@ -50,7 +50,7 @@ def fixed_total(weights: Floats, a: Floats, b: Floats, counts: Floats | None) ->
 
 def refusal(setup: Setup, used: Mask, bins: str, cure: str) -> InputError:
     """Why `fixed_total` gave no test in these bins."""
-    where = f"{setup.model.origin}: " if setup.model.origin else ""
+    where = setup.model.where
     if used.any() and (setup.data is None or setup.data[used].sum() >= 0.5) and not setup.background[used].any():
         return InputError(f"{where}there is no background in {bins}, so that no shapes can be compared; add one")
     kind = "expected " if setup.data is None else ""

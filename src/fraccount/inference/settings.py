@@ -27,7 +27,7 @@ def flag(name: str) -> str:
 
 def settled(model: Model, given: Mapping[str, Any], command: str) -> tuple[Model, Options, dict[str, Any]]:
     """The model with its held parameters fixed, the options, and those of them that are in force."""
-    where = f"{model.origin}: " if model.origin else ""
+    where = model.where
     own = own_options(given, command)
     known = {name: value for name, value in model.options.items() if name.replace("-", "_") in NAMES}
     stored = {name: value for name, value in checked(known, where).items() if name in COMMANDS[command]}

@@ -93,7 +93,7 @@ def prepare(model: Model, given: Mapping[str, Any], command: str) -> Setup:
     if not isinstance(model, Model):
         raise InputError(f"{command} needs a fraccount.Model, not {type(model).__name__}; see fraccount.load")
     model, options, in_force = settled(model, given, command)
-    where = f"{model.origin}: " if model.origin else ""
+    where = model.where
     rates = Rates(model)
     raw_signal, raw_background = rates.split(rates.nominal)
     signal, background = np.maximum(raw_signal, 0), np.maximum(raw_background, 0)

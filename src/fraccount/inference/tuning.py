@@ -69,7 +69,7 @@ def tune(
 
 
 def _check(setup: Setup) -> None:
-    where, options = f"{setup.model.origin}: " if setup.model.origin else "", setup.options
+    where, options = setup.model.where, setup.options
     if setup.fitted:
         raise InputError(f"{where}the weights have no R where parameters are fitted; use --systematics marginal")
     if options.weights not in TUNED:

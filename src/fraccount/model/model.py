@@ -102,6 +102,11 @@ class Model:
         )
 
     @property
+    def where(self) -> str:
+        """The opening of a message about this model."""
+        return f"{self.origin}: " if self.origin else ""
+
+    @property
     def slices(self) -> tuple[slice, ...]:
         """Where each channel lies among all bins."""
         ends = [0, *accumulate(channel.binning.size for channel in self.channels)]

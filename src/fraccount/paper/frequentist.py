@@ -40,7 +40,7 @@ def frequentist_level(
     """
     given = {"mu": mu, "weights": weights, "R": R, "fix": fix, "systematics": "marginal", "calculator": "fold"}
     setup = prepare(model, given, "cls")
-    where = f"{model.origin}: " if model.origin else ""
+    where = model.where
     if setup.data is None:
         raise InputError(f"{where}the frequentist correction needs data in all bins; give them, or unblind")
     calculator, spectra = WeightedCalculator(setup), setup.spectra

@@ -96,7 +96,7 @@ def _counting(spectra: Spectra, _: Tuning) -> Floats:
 
 def _gross_yepes(spectra: Spectra, _: Tuning) -> Floats:
     model = spectra.model
-    opening = f"{model.origin}: " if model.origin else ""
+    opening = model.where
     return np.concatenate(
         [
             gross_yepes(spectra.signal[bins], channel.binning, f"{opening}channel {channel.name!r}")

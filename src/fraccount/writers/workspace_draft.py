@@ -20,7 +20,7 @@ class Draft:
     """`samples` has the JSON of each (channel, sample). `inexact` says where pyhf's likelihood will differ."""
 
     def __init__(self, model: Model) -> None:
-        self.origin = f"{model.origin}: " if model.origin else ""
+        self.origin = model.where
         self.parameters = {parameter.name: parameter for parameter in model.parameters}
         self.samples: dict[tuple[str, str], Json] = {}
         self.settings: dict[str, Json] = {}
