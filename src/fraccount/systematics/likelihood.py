@@ -166,7 +166,7 @@ class Likelihood:
 
 
 def _check_size(model: Model, bins: int) -> None:
-    count, where = len(model.parameters) - 1, model.where
+    count, where = len(model.parameters) - 1, f"{model.origin}: " if model.origin else ""
     if count > MAX_FITTED_PARAMETERS or (count + 1) * bins > MAX_FITTED_SIZE:
         raise InputError(
             f"{where}{count} parameters in {bins} bins are too many to fit (at most {MAX_FITTED_PARAMETERS}, and "
