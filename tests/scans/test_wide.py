@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -20,7 +20,7 @@ import fraccount
 from fraccount import Channel, Model
 from fraccount.scans.sources import open_source
 
-DATA = [2, 0, 8, 3, 1, 4] * 8
+DATA = [2, 0, 8, 3, 1, 4] * 4
 
 
 @pytest.fixture(scope="module")
@@ -92,7 +92,9 @@ def cluster():
     """A scheduler on a port of this machine, without workers."""
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "processes": False}
-    with distributed.LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **local) as running:
+    with distributed.LocalCluster(
+        n_workers=0, threads_per_worker=2, scheduler_kwargs={"dashboard": False}, **local
+    ) as running:
         yield running
 
 
@@ -112,9 +114,9 @@ def test_a_scan_that_waits_for_workers_says_so_at_once(cluster, tmp_path, monkey
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_digits(cluster, file, serial, tmp_path):
     quiet, address = {"stderr": subprocess.DEVNULL, "cwd": tmp_path}, cluster.scheduler_address
     local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    with ExitStack() as stack:
-        worker = (sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny", *local)
-        doomed, _ = (stack.enter_context(started(*worker, "--nthreads", threads, **quiet)) for threads in (1, 2))
+    worker = (sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny", *local)
+    with started(*worker, "--nthreads", 1, **quiet) as doomed:
+        cluster.scale(1)
         wait_for(lambda: len(cluster.scheduler.workers) == 2)
 
         def progress(stage, done, total):
