@@ -162,4 +162,4 @@ def test_every_kind_of_fit_prints_pickles_and_draws(name):
     assert json.loads(json.dumps(pickle.loads(pickle.dumps(result)).to_dict(), allow_nan=False))["yields"]
     assert "Events before the fit" in repr(result)
     for draw in figures(result).values():
-        assert draw(Figure().add_subplot()).has_data()
+        assert draw(ax=Figure().add_subplot()).has_data()

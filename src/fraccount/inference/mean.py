@@ -21,7 +21,7 @@ def mean_limit(calculator: Calculator, alpha: float, rule: str, *, atoms: bool) 
 
     def add(q: float) -> None:
         limit, error = solve_limit(calculator, alpha, q, rule)
-        reach = float(calculator.levels(limit, [q]).clb[0]) if atoms else q
+        reach = float(calculator.levels(limit, [q]).clb[0]) if atoms and limit < np.inf else q
         known.append((q, reach if reach > q + 2e-3 * min(q, 1 - q) else q, limit, error))
         known.sort()
 

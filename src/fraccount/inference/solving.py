@@ -30,9 +30,10 @@ def solve_limit(
     """
     calculator.slack = LIMIT_SLACK
     start = calculator.guess(alpha, outcome)
+    seen: list[tuple[float, float]] = []
 
     def distance(log_ratio: float) -> tuple[float, float]:
-        if log_ratio > FARTHEST:
+        if log_ratio > FARTHEST or _on_floor(seen):
             raise _EndError(math.inf)
         levels = calculator.levels(start * math.exp(log_ratio), [outcome])
         if rule == "clsb" and levels.clb[0] <= alpha:
@@ -42,13 +43,22 @@ def solve_limit(
             raise ComputationError("no toy of the background lies as low as the data, so that CLs is 0 / 0; add toys")
         if log_level >= 0 or math.isinf(log_level):
             return math.copysign(math.inf, -log_level or -1), 0.0
-        return math.log(log_level / math.log(alpha)), min(float(levels.error[0]) / -log_level, 0.5)
+        seen.append((log_ratio, math.log(log_level / math.log(alpha))))
+        return seen[-1][1], min(float(levels.error[0]) / -log_level, 0.5)
 
     try:
         root, error = find_root(distance, 0.0, slope=1.35, tolerance=tolerance, smooth=calculator.smooth)
     except _EndError as end:
         return end.args[0], 0.0
     return start * math.exp(root), max(error, 1e-6)
+
+
+def _on_floor(seen: Sequence[tuple[float, float]]) -> bool:
+    """Whether the level has stayed the same, well above alpha, over the last three strengths and a factor of 7."""
+    if len(seen) < 3 or max(distance for _, distance in seen) > -0.05:
+        return False
+    places, distances = zip(*seen[-3:], strict=True)
+    return places[2] - places[0] > 1.9 and places[0] > 1 and max(distances) - min(distances) < 0.02
 
 
 def solve_limits(calculator: Calculator, alpha: float, outcomes: Sequence[Outcome], rule: str) -> tuple[Floats, Floats]:
