@@ -13,9 +13,6 @@ _ENDS = np.array(
     ]
 )
 
-SPAN = 1e-6
-"""An interpolation's second derivative is the secant of its slope over the parameter +- this."""
-
 
 def ramp(u: Floats, region: Floats | float) -> Floats:
     """A smooth |u|: u step(u / region), with step(v) = v (15 - 10 v^2 + 3 v^4) / 8 for |v| < 1 and sign(v) beyond."""
@@ -31,6 +28,13 @@ def ramp_slope(u: Floats, region: Floats | float) -> Floats:
     square = v * v
     slope: Floats = v * (3.75 + square * (2.25 * square - 5.0))
     return slope
+
+
+def ramp_bend(u: Floats, region: Floats | float) -> Floats:
+    """The derivative of `ramp_slope`: (30 - 120 v^2 + 90 v^4) / (8 region) for |v| < 1, and 0 beyond."""
+    square = np.minimum(np.square(u / region), 1.0)
+    bend: Floats = (3.75 + square * (11.25 * square - 15.0)) / region
+    return bend
 
 
 def joining_polynomial(log_down: Floats, log_up: Floats) -> Floats:

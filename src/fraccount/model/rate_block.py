@@ -116,7 +116,7 @@ class Block:
         """Adds the interpolations' own share of the second derivatives, which is diagonal: [rows, parameters]."""
         weights = parts.weights * residuals[:, None]
         sums = (weights * parts.templates).reshape(len(t), -1) @ self._membership.reshape(-1, self._samples)
-        bends[:, self._columns] += self._factors.bends(t, parts.factors, sums)
+        bends[:, self._columns] += self._factors.bends(parts.factors, sums)
         if self._morph is not None:
             by_template = (weights * parts.products * parts.passed)[:, : self._morph.slots]
             _add(bends, self._morph.columns, self._morph.bends(t, by_template))

@@ -9,11 +9,13 @@ import numpy as np
 from fraccount.arrays import Floats, Ints
 from fraccount.model.effects import Factor, Formula, Normalisation, parameters_of
 from fraccount.model.formula import evaluate, second_derivatives
-from fraccount.model.interpolation import SPAN, joining_polynomial, ramp, ramp_slope
+from fraccount.model.interpolation import joining_polynomial, ramp, ramp_bend, ramp_slope
 from fraccount.model.sample import Sample
 
 TINY = 1e-100
 """Stands in for a factor of exactly 0, so that product / factor is still the product of the other factors."""
+_DERIVE = np.diag(np.arange(1.0, 7), 1)
+"""Turns the coefficients of a polynomial of degree 6 into those of its derivative."""
 
 
 class Scatter:
@@ -37,12 +39,14 @@ class Scatter:
 @dataclass(frozen=True, eq=False)
 class Linearised:
     """The `values` of the effects, their slope over their value at each use (`ratios`), and by sample their
-    `products` and the derivatives of its logarithm (`relative`: [rows, samples, columns])."""
+    `products` and the derivatives of its logarithm (`relative`: [rows, samples, columns]). `bends` are the
+    interpolations' second derivatives over their values."""
 
     values: Floats
     ratios: Floats
     products: Floats
     relative: Floats
+    bends: Floats
 
 
 class SampleFactors:
@@ -60,7 +64,11 @@ class SampleFactors:
         linear = [effect for effect in distinct if isinstance(effect, Factor)]
         formulas = [effect for effect in distinct if isinstance(effect, Formula)]
         self._joined, self._blended = _logarithms(joined, index), _logarithms(blended, index)
-        self._polynomial = joining_polynomial(*self._joined[1:])
+        polynomial = np.vstack([np.ones(len(joined)), joining_polynomial(*self._joined[1:])])
+        # The coefficients of the polynomials and of their two derivatives: [power, derivative, 1, effects].
+        self._polynomial = np.stack([np.linalg.matrix_power(_DERIVE, k) @ polynomial for k in range(3)], axis=1)[
+            :, :, None
+        ]
         self._linear = _integers([index[effect.parameter] for effect in linear])
         self._offsets, self._slopes = np.array([(e.offset, e.slope) for e in linear]).reshape(-1, 2).T
         self._formulas = [(e.term, {name: index[name] for name in parameters_of(e)}) for e in formulas]
@@ -92,26 +100,23 @@ class SampleFactors:
 
     def products(self, t: Floats) -> Floats:
         """The factor of each sample: [rows, samples]."""
-        values, _ = self._evaluate(t, derivatives=False)
+        values, _, _ = self._evaluate(t, derivatives=False)
         return np.multiply.reduceat(values[:, self._members], self._starts, axis=1)
 
     def linearised(self, t: Floats) -> Linearised:
-        """The factors with their first derivatives."""
-        values, slopes = self._evaluate(t, derivatives=True)
+        """The factors with their derivatives."""
+        values, slopes, bends = self._evaluate(t, derivatives=True)
         values[values == 0] = TINY
         products = np.multiply.reduceat(values[:, self._members], self._starts, axis=1)
-        ratios = (np.concatenate(slopes, axis=1) / values[:, self._divisors])[:, self._uses]
+        divisors = values[:, self._divisors]
+        ratios = (np.concatenate(slopes, axis=1) / divisors)[:, self._uses]
         relative = self._by_sample(ratios, products.shape[1] * len(self._columns))
-        return Linearised(values, ratios, products, relative.reshape(*products.shape, len(self._columns)))
+        relative = relative.reshape(*products.shape, len(self._columns))
+        return Linearised(values, ratios, products, relative, bends / divisors)
 
-    def bends(self, t: Floats, at: Linearised, weights: Floats) -> Floats:
+    def bends(self, at: Linearised, weights: Floats) -> Floats:
         """What the interpolations' own second derivatives add to the diagonal of `curvature`: [rows, columns]."""
-        _, slopes = self._evaluate(np.concatenate([t + SPAN, t - SPAN]), derivatives=True, formulas=False)
-        both = np.concatenate(slopes, axis=1)
-        bends = np.zeros((len(t), len(self._divisors)))
-        bends[:, : both.shape[1]] = both[: len(t)] - both[len(t) :]
-        bends /= 2 * SPAN * at.values[:, self._divisors]
-        return self._by_column(bends[:, self._uses] * (weights * at.products)[:, self._users], len(self._columns))
+        return self._by_column(at.bends[:, self._uses] * (weights * at.products)[:, self._users], len(self._columns))
 
     def curvature(self, t: Floats, at: Linearised, weights: Floats) -> Floats:
         """The second derivatives of the sum of weights * factors: [rows, columns, columns]."""
@@ -120,7 +125,7 @@ class SampleFactors:
         # An effect's product with itself does not belong here, and is too large to subtract for a factor of 0.
         first, second = self._twins
         twins = 2 * at.ratios[:, first] * at.ratios[:, second] * scaled[:, self._users[first]]
-        curvature[:, np.arange(width), np.arange(width)] = self._by_twin(twins, width) + self.bends(t, at, weights)
+        curvature[:, np.arange(width), np.arange(width)] = self._by_twin(twins, width) + self.bends(at, weights)
         for (term, names), (place, users) in zip(self._formulas, self._formula_users, strict=True):
             local = np.searchsorted(self._columns, list(names.values()))
             share = scaled[:, users].sum(axis=1) / at.values[:, place]
@@ -131,35 +136,43 @@ class SampleFactors:
             curvature[:, local[:, None], local] += share[:, None, None] * own
         return curvature
 
-    def _evaluate(self, t: Floats, *, derivatives: bool, formulas: bool = True) -> tuple[Floats, list[Floats]]:
+    def _evaluate(self, t: Floats, *, derivatives: bool) -> tuple[Floats, list[Floats], Floats]:
+        """The effects' values, and with `derivatives` their slopes and the interpolations' second derivatives."""
         values, slopes = [np.ones((len(t), 1))], [np.empty((len(t), 0))]
+        bends = np.zeros((len(t), len(self._divisors) * derivatives))
         columns, log_down, log_up = self._joined
-        if len(columns):
-            x = t[:, columns]
-            inside, exponent = np.abs(x) < 1, np.where(x > 0, log_up, -log_down)
-            power, value, slope = np.exp(exponent * x), self._polynomial[5] * x, self._polynomial[5]
-            for coefficient in self._polynomial[4::-1]:
-                value += coefficient
-                if derivatives:
-                    slope = slope * x + value
-                value *= x
-            values.append(np.where(inside, value + 1, power))
+        if joined := len(columns):
+            x, polynomial = t[:, columns], self._polynomial[:, : 3 if derivatives else 1]
+            found = polynomial[6] * x + polynomial[5]
+            for coefficient in polynomial[4::-1]:
+                found *= x
+                found += coefficient
+            if (outside := np.abs(x) >= 1).any():
+                exponent = np.where(x > 0, log_up, -log_down)
+                power = np.exp(exponent * x)
+                for derivative in found:
+                    np.copyto(derivative, power, where=outside)
+                    power *= exponent
+            values.append(found[0])
             if derivatives:
-                slopes.append(np.where(inside, slope, exponent * power))
+                slopes.append(found[1])
+                bends[:, :joined] = found[2]
         columns, log_down, log_up = self._blended
         if len(columns):
             x, odd, even = t[:, columns], (log_up - log_down) / 2, (log_up + log_down) / 2
             values.append(np.exp(odd * x + even * ramp(x, 0.5)))
             if derivatives:
-                slopes.append(values[-1] * (odd + even * ramp_slope(x, 0.5)))
+                relative = odd + even * ramp_slope(x, 0.5)
+                slopes.append(values[-1] * relative)
+                bends[:, joined : joined + len(columns)] = values[-1] * (relative**2 + even * ramp_bend(x, 0.5))
         if len(self._linear):
             values.append(self._offsets + self._slopes * t[:, self._linear])
             slopes.append(self._slopes * values[0])
-        for term, names in self._formulas if formulas else ():
+        for term, names in self._formulas:
             value, partials = evaluate(term, {name: t[:, [column]] for name, column in names.items()})
             values.append(np.broadcast_to(value, (len(t), 1)))
             slopes.extend(partials[name] for name in names)
-        return np.concatenate(values, axis=1), slopes
+        return np.concatenate(values, axis=1), slopes, bends
 
 
 def _integers(values: Sequence[object]) -> Ints:

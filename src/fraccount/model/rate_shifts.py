@@ -6,7 +6,7 @@ import numpy as np
 
 from fraccount.arrays import Floats
 from fraccount.model.effects import Shift
-from fraccount.model.interpolation import SPAN, ramp, ramp_slope
+from fraccount.model.interpolation import ramp, ramp_bend, ramp_slope
 
 
 class Morph:
@@ -21,11 +21,18 @@ class Morph:
         self.slots = 1 + max(slot for slot, _, _ in shifts)
         self.columns = np.array([key[0] for key in keys], dtype=np.int64)
         _, self._scales, self._regions = np.array(list(keys), dtype=np.float64).T
-        table = np.zeros((2, len(keys), self.slots, bins))
-        for slot, where, shift in shifts:
-            k = place[index[shift.parameter], shift.scale, shift.region]
-            table[0, k, slot, where] += (shift.up - shift.down) / 2
-            table[1, k, slot, where] += (shift.up + shift.down) / 2
+        starts = np.array(
+            [(place[index[s.parameter], s.scale, s.region], slot, at.indices(bins)[0]) for slot, at, s in shifts]
+        )
+        sizes = np.array([len(shift.up) for _, _, shift in shifts])
+        cells = np.repeat(starts @ [self.slots * bins, bins, 1] + sizes - sizes.cumsum(), sizes) + np.arange(
+            sizes.sum()
+        )
+        up, down = np.concatenate([s.up for _, _, s in shifts]), np.concatenate([s.down for _, _, s in shifts])
+        table = np.array(
+            [np.bincount(cells, part / 2, len(keys) * self.slots * bins) for part in (up - down, up + down)]
+        )
+        table = table.reshape(2, len(keys), self.slots, bins)
         self.amplitude = np.abs(table).max(axis=(0, 1))
         self._bent = bool(table[1].any())
         self._table = table.reshape(-1, self.slots, bins) if self._bent else table[0].copy()
@@ -49,10 +56,9 @@ class Morph:
         """The second derivative of the sum of weights * shifts by each column."""
         if not self._bent:
             return np.zeros((len(t), len(self.columns)))
-        u, reach = t[:, self.columns] * self._scales, SPAN * self._scales
-        change = ramp_slope(u + reach, self._regions) - ramp_slope(u - reach, self._regions)
+        bend = ramp_bend(t[:, self.columns] * self._scales, self._regions)
         even = weights.reshape(len(t), -1) @ self._flat()[len(self.columns) :].T
-        return np.asarray(even * change * self._scales / (2 * SPAN))
+        return np.asarray(even * bend * self._scales**2)
 
     def _flat(self) -> Floats:
         return self._table.reshape(len(self._table), -1)
