@@ -56,14 +56,17 @@ class FoldCalculator(FittingCalculator):
         found = np.empty((3, len(outcomes)))
         levels = np.array(outcomes, dtype=np.float64)
         if (band := ~np.isnan(levels)).any():
+            self.background.prepare([mu, self._median])
             tangent, null, tested = for_exclusion(self.background, mu), self.background.at(0.0), self.background.at(mu)
             planes = [for_quantile(tangent, level) for level in levels[band]]
             for plane in dict.fromkeys(planes):
                 places = np.flatnonzero(band)[[plane is one for one in planes]]
                 found[:, places] = self._expected(plane, null, tested, self._band, levels[places], 1)
         if not band.all():
+            rungs = self._around(mu)
+            self.observed.prepare([mu, *(self._strength(rung) for _, rung in rungs)])
             tangent = for_exclusion(self.observed, mu)
-            shares = self._used["observed"] = self._shares(mu)
+            shares = self._used["observed"] = [(share, self._rung(rung)) for share, rung in rungs] or [(1.0, FLAT)]
             (high, above, first), (low, below, second) = (
                 self._tail(tangent, self.observed.at(one), shares, 1) for one in (mu, 0.0)
             )
@@ -103,9 +106,14 @@ class FoldCalculator(FittingCalculator):
         return notices
 
     @cached_property
+    def _median(self) -> float:
+        """A strength near the median limit at 95%."""
+        return 1.05 * self.guess(0.05, 0.5)
+
+    @cached_property
     def _band(self) -> Offsets:
         """The offsets of the Asimov data near the median limit at 95%, which serve the whole band."""
-        fit, null = self.background.at(1.05 * self.guess(0.05, 0.5)), self.background.at(0.0)
+        fit, null = self.background.at(self._median), self.background.at(0.0)
         found = FLAT if self._gaussian or fit.value < 0.1 else self._scatter(Tangent(fit, null), discovery=False)
         self._used["band"] = [(1.0, found)]
         return found
@@ -138,18 +146,21 @@ class FoldCalculator(FittingCalculator):
         best = self.observed.best.mu
         return best, 0.9 * (self.guess(0.05, None) - best)
 
-    def _shares(self, mu: float) -> Shares:
-        """The offsets of the two rungs around mu. Mixing them keeps the levels smooth, at a few fits for all mu."""
+    def _around(self, mu: float) -> list[tuple[float, int]]:
+        """The two rungs around mu with their shares. Mixing their offsets keeps the levels smooth, at a few fits."""
         best, unit = self._ladder
         if self._gaussian or mu <= best + unit * RUNG**-3:
-            return [(1.0, FLAT)]
+            return []
         lower, share = divmod(math.log((mu - best) / unit, RUNG), 1)
-        return [(1 - share, self._rung(int(lower))), (share, self._rung(int(lower) + 1))]
+        return [(1 - share, int(lower)), (share, int(lower) + 1)]
+
+    def _strength(self, rung: int) -> float:
+        best, unit = self._ladder
+        return best + unit * RUNG**rung
 
     def _rung(self, rung: int) -> Offsets:
         if rung not in self._rungs:
-            best, unit = self._ladder
-            fit, best_fit = self.observed.against(best + unit * RUNG**rung)
+            fit, best_fit = self.observed.against(self._strength(rung))
             apart = rung > -3 and best_fit.mu < fit.mu and fit.value > best_fit.value + 1e-3
             self._rungs[rung] = offsets(Tangent(fit, best_fit)) if apart else FLAT
         return self._rungs[rung]

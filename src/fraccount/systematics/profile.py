@@ -1,6 +1,7 @@
 """The fits of one data set: at a given signal strength, and at the best one."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +10,7 @@ import numpy as np
 from fraccount.arrays import Floats, Mask
 from fraccount.errors import ComputationError
 from fraccount.systematics.likelihood import Data, Likelihood
-from fraccount.systematics.newton import ROUGH, minimise
+from fraccount.systematics.newton import ROUGH, Minima, minimise
 
 _START = 3.0
 """The strength, in standard deviations, from which its fit starts."""
@@ -85,6 +86,7 @@ class Profile:
         self.likelihood, self.data, self._least, self._like_peers = likelihood, data, least, like_peers
         self.missed = 0.0
         self._fits: dict[float, Fitted] = {}
+        self._estimates: dict[float, float] = {}
         self._best: Fitted | None = None
 
     @classmethod
@@ -97,16 +99,26 @@ class Profile:
     def at(self, mu: float) -> Fitted:
         """The fit of the nuisance parameters at this strength."""
         if mu not in self._fits:
-            near = self._best if mu == 0 else self.best if mu > self.best.mu / 2 else self.at(0.0)
-            starts = np.array([self.likelihood.nominal, *([near.point] if near else [])])
-            starts[:, 0] = mu
+            self.prepare([mu])
+        return self._fits[mu]
+
+    def prepare(self, strengths: Iterable[float]) -> None:
+        """Makes the fits at these strengths together, which takes little longer than one of them."""
+        wanted = [mu for mu in dict.fromkeys(strengths) if mu not in self._fits]
+        nears = [self._best if mu == 0 else self.best if mu > self.best.mu / 2 else self.at(0.0) for mu in wanted]
+        if not wanted:
+            return
+        pairs = [[self.likelihood.nominal, *([near.point] if near else [])] for near in nears]
+        starts, owners = np.concatenate(pairs), np.repeat(np.arange(len(wanted)), [len(pair) for pair in pairs])
+        starts[:, 0] = np.array(wanted)[owners]
+        found = self._minima(starts, free=False)
+        for owner, (mu, near) in enumerate(zip(wanted, nears, strict=True)):
             try:
-                self._fits[mu] = self._fit(starts, free=False)
+                self._fits[mu] = self._chosen(found, owners == owner, f"at the signal strength {mu:.6g}")
             except ComputationError:
                 if near is None:
                     raise
                 self._fits[mu] = self._approach(near, mu)
-        return self._fits[mu]
 
     @property
     def best(self) -> Fitted:
@@ -132,8 +144,11 @@ class Profile:
 
     def estimate(self, mu: float) -> float:
         """-ln L at this strength, roughly and quickly; inf if there is no such fit."""
-        start = np.append(mu, self.best.point[1:])
-        return float(minimise(self.likelihood, self.data, start, np.arange(len(start)) == 0, 0.0, ROUGH).values[0])
+        if mu not in self._estimates:
+            start = np.append(mu, self.best.point[1:])
+            found = minimise(self.likelihood, self.data, start, np.arange(len(start)) == 0, 0.0, ROUGH)
+            self._estimates[mu] = float(found.values[0])
+        return self._estimates[mu]
 
     def beside(self, fit: Fitted, path: Floats, mu: float) -> Fitted:
         """The fit at this strength that starts from another fit, moved along its `path` as far as that helps."""
@@ -153,11 +168,17 @@ class Profile:
         return fit
 
     def _fit(self, starts: Floats, *, free: bool) -> Fitted:
+        which = "of the signal strength" if free else f"at the signal strength {starts[0, 0]:.6g}"
+        return self._chosen(self._minima(starts, free=free), slice(None), which)
+
+    def _minima(self, starts: Floats, *, free: bool) -> Minima:
         held = (np.arange(starts.shape[1]) == 0) & (not free)
-        found = minimise(self.likelihood, self.data[np.zeros(len(starts), dtype=np.int64)], starts, held, self._least)
+        return minimise(self.likelihood, self.data[np.zeros(len(starts), dtype=np.int64)], starts, held, self._least)
+
+    def _chosen(self, minima: Minima, rows: Mask | slice, which: str) -> Fitted:
+        found = Minima(minima.points[rows], minima.values[rows], minima.converged[rows])
         values = np.where(found.converged, found.values, np.inf)
         if not found.converged.any() or found.values.min() < values.min() - 0.01:
-            which = "of the signal strength" if free else f"at the signal strength {starts[0, 0]:.6g}"
             if np.isinf(found.values).all():
                 raise InfeasibleError(f"the fit {which} finds no parameters at which all rates are at or above 0")
             raise ComputationError(
