@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import on_off
@@ -16,7 +17,7 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import poisson
 
 import fraccount
-from fraccount import Channel, ComputationError, Model, Shape, Systematic
+from fraccount import Channel, Model, Shape, Systematic
 from fraccount.inference.calculator import BAND
 
 
@@ -194,6 +195,35 @@ def test_bin_errors_are_a_control_region():
     )
 
 
+def test_templates_with_hardly_any_simulated_events_stay_near_toys_and_warn():
+    """Most pseudo-experiments have bins with neither events nor simulated ones, whose fitted rate is 0."""
+    bins = np.arange(10)
+    templates = {"signal": {"s": np.exp(-((bins - 6) ** 2) / 9)}, "background": {"b": 1.4 * 0.73**bins}}
+    channel = Channel("sr", **templates, data=[0, 3, 2, 0, 0, 0, 2, 0, 0, 0])
+    samples = [one if one.signal else replace(one, variances=one.nominal / 2) for one in channel.samples]
+    model = Model([channel.replace(samples=samples)], mc_statistics=True)
+    limit = fraccount.upper_limit(model, systematics="profile")
+    toys = {"systematics": "profile", "calculator": "toys", "toys": 1500}
+    above, below = (fraccount.cls(model, mu=factor * limit.observed, **toys).cls for factor in (0.9, 1.15))
+    assert above > 0.05 > below
+    assert "strong-curvature" in codes(limit)
+
+
+def test_a_small_p_value_gets_the_pseudo_experiments_that_it_needs():
+    """1,500 toys of each hypothesis give z = 5.54 +- 0.03."""
+    path = Path(__file__).parents[2] / "example_data/dimuon/analysis.toml"
+    result = fraccount.significance(fraccount.load(path, unblind=True))
+    assert result.z == pytest.approx(5.54, abs=0.05)
+    assert not result.warnings
+
+
+def test_the_error_of_toys_is_their_scatter_in_a_far_tail():
+    model = on_off.model(600, 3000, 10)
+    results = [fraccount.cls(model, mu=340.0, calculator="toys", toys=500, seed=seed) for seed in range(6)]
+    scatter = np.log([one.expected for one in results]).std(axis=0, ddof=1).max()
+    assert scatter / 4 < np.median([one.numerical_error for one in results]) < 4 * scatter
+
+
 def test_an_unbinned_channel_is_the_limit_of_fine_bins():
     templates = {
         "signal": Shape("gaussian", mean=5, sigma=0.5, events=1),
@@ -221,8 +251,9 @@ def test_negative_bins_do_not_pin_the_fit():
 
 def test_a_signal_that_a_free_factor_can_replace_has_no_limit():
     model = Model(counting(5).channels, [Systematic("efficiency", samples=["s"], free=True)])
-    with pytest.raises(ComputationError, match="no limit"):
-        fraccount.upper_limit(model)
+    result = fraccount.upper_limit(model)
+    assert result.observed == float("inf")
+    assert "no-limit" in [notice.code for notice in result.warnings]
 
 
 @pytest.mark.parametrize("name", ["errors", "no-data", "no-background", "blind", "billion", "unbinned-blind", "free"])

@@ -44,10 +44,14 @@ class Pool:
         order = np.argsort(-self.q, kind="stable")
         return float(self.q[order[min(int(np.searchsorted(np.cumsum(weights[order]), level)), len(order) - 1)]])
 
-    def ratio_at(self, q: float) -> float:
-        """The density of the statistic under the other hypothesis over that under the null, near this value."""
-        near = np.argsort(np.abs(self.q - q), kind="stable")[: max(len(self.q) // 30, 1)]
-        return float(self.other[near].sum() / max(self.null[near].sum(), 1e-300))
+    def lever(self, q: float, of: Floats, by: Floats) -> float:
+        """How fast the logarithm of one hypothesis's tail rises with the other's tail, near this value."""
+        order = np.argsort(-self.q, kind="stable")
+        first, second = np.cumsum(of[order]), np.cumsum(by[order])
+        level = float(by @ self.beyond(q))
+        reach = min(level / 2, max(1 - level, 0) / 2, 1 / 30)
+        ends = np.minimum(np.searchsorted(second, [level - reach, level + reach]), len(order) - 1)
+        return float(np.diff(np.log(np.maximum(first[ends], 1e-300)))[0] / max(np.diff(second[ends])[0], 1e-12))
 
     def error(self, influences: Floats) -> float:
         """The standard deviation of a sum of the toys' influences, and the share of the toys that were lost."""
@@ -82,7 +86,7 @@ class ToyCalculator(FittingCalculator):
             if clb == 0:
                 raise ComputationError("no toy has as few events as the data; use more --toys, or --calculator fold")
             # A quantile has its CLb by construction, whose error moves the threshold and so CLsb.
-            lever = 1 / clb if outcome is None else max(pool.ratio_at(q) / max(clsb, 1e-300), 1 / clb)
+            lever = 1 / clb if outcome is None else max(pool.lever(q, pool.other, pool.null), 1 / clb)
             influences = pool.other * (tail - clsb) / max(clsb, 1e-300) - lever * pool.null * (tail - clb)
             found[:, place] = min(clsb, 1.0), min(clb, 1.0), pool.error(influences)
         return Levels(*found)
@@ -101,7 +105,7 @@ class ToyCalculator(FittingCalculator):
             raise ComputationError("the p-value is too small for these toys; use more --toys, or --calculator fold")
         influences = pool.null * (tail - p) / p
         if expected:
-            influences -= pool.other * (tail - pool.other @ tail) / (p * max(pool.ratio_at(q), 1e-300))
+            influences -= pool.other * (tail - pool.other @ tail) * pool.lever(q, pool.null, pool.other)
         return Discovery(min(p, 1.0), pool.error(influences))
 
     def notices(self) -> Sequence[Notice]:

@@ -16,15 +16,19 @@ from fraccount.systematics.likelihood import Data
 from fraccount.systematics.newton import minimise
 from fraccount.systematics.tangent import Tangent
 
-FEWEST, MOST = 16, 512
-"""The number of pseudo-experiments is doubled from the first to at most the second."""
+FEWEST, MOST, MOST_FOR_DISCOVERY = 16, 512, 1024
+"""The number of pseudo-experiments is doubled from the first to at most the second, or for a p-value the third."""
 NEEDED, WANTED = 0.035, 0.002
 """Errors of the mean offset, each about twice that of a limit: the first is worth half of `MOST`, the second
 only fits that cost little."""
+NEEDED_OF_P = 0.06
+"""The relative error of an observed p-value, in which that of the mean offset counts z times."""
 _LITTLE_WORK, _MOST_WORK = 1e7, 2e10
 """In operations of one Newton step of all fits."""
 _WINDOW = 12
 """One of this many draws counts as lying on the plane."""
+_FLOOR = 0.7
+"""In the slope of q, an empty bin has at least this share of the rate that the data's fits give it, or of one event."""
 _TOLERANCE = 0.1
 """The fits end after a step that promises this little; what is left after that step is a hundred times less."""
 
@@ -52,6 +56,9 @@ def offsets(tangent: Tangent, *, discovery: bool = False, scatter: bool = False)
     values, same = np.zeros(0), np.zeros(0, dtype=bool)
     while True:
         data = plane.draw(max(FEWEST, len(values)))
+        if not len(values) and 2 * FEWEST * work < _LITTLE_WORK:  # Two sets cost less together than in turn.
+            second = plane.draw(FEWEST)
+            data = Data(np.vstack([data.counts, second.counts]), np.vstack([data.centres, second.centres]), data.seen)
         values = np.append(values, _crossings(tangent, data, plane.normal, discovery))
         same = np.append(same, ((data.counts == tangent.low.data.counts) | (tangent.terms[0] == 0)).all(axis=1))
         kept, more = np.isfinite(values), 2 * len(values)
@@ -59,9 +66,20 @@ def offsets(tangent: Tangent, *, discovery: bool = False, scatter: bool = False)
             return Offsets(FLAT.values, FLAT.same, 1.0)
         error = values[kept].std() / math.sqrt(kept.sum())
         error *= min(2 * values[kept].std(), 1) if scatter else 1
-        needed = error > NEEDED and more <= MOST / 2 and more * work < _MOST_WORK
-        if not (needed or (error > WANTED and more <= MOST and more * work < _LITTLE_WORK)):
+        needed = error > NEEDED and more <= MOST / 2
+        if discovery and not scatter and more <= MOST_FOR_DISCOVERY:
+            needed |= _error_of_p(tangent, values[kept]) > NEEDED_OF_P
+        if not (
+            (needed and more * work < _MOST_WORK) or (error > WANTED and more <= MOST and more * work < _LITTLE_WORK)
+        ):
             return Offsets(_coarse(values[kept]), same[kept], 1 - float(kept.mean()))
+
+
+def _error_of_p(tangent: Tangent, values: Floats) -> float:
+    """The relative error of the mean of tails that fall as exp(-z offset)."""
+    z = math.sqrt(2 * max(tangent.low.value - tangent.high.value, 0))
+    tails = np.exp(z * (values.min() - values))
+    return float(tails.std() / tails.mean()) / math.sqrt(len(tails))
 
 
 def _coarse(values: Floats) -> Floats:
@@ -118,7 +136,9 @@ def _crossings(tangent: Tangent, data: Data, normal: Floats, discovery: bool) ->
     twice = data[np.tile(np.arange(size), 2)]
     found = minimise(likelihood, twice, starts, held, tolerance=_TOLERANCE * min(tangent.spread, 1.0) ** 2)
     with np.errstate(all="ignore"):
-        logs = np.log(np.maximum(likelihood.means(found.points), 3 * likelihood.padding))
+        # A fitted rate may follow a count of 0 down to 0. The slope of q is infinite there, but not over a whole event.
+        floors = _FLOOR * np.minimum(np.minimum(tested.means, best.means), 1) * (twice.counts == 0)
+        logs = np.log(np.maximum(likelihood.means(found.points), floors + 3 * likelihood.padding))
         pulls = (found.points - twice.centres) * likelihood.precisions(found.points, twice)
         # The gradient of q / 2 by the data is that data set's own tangent plane.
         rises = side * np.hstack([logs[:size] - logs[size:], pulls[:size] - pulls[size:]]) @ normal
