@@ -8,6 +8,7 @@ frequencies is exact.
 
 import math
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from fraccount.folding.transform import BLOCK, LARGE_RATE, on_line, waves
 
 REACH = 22
 """Beyond this many times L / size, the blur has fallen below 1e-12."""
+PRECISE = 32
+"""The frequencies of a large mixture that are summed in double precision. The others are small."""
 
 
 @cache
@@ -28,6 +31,11 @@ def _tapers(size: int) -> Floats:
     fraction = np.arange(size) / size
     wide, middle, narrow = (np.exp(-30 * (fraction * factor) ** 6) for factor in (1, 1.4, 2))
     return np.stack([wide, (wide - middle) * 8, (middle - narrow) * 8, narrow])
+
+
+def _rough_sum(terms: Complexes) -> float:
+    """The period times the blurred probability at the top."""
+    return float(2 * terms.real @ _tapers(len(terms))[0] - terms[0].real)
 
 
 class Inversion:
@@ -43,7 +51,10 @@ class Inversion:
                 self.points, size = points, points // 2 + 1
         self.size, self.spacing = size, 2 * math.pi / self.period
         self.s = contour.tilt + 1j * self.spacing * np.arange(size)
-        spectrum = self._spectrum()
+        self.single = 0.0
+        spectrum = self._spectrum(size if len(counts.rates) < 16 else min(PRECISE, size))
+        if self.single and self.single * self.period > 1e-4 * abs(_rough_sum(spectrum[0] / self.s)):
+            self.single, spectrum = 0.0, self._spectrum(size)
         self.magnitude = float(np.abs(spectrum[0] / self.s).sum()) * 2 / self.period
         visible = float(np.abs(spectrum[0, 3 * size // 10 : 6 * size // 10]).max(initial=0) / abs(spectrum[0, 0]))
         self.positions, self.masses = np.empty(0), np.empty((len(spectrum), 0))
@@ -68,7 +79,7 @@ class Inversion:
         growth = np.exp(contour.tilt * (grid - contour.top))
         sums = self._sums(np.concatenate([self.terms, self.bands]), grid - contour.top)
         rows = len(self.terms)
-        error = (1e-14 * (10 + self._rounding()) * self.magnitude) * growth
+        error = (1e-14 * (10 + self._rounding()) * self.magnitude + self.single) * growth
         if not self.points:
             error += 1.5 * (np.abs(sums[rows:-1]).max(axis=0) + np.abs(sums[-1].real)) * growth
         error += 2 * math.exp(contour.log_alias - contour.log_scale)
@@ -128,21 +139,35 @@ class Inversion:
             self.table = self.contour.top + below, values * np.exp(self.contour.tilt * below)
         return self.table
 
-    def _spectrum(self) -> Complexes:
+    def _spectrum(self, precise: int) -> Complexes:
+        """The transform for each estimate, with the first `precise` frequencies in double precision."""
         counts, contour = self.counts, self.contour
-        chunk = max(64, BLOCK // len(counts.rates))
+        chunk = max(64, BLOCK // 4 // len(counts.rates))
+        starts = [*range(0, precise, chunk), *range(precise, self.size, chunk)]
         parts = []
-        for first in range(0, self.size, chunk):
-            s = self.s[first : first + chunk]
+        for first, end in pairwise([*starts, self.size]):
+            s = self.s[first:end]
             logs = on_line(counts, contour.tilt, self.spacing, first, len(s))
             logs += s * contour.top - contour.log_scale
             if len(logs) == 1:
                 parts.append(np.exp(logs))
-            else:
+            elif first < precise:
                 alive = logs.real > -40 - np.log(counts.shares.max(axis=0))[:, None]
                 values = np.exp(logs, out=np.zeros_like(logs), where=alive)
                 parts.append((counts.shares @ values.view(np.float64)).view(np.complex128))
+            else:
+                parts.append(self._mixed_quickly(logs, s))
         return np.concatenate(parts, axis=1)
+
+    def _mixed_quickly(self, logs: Complexes, s: Complexes) -> Complexes:
+        """shares @ exp(logs) in single precision, which is many times faster. Its rounding counts as error."""
+        largest = np.maximum(self.counts.shares.max(axis=0), 1e-300)
+        shares = (self.counts.shares / largest).astype(np.float32)
+        sizes = np.exp(np.maximum(logs.real + np.log(largest)[:, None], -50).astype(np.float32))
+        turns = logs.imag * (0.5 / math.pi)
+        angles = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * math.pi)
+        self.single += 4e-6 * float((shares[0] @ sizes) @ (1 / np.abs(s))) / self.period
+        return np.asarray(shares @ (sizes * np.cos(angles)) + 1j * (shares @ (sizes * np.sin(angles))), np.complex128)
 
     def _take_out(self, atoms: Atoms) -> Complexes:
         """Keep the atoms, and return their part of the spectrum."""

@@ -69,7 +69,7 @@ class Setup:
         notices: Iterable[Notice] = (),
         limit: bool = False,
     ) -> dict[str, Any]:
-        """The fields that all results share; their warnings are issued. A `limit` feels a quarter of the errors of a level."""
+        """The fields that all results share; their warnings are issued. A `limit` has a quarter of a level's errors."""
         found, aim = [*self.notices, *notices], self._aim(limit)
         if self.options.calculator != "toys" and "toys" not in self.in_force and not error <= aim:
             message = f"The relative numerical error is {error:.2g}, above the {aim:g} that was aimed at."
