@@ -163,3 +163,10 @@ def test_every_kind_of_fit_prints_pickles_and_draws(name):
     assert "Events before the fit" in repr(result)
     for draw in figures(result).values():
         assert draw(ax=Figure().add_subplot()).has_data()
+
+
+def test_without_any_events_the_error_of_the_strength_is_half_an_event():
+    """-2 ln L = 2 mu, which has no curvature."""
+    result = fraccount.fit(on_off.model(0, 0, 1))
+    assert (result.mu, result.mu_error) == pytest.approx((0, 0.5), abs=1e-4)
+    assert "strength-at-bound" in codes(result)

@@ -34,11 +34,13 @@ class Errors:
 
     @cached_property
     def at_edge(self) -> bool:
-        """Whether the strength rests on its bound, or is so negative that a rate is 0."""
+        """Whether the strength rests on its bound, or a rate of 0 keeps it from going lower."""
         likelihood = self.fit.likelihood
         background = likelihood.means(np.append(0.0, self.fit.point[1:])[None])[0]
-        emptied = (self.fit.means < 1e3 * likelihood.padding) & (background > 1e5 * likelihood.padding)
-        return bool(self.pressed[0] or (self.fit.mu < 0 and emptied.any()))
+        empty = (self.fit.means < 1e3 * likelihood.padding) & self.fit.data.seen
+        emptied = self.fit.mu < 0 and (empty & (background > 1e5 * likelihood.padding)).any()
+        bare = abs(self.fit.mu) < 1e-4 * likelihood.scale and (empty & likelihood.has_signal).any()
+        return bool(self.pressed[0] or emptied or bare)
 
     @cached_property
     def parameters(self) -> dict[str, FittedParameter]:

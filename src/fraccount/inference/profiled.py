@@ -13,7 +13,7 @@ from fraccount.errors import Notice
 from fraccount.folding import tails
 from fraccount.folding.law import Law
 from fraccount.inference.asymptotic import AsymptoticCalculator
-from fraccount.inference.calculator import Calculator, Discovery, Levels, Outcome
+from fraccount.inference.calculator import BAND, Calculator, Discovery, Levels, Outcome
 from fraccount.inference.fitted_toys import ToyCalculator
 from fraccount.inference.fitting import FittingCalculator
 from fraccount.inference.setup import Setup
@@ -50,6 +50,13 @@ class FoldCalculator(FittingCalculator):
         self._gaussian = setup.options.calculator == "gaussian"
         self._rungs: dict[int, Offsets] = {}
         self._used: dict[str, Shares] = {}
+
+    def guess(self, alpha: float, outcome: Outcome) -> float:
+        """A band is solved from its lowest quantile up, so that the first fits of all five are made together."""
+        guess = super().guess
+        if outcome == BAND[0]:
+            self.background.prepare([*(guess(alpha, level) for level in BAND), self._median])
+        return guess(alpha, outcome)
 
     def levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
         """CLsb and CLb. The band's outcomes are quantiles of the tangent plane at the Asimov data."""

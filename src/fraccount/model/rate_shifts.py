@@ -21,18 +21,12 @@ class Morph:
         self.slots = 1 + max(slot for slot, _, _ in shifts)
         self.columns = np.array([key[0] for key in keys], dtype=np.int64)
         _, self._scales, self._regions = np.array(list(keys), dtype=np.float64).T
-        starts = np.array(
-            [(place[index[s.parameter], s.scale, s.region], slot, at.indices(bins)[0]) for slot, at, s in shifts]
-        )
-        sizes = np.array([len(shift.up) for _, _, shift in shifts])
-        cells = np.repeat(starts @ [self.slots * bins, bins, 1] + sizes - sizes.cumsum(), sizes) + np.arange(
-            sizes.sum()
-        )
+        rows = np.array([place[index[s.parameter], s.scale, s.region] * self.slots + slot for slot, _, s in shifts])
+        firsts, sizes = np.array([(where.start or 0, len(shift.up)) for _, where, shift in shifts]).T
+        cells = np.repeat(rows * bins + firsts + sizes - sizes.cumsum(), sizes) + np.arange(sizes.sum())
         up, down = np.concatenate([s.up for _, _, s in shifts]), np.concatenate([s.down for _, _, s in shifts])
-        table = np.array(
-            [np.bincount(cells, part / 2, len(keys) * self.slots * bins) for part in (up - down, up + down)]
-        )
-        table = table.reshape(2, len(keys), self.slots, bins)
+        sums = [np.bincount(cells, part / 2, len(keys) * self.slots * bins) for part in (up - down, up + down)]
+        table = np.array(sums, dtype=np.float64).reshape(2, len(keys), self.slots, bins)
         self.amplitude = np.abs(table).max(axis=(0, 1))
         self._bent = bool(table[1].any())
         self._table = table.reshape(-1, self.slots, bins) if self._bent else table[0].copy()
