@@ -80,19 +80,36 @@ def limit(model):
 
 def against_pyhf():
     for sources, target in ((0, 15), (1, 10), (25, 30)):
-        own, peer = seconds(limit(ours(sources=sources)), 9), seconds(pyhf_limit(sources), 3 if sources < 9 else 1)
+        mine, theirs = limit(ours(sources=sources)), pyhf_limit(sources)
+        own, peer = np.min([(seconds(mine, 5), seconds(theirs, 1)) for _ in range(8 if sources < 9 else 2)], axis=0)
         work = f"limit with its band, 50 bins, {sources} sources: times faster than pyhf's `upper_limit`"
         row(work, peer / own, at_least=target, detail=f"{1e3 * own:.0f} ms against {peer:.2f} s")
 
 
+def hard_models():
+    """No targets, but the slow side of the product."""
+    few = ours(scale=0.07)
+    s, b, n = spectra()
+    parts = {name: b * share for name, share in zip("abc", np.eye(3)[np.arange(50) % 3].T, strict=True)}
+    rng = np.random.default_rng(2)
+    errors = [
+        fraccount.Systematic(f"p{k}", lognormal=np.exp(rng.normal(0, 0.05)), samples=name)
+        for k in range(25)
+        for name in (*parts, "s")
+    ]
+    large = fraccount.Model([fraccount.Channel("sr", signal={"s": s}, background=parts, data=n)], errors)
+    for work, model in (("7 background events", few), ("25 sources that add up to 25% on each of 4 samples", large)):
+        print(f"limit with its band, 50 bins, {work}: {1e3 * seconds(limit(model), 3):.0f} ms")
+
+
 def against_tlimit():
     model = ours()
-    own = seconds(lambda: fraccount.cls(model, weights="likelihood-ratio"), 50)
     with tempfile.TemporaryDirectory() as folder:
         macro = Path(folder, "tlimit.C")
         macro.write_text(TLIMIT.format(**{k: ",".join(map(str, v)) for k, v in zip("sbn", spectra(), strict=True)}))
         said = subprocess.run(["root", "-l", "-b", "-q", macro], capture_output=True, text=True, check=True).stdout
     peer, level = map(float, said.split()[-2:])
+    own = seconds(lambda: fraccount.cls(model, weights="likelihood-ratio"), 500)
     value = fraccount.cls(model, weights="likelihood-ratio").cls
     detail = f"{1e3 * own:.1f} ms against {1e3 * peer:.0f} ms; CLs {value:.4f} against {level:.4f}"
     row("CLs with its band, 50 bins: times faster than TLimit", peer / own, at_least=100, detail=detail)
@@ -120,3 +137,4 @@ if __name__ == "__main__":
     if shutil.which("root"):
         against_tlimit()
     against_size()
+    hard_models()

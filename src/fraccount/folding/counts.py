@@ -54,6 +54,12 @@ class Counts:
         return mean, math.sqrt(max(within, 0.0) + self.shares[0] @ (means - mean) ** 2 + self.variance)
 
     @cached_property
+    def smooth(self) -> bool:
+        """Whether there are so many events of a sizeable weight that the first try should expect no atoms."""
+        powers = self.mean_rates * self.weights**2
+        return len(powers) > 7 and bool(powers.sum() ** 2 > 12 * (powers @ self.weights**2))
+
+    @cached_property
     def sign(self) -> int:
         """+1 if Y is never negative, -1 if it is never positive, else 0."""
         if self.variance > 0:

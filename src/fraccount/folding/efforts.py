@@ -31,9 +31,11 @@ def accurate(logs: Floats, errors: Floats, rtol: float, floor: float) -> Mask:
 
 
 def first_effort(counts: Counts) -> Effort:
-    """A large mixture is costly and no better than its nodes, so it starts with less."""
+    """Few frequencies for a smooth law. A large mixture is costly and no better than its nodes, so it gets less."""
     components = len(counts.rates)
-    return Effort(512) if components < 8 else Effort(192, depth=18) if components < 100 else Effort(64, depth=13)
+    if components < 8:
+        return Effort(192 if counts.smooth else 512)
+    return Effort(192, depth=18) if components < 100 else Effort(64, depth=13)
 
 
 def efforts(counts: Counts, rtol: float) -> Iterator[Effort]:
@@ -42,7 +44,12 @@ def efforts(counts: Counts, rtol: float) -> Iterator[Effort]:
     least = rtol / 10 if len(counts.weights) > 3 else rtol * 1e-5
     cost = len(counts.rates) * (len(counts.weights) + 200 + 300 * counts.dispersed.sum())
     for attempt in range(9):
-        yield Effort(size, least, min(1500 * 4**attempt, MOST_ATOMS), depth + 4 * max(attempt - 1, 0))
+        yield Effort(
+            size,
+            least,
+            min(1500 * 4**attempt, MOST_ATOMS) if attempt or not counts.smooth else 0,
+            depth + 4 * max(attempt - 1, 0),
+        )
         if size * 4 <= min(MOST_FREQUENCIES, MOST_WORK / cost) or attempt == 0:
             size *= 4
         elif least < 1e-6:

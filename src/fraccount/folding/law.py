@@ -58,5 +58,7 @@ class Tail:
 
 def spread_of(deviations: Floats) -> Floats:
     """The root mean square of relative changes, given as rows of logarithms."""
-    spread: Floats = np.sqrt((np.expm1(np.minimum(deviations, 5)) ** 2).sum(axis=0) / max(len(deviations), 1))
+    if not len(deviations):
+        return np.zeros(deviations.shape[1])
+    spread: Floats = np.sqrt((np.expm1(np.minimum(deviations, 5)) ** 2).mean(axis=0))
     return spread

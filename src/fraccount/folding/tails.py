@@ -81,6 +81,8 @@ def _tail(law: Law, x: Floats, sign: int, rtol: float) -> Tail:
 
 
 def _result(x: Floats, logs: Floats, errors: Floats) -> Tail:
+    if len(logs) == 1:
+        return Tail(x, np.minimum(logs[0], 0), errors, logs[1:])
     deviations = np.subtract(logs[1:], logs[0], out=np.zeros(logs[1:].shape), where=np.isfinite(logs[0]))
     deviations = np.clip(deviations, -5, 5)
     return Tail(x, np.minimum(logs[0], 0), errors + spread_of(deviations), deviations)

@@ -30,18 +30,16 @@ def teeth(counts: Counts, tilt: float, cutoff: float, visible: float, least: flo
         given_total = math.sqrt(1 + 2 * math.pi * (counts.total or 0))
         heaviest = least if least < 1 else min(math.exp(log_mode) * given_total, 1)
         length = heaviest * math.sqrt(2 * math.pi * power.sum())
-    for column in {int(np.argmax(power)), int(np.argmax(rates * (weights != 0)))}:
-        t = _returns(weights, rates, 2 * math.pi / abs(weights[column]), cutoff)
-        heights = np.exp((np.cos(t[:, None] * weights) - 1) @ rates - counts.variance * t**2 / 2)
-        hidden = (heights > 2 * visible) & (t * counts.step < 1.01 * math.pi)
-        length += 3 * float((heights / t)[hidden].sum())
-    return length
+    columns = list({int(np.argmax(power)), int(np.argmax(rates * (weights != 0)))})
+    t = _returns(weights, rates, 2 * math.pi / np.abs(weights[columns, None]), cutoff)
+    heights = np.exp((np.cos(t[:, None] * weights) - 1) @ rates - counts.variance * t**2 / 2)
+    hidden = (heights > 2 * visible) & (t * counts.step < 1.01 * math.pi)
+    return length + 3 * float((heights / t) @ hidden)
 
 
-def _returns(weights: Floats, rates: Floats, base: float, cutoff: float) -> Floats:
-    """The first multiples of `base` that the taper damps, each moved to the nearest peak of the transform."""
-    first = math.ceil(0.4 * cutoff / base)
-    t = base * np.arange(first, first + (24 if len(weights) < 30 else 4 if len(weights) < 300 else 1), dtype=np.float64)
-    turns = np.rint(t[:, None] * (weights / (2 * math.pi)))
-    peaks: Floats = np.maximum(2 * math.pi * turns @ (rates * weights) / (rates @ weights**2), base / 2)
-    return peaks
+def _returns(weights: Floats, rates: Floats, bases: Floats, cutoff: float) -> Floats:
+    """The first multiples of each of `bases` that the taper damps, moved to the nearest peak of the transform."""
+    multiples = np.ceil(0.4 * cutoff / bases) + np.arange(24 if len(weights) < 30 else 4 if len(weights) < 300 else 1)
+    turns = np.rint((bases * multiples)[:, :, None] * (weights / (2 * math.pi)))
+    peaks: Floats = np.maximum(turns @ (rates * weights) * (2 * math.pi / (rates @ weights**2)), bases / 2)
+    return peaks.ravel()

@@ -19,7 +19,9 @@ def rough_limit(
     """
     powers = np.array([weights, weights**2, weights**3])
     (gain, s2, s3), (b1, b2, b3) = (powers @ spectra.signal).tolist(), (powers @ spectra.background).tolist()
-    b1, b2, b3 = (b1, b2 + spectra.variance(weights, 0.0), b3) if background else (0.0, 0.0, 0.0)
+    moved = spectra.variance(weights, 0.0)
+    b3 += 3 * moved * (b2 + moved / 2) / b1 if b1 else 0.0  # a higher rate also scatters more
+    b1, b2, b3 = (b1, b2 + moved, b3) if background else (0.0, 0.0, 0.0)
     sigma, skew = math.sqrt(b2), _skew(b2, b3)
     excess, z = -sigma * skew / 6 if x is None else x - b1, 0.0
     if x and not sigma:

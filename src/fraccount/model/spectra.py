@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,18 +31,20 @@ class Spectra:
     signal_variance: Floats
     background_variance: Floats
 
-    @property
+    @cached_property
     def events(self) -> float:
         """The signal rate r."""
         return float(self.signal.sum(where=self.cells))
 
-    @property
+    @cached_property
     def uncertain(self) -> bool:
         """Whether there is any systematic error."""
         return bool(self.signal_slopes.size or self.signal_variance.any() or self.background_variance.any())
 
     def variance(self, weights: Floats, mu: float, background: bool = True) -> float:
         """The variance that the errors add to the weight sum, to first order: sum_j (sum_i w_i sigma_ji)^2."""
+        if not self.uncertain:
+            return 0.0
         moved = mu * (weights @ self.signal_slopes) + background * (weights @ self.background_slopes)
         return float(
             moved @ moved + weights**2 @ (mu * (mu * self.signal_variance) + background * self.background_variance)
