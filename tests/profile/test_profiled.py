@@ -209,6 +209,15 @@ def test_templates_with_hardly_any_simulated_events_stay_near_toys_and_warn():
     assert "strong-curvature" in codes(limit)
 
 
+def test_an_empty_control_region_beside_an_excess_warns():
+    """Toys give CLb = 0.95 for this ABCD model, and the plane at the data 0.6."""
+    regions = {"A": (2.0, 5), "B": (0.1, 2), "C": (0.1, 0), "D": (0.0, 8)}
+    channels = [Channel(name, signal=[s], background={"q": [1.0]}, data=[n]) for name, (s, n) in regions.items()]
+    factors = [Systematic(names, samples="q", channels=list(names), free=True) for names in ("ABCD", "AB", "AC")]
+    assert "strong-curvature" in codes(fraccount.cls(Model(channels, factors), mu=6.0))
+    assert not fraccount.cls(on_off.model(8, 4, 2), mu=10.0).warnings
+
+
 def test_a_small_p_value_gets_the_pseudo_experiments_that_it_needs():
     """1,500 toys of each hypothesis give z = 5.54 +- 0.03."""
     path = Path(__file__).parents[2] / "example_data/dimuon/analysis.toml"

@@ -25,6 +25,8 @@ RUNG = 1.6
 """The ratio of the distances from the best fit at which the curvature is measured."""
 STRONG = 0.35
 """Offsets that scatter by more than this many standard deviations of X leave limits up to 10% from those of toys."""
+_LEAST_CLB = 0.8
+"""Below this share of what the excess implies, CLb has been folded on a plane that does not hold for the background."""
 _MOST_BLUR = 3.0
 """The largest variance that offsets add to X. Larger ones are extrapolated so far that they overstate the bend."""
 _MANY = 50
@@ -50,6 +52,7 @@ class FoldCalculator(FittingCalculator):
         self._gaussian = setup.options.calculator == "gaussian"
         self._rungs: dict[int, Offsets] = {}
         self._used: dict[str, Shares] = {}
+        self._askew = False
 
     def guess(self, alpha: float, outcome: Outcome) -> float:
         """A band is solved from its lowest quantile up, so that the first fits of all five are made together."""
@@ -78,6 +81,9 @@ class FoldCalculator(FittingCalculator):
                 self._tail(tangent, self.observed.at(one), shares, 1) for one in (mu, 0.0)
             )
             found[:, ~band] = [[high], [low], [first + second + float(np.linalg.norm(above - below))]]
+            # The offsets are drawn near the data. After an excess the fit at 0 lies elsewhere, and CLb is near Phi(z).
+            z = math.sqrt(2 * max(self.observed.at(0.0).value - self.observed.best.value, 0))
+            self._askew = z > 1 and not self._gaussian and low < math.log(_LEAST_CLB) + float(log_ndtr(z))
         return Levels(np.exp(found[0]), np.exp(found[1]), found[2], found[:2])
 
     def discovery(self, *, expected: bool) -> Discovery:
@@ -103,13 +109,13 @@ class FoldCalculator(FittingCalculator):
     def notices(self) -> Sequence[Notice]:
         """Adds a warning where the contour was too curved for its correction, at the strength that was asked last."""
         notices = list(super().notices())
-        for shares in self._used.values():
-            if sum(share * (found.values.std() + 3 * found.lost) for share, found in shares) > STRONG:
-                message = (
-                    "The likelihood is far from Gaussian in its nuisance parameters, so that the fold can be 10% or "
-                    "more from toys in the signal strength. Check this result with --calculator toys."
-                )
-                notices.append(Notice("strong-curvature", message))
+        bends = [sum(share * (one.values.std() + 3 * one.lost) for share, one in used) for used in self._used.values()]
+        if self._askew or max(bends, default=0) > STRONG:
+            message = (
+                "The likelihood is far from Gaussian in its nuisance parameters, so that the fold can be 10% or "
+                "more from toys in the signal strength. Check this result with --calculator toys."
+            )
+            notices.append(Notice("strong-curvature", message))
         return notices
 
     @cached_property
