@@ -180,3 +180,8 @@ def test_a_mixture_of_narrow_clusters(seed):
     before = np.array([1 - shares @ [enumeration.above(part, x) for part in parts] for x in found.x])
     assert (before < [0.1602, 0.97703]).all()
     assert (found.p > [0.1598, 0.97697]).all()
+
+
+def test_zero_in_a_law_whose_light_weights_have_one_sign():
+    weights, rates = np.array([-6e-6, 0.4]), np.array([1.3, 1.0])
+    covered(at_least(Law(weights, rates), 0.0), enumeration.above(enumeration.atoms(weights, rates), 0.0))

@@ -67,7 +67,8 @@ def narrowed(counts: Counts, low: float | None, top: float, depth: float) -> tup
     elif counts.sign < 0 and low is not None:
         counts = counts.without(counts.weights <= low)
     elif not counts.sign and low is not None:
-        counts = counts.without(_outliers(counts, low, top))
+        rest = counts.without(_outliers(counts, low, top))
+        counts = counts if rest.sign else rest  # A law of one sign has an end, which the points might lie beyond.
     low = top if low is None else low
     if not (counts.weights.any() or counts.variance):
         return counts, None
