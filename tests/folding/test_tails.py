@@ -185,3 +185,9 @@ def test_a_mixture_of_narrow_clusters(seed):
 def test_zero_in_a_law_whose_light_weights_have_one_sign():
     weights, rates = np.array([-6e-6, 0.4]), np.array([1.3, 1.0])
     covered(at_least(Law(weights, rates), 0.0), enumeration.above(enumeration.atoms(weights, rates), 0.0))
+
+
+def test_the_top_of_a_law_of_negative_weights_is_a_quantile():
+    weights = -np.array([2.6e-6, 4.5e-3, 0.415, 5.2e-3, 6.8e-3, 1.4e-6])
+    found = quantiles(Law(weights, np.array([0.26, 0.19, 0.37, 0.63, 0.82, 0.1])), 0.977)
+    assert (found.x[0], found.p[0]) == (0, pytest.approx(1))

@@ -66,7 +66,7 @@ def _refined(
     """A quantile that is known to lie `near`, and the probability up to it; `before` leaves its own atom out."""
     for effort in efforts(counts, rtol):
         inversion, y = _search(counts, np.array([level]), near + REACH * blur / 2, effort, near)
-        logs, errors = _logarithms(inversion, y - (2 * counts.tie(y) + 1e-300) if before else y)
+        logs, errors = _logarithms(inversion, y - (2 * counts.tie(y) + 1e-15 * inversion.period) if before else y)
         near, blur = float(y[0]), inversion.period / inversion.size
         if accurate(logs - logs[0] + math.log(level), errors * np.minimum(np.exp(logs[0]) / level, 1), rtol, 0.0)[0]:
             break

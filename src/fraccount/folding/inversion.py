@@ -126,7 +126,7 @@ class Inversion:
                 high, above = middle, value
             else:
                 low, below = middle, value
-        return high
+        return 0.0 if abs(high) < 1e-15 * self.period else high  # Ties are relative, so 0 has none.
 
     def _table(self) -> tuple[Floats, Floats]:
         """The part that is not in the atoms, on a grid that ends at the top."""
