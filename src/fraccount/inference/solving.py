@@ -58,7 +58,7 @@ def _on_floor(seen: Sequence[tuple[float, float]]) -> bool:
     if len(seen) < 3 or max(distance for _, distance in seen) > -0.05:
         return False
     places, distances = zip(*seen[-3:], strict=True)
-    return places[2] - places[0] > 1.9 and places[0] > 1 and max(distances) - min(distances) < 0.02
+    return bool(places[2] - places[0] > 1.9 and places[0] > 1 and max(distances) - min(distances) < 0.02)
 
 
 def solve_limits(calculator: Calculator, alpha: float, outcomes: Sequence[Outcome], rule: str) -> tuple[Floats, Floats]:
