@@ -1,12 +1,11 @@
 """Measure the tables of validation.md again: python docs/validation.py PUBLIC_FILES [TABLE ...]
 
 PUBLIC_FILES holds ATLAS's sbottom likelihoods in atlas-sbottom/ and Combine's datacards in combine/. The comparison
-with pyhf takes every fifth signal point, or with EVERY=1 in the environment all.
+with pyhf takes half of the time.
 """
 
 import json
 import math
-import os
 import re
 import sys
 import time
@@ -187,7 +186,7 @@ def against_pyhf():
     import pyhf
 
     worst = []
-    for point in points()[:: int(os.environ.get("EVERY", 5))]:
+    for point in points():
         spec, patch = (json.loads(path.read_text()) for path in files(point))
         workspace = pyhf.Workspace(jsonpatch.apply_patch(spec, patch))
         pdf, model = workspace.model(), load(point)[0]

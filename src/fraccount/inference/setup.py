@@ -72,7 +72,8 @@ class Setup:
         """The fields that all results share; their warnings are issued. A `limit` has a quarter of a level's errors."""
         found, aim = [*self.notices, *notices], self._aim(limit)
         if self.options.calculator != "toys" and "toys" not in self.in_force and not error <= aim:
-            message = f"The relative numerical error is {error:.2g}, above the {aim:g} that was aimed at."
+            worst = "limit" if limit else "number"
+            message = f"The least accurate {worst} has a relative error of {error:.2g}, above the aim of {aim:g}."
             found.append(Notice("accuracy-missed", message))
         if any(channel.binning.widths is not None for channel in self.model.channels):
             error += CELL_ERROR / 4 if limit else CELL_ERROR
