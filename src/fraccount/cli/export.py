@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from fraccount.cli import flags
-from fraccount.cli.loading import load_input, notices_of
+from fraccount.cli.loading import load_input
 from fraccount.cli.printing import show_written
 
 
@@ -20,4 +20,4 @@ def command(**given: Any) -> None:
 
     model = load_input(given)
     notices = export(model, given["output"], approximate=bool(given["approximate"]))
-    show_written(given["output"], given["as_json"], [*notices_of(model), *notices])
+    show_written(given["output"], given["as_json"], [*model.all_notices(), *notices])

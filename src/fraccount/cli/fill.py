@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from fraccount.cli import flags
-from fraccount.cli.loading import notices_of, reading
+from fraccount.cli.loading import reading
 from fraccount.cli.printing import show_written
 from fraccount.errors import InputError
 from fraccount.options import FLOWS
@@ -32,5 +32,5 @@ def command(**given: Any) -> None:
         raise InputError(f"{path}: fill takes an analysis file, and this is {DESCRIPTIONS[kind]}; use it as it is")
     with reading(given) as settings:
         model, content = AnalysisFile(path).long_form(given["at"], **settings)
-    save_templates(content, folder, inputs=model.inputs, notices=notices_of(model))
-    show_written(folder / ANALYSIS_NAME, given["as_json"], notices_of(model))
+    save_templates(content, folder, inputs=model.inputs, notices=model.all_notices())
+    show_written(folder / ANALYSIS_NAME, given["as_json"], model.all_notices())

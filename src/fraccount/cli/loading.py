@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from fraccount.cli.flags import Flags
 from fraccount.cli.progress import progress_bar
-from fraccount.errors import InputError, Notice
+from fraccount.errors import InputError
 
 if TYPE_CHECKING:
     from fraccount.model.model import Model
@@ -70,8 +70,3 @@ def load_input(flags: Flags) -> Model:
         from fraccount.readers.load import load
 
         return load(flags["path"], at=flags.get("at"), **settings)
-
-
-def notices_of(model: Model) -> list[Notice]:
-    """The warnings of reading."""
-    return [*model.notices, *(notice for channel in model.channels for notice in channel.notices)]

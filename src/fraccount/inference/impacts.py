@@ -7,7 +7,7 @@ from typing import Unpack
 from fraccount.errors import InputError
 from fraccount.inference.fitting import FittingCalculator
 from fraccount.inference.pulls import impacts_on_mu
-from fraccount.inference.settings import with_fitted_bin_errors
+from fraccount.inference.settings import with_fitted_bin_errors, without_bin_errors
 from fraccount.inference.setup import Setup, prepare
 from fraccount.inference.solving import solve_limit
 from fraccount.model.model import Model
@@ -61,4 +61,4 @@ def _each_held(setup: Setup) -> Iterator[tuple[str, Model]]:
         ]
         yield name, model.replace(parameters=fewer)
     if any(channel.mc_statistics for channel in model.channels):
-        yield "mc_statistics", model.replace(channels=[one.replace(mc_statistics=False) for one in model.channels])
+        yield "mc_statistics", without_bin_errors(model)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fraccount.errors import Notice
 from fraccount.inference.band import ascending
-from fraccount.inference.calculator import BAND, Calculator
+from fraccount.inference.calculator import Calculator
 from fraccount.inference.setup import Setup, prepare
 from fraccount.model.model import Model
 from fraccount.options import Keywords
@@ -24,7 +24,7 @@ def cls(model: Model, *, mu: float | None = None, **options: Unpack[Keywords]) -
 def levels_of(setup: Setup, calculator: Calculator) -> ConfidenceLevels:
     """The levels under settled options."""
     seen, calculator.slack = setup.data is not None, 1.0
-    levels = calculator.levels(setup.options.mu, [*BAND, None] if seen else BAND)
+    levels = calculator.levels(setup.options.mu, setup.outcomes)
     ratios = np.exp(levels.log_level("cls"))
     band, notices = ascending(ratios[:5], levels.error[:5].max())
     notices += [*calculator.notices(), *([FEW_TOYS] if calculator.sampled and not levels.clsb.all() else [])]

@@ -6,7 +6,7 @@ import numpy as np
 
 from fraccount.errors import Notice
 from fraccount.inference.band import ascending
-from fraccount.inference.calculator import BAND, Calculator
+from fraccount.inference.calculator import Calculator
 from fraccount.inference.mean import mean_limit
 from fraccount.inference.setup import Setup, prepare
 from fraccount.inference.solving import solve_limits
@@ -29,8 +29,7 @@ def upper_limit(
 def limit_of(setup: Setup, calculator: Calculator) -> Limit:
     """The limits under settled options."""
     options, alpha = setup.options, 1 - setup.options.cl
-    outcomes = [*BAND] if setup.data is None else [*BAND, None]
-    limits, errors = solve_limits(calculator, alpha, outcomes, options.rule)
+    limits, errors = solve_limits(calculator, alpha, setup.outcomes, options.rule)
     band, notices = ascending(limits[:5], errors[:5].max())
     observed = None if setup.data is None else float(limits[5])
     mean, mean_error = None, 0.0

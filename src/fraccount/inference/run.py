@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 
 from fraccount.errors import FraccountWarning
-from fraccount.inference.calculator import BAND, Calculator
+from fraccount.inference.calculator import Calculator
 from fraccount.inference.levels import levels_of
 from fraccount.inference.limit import limit_of
 from fraccount.inference.setup import Setup, prepare
@@ -14,7 +14,7 @@ from fraccount.inference.significance import significance_of
 from fraccount.model.model import Model
 from fraccount.options import Keywords
 from fraccount.results.run import ChannelYields, Curve, Run
-from fraccount.results.search import Limit
+from fraccount.results.search import ConfidenceLevels, Limit, Significance
 
 CURVE_POINTS = 24
 CURVE_SLACK = 25.0
@@ -33,11 +33,7 @@ def run(
     setup = prepare(model, {**options, "cl": cl, "mu": mu, "mean": mean}, "run")
     calculator = setup.calculator()
     with warnings.catch_warnings(action="ignore", category=FraccountWarning):
-        # A calculator refines itself as it goes, so each part has its own.
-        limit = limit_of(setup, calculator)
-        levels = levels_of(setup, setup.calculator())
-        significance = significance_of(setup, setup.calculator())
-    parts = (limit, levels, significance)
+        limit, levels, significance = parts = results_of(setup, calculator)
     notices = tuple(dict.fromkeys(notice for part in parts for notice in part.warnings))
     for notice in notices:
         warnings.warn(notice.message, FraccountWarning, stacklevel=2)
@@ -55,14 +51,21 @@ def run(
     )
 
 
+def results_of(setup: Setup, calculator: Calculator) -> tuple[Limit, ConfidenceLevels, Significance]:
+    """The three results, with the digits that each has alone. The limit is from `calculator`."""
+    # Fits can be shared. Any other calculator refines itself as it goes, and would change the digits of the next part.
+    limit = limit_of(setup, calculator)
+    levels = levels_of(setup, calculator if setup.fitted else setup.calculator())
+    return limit, levels, significance_of(setup, calculator if setup.fitted else setup.calculator())
+
+
 def _curve(setup: Setup, calculator: Calculator, limit: Limit) -> Curve:
     """The level up to a little past the largest limit, which the grid holds, like the others."""
     limits = [value for value in (*limit.expected, limit.observed) if value and value < np.inf]
-    top = 1.25 * max(limits, default=4 * calculator.guess(1 - limit.cl, 0.5))
+    top = 1.25 * (max(limits) if limits else 4 * calculator.guess(1 - limit.cl, 0.5))
     grid = np.union1d(top * np.linspace(0.03, 1, CURVE_POINTS) ** 1.5, limits)
     calculator.slack = CURVE_SLACK
-    outcomes = [*BAND] if setup.data is None else [*BAND, None]
-    values = np.exp([calculator.levels(float(mu), outcomes).log_level(setup.options.rule) for mu in grid]).T
+    values = np.exp([calculator.levels(float(mu), setup.outcomes).log_level(setup.options.rule) for mu in grid]).T
     return Curve(grid, None if setup.data is None else values[5], values[:5])
 
 

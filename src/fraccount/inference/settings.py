@@ -55,7 +55,7 @@ def settled(model: Model, given: Mapping[str, Any], command: str) -> tuple[Model
     options = replace(options, **{name: getattr(Options(), name) for name in idle})
     if options.systematics == "none":
         frozen = [one if one.constraint == "free" else replace(one, fixed=True) for one in model.parameters]
-        model = _without_bin_errors(model.replace(parameters=frozen))
+        model = without_bin_errors(model.replace(parameters=frozen))
     in_force = {name: getattr(options, name) for name in COMMANDS[command] if name not in (*idle, "cl", "mu", "mean")}
     return model, options, in_force
 
@@ -67,10 +67,11 @@ def free_names(model: Model) -> list[str]:
 
 def with_fitted_bin_errors(model: Model) -> Model:
     """The model with parameters in the place of `mc_statistics`."""
-    return _without_bin_errors(with_bin_parameters(model))
+    return without_bin_errors(with_bin_parameters(model))
 
 
-def _without_bin_errors(model: Model) -> Model:
+def without_bin_errors(model: Model) -> Model:
+    """The model with `mc_statistics` off."""
     return model.replace(channels=[channel.replace(mc_statistics=False) for channel in model.channels])
 
 

@@ -12,7 +12,7 @@ from fraccount.arrays import Floats
 from fraccount.bounds import MAX_EVENTS
 from fraccount.errors import FraccountWarning, InputError, Notice
 from fraccount.inference import checks
-from fraccount.inference.calculator import Calculator
+from fraccount.inference.calculator import BAND, Calculator, Outcome
 from fraccount.inference.settings import free_names, is_fitted, settled
 from fraccount.model.model import Model
 from fraccount.model.rates import Rates
@@ -45,6 +45,11 @@ class Setup:
     def data(self) -> Floats | None:
         """The counts, or None if results are expected only."""
         return None if self.open_data is None or np.isnan(self.open_data).any() else self.open_data
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        """The band's five, and then the observed one if there are data."""
+        return [*BAND] if self.data is None else [*BAND, None]
 
     @cached_property
     def spectra(self) -> Spectra:
@@ -113,7 +118,7 @@ def prepare(model: Model, given: Mapping[str, Any], command: str) -> Setup:
     if fitted and open_data is None:
         options = replace(options, expected="prefit")
         in_force = {name: getattr(options, name) for name in in_force}
-    notices = [*model.notices, *(notice for channel in model.channels for notice in channel.notices)]
+    notices = model.all_notices()
     notices += checks.of_rates(model, None if command == "compare" else raw_signal, raw_background, options, fitted)
     if open_data is not None and options.inject is None:
         notices += checks.of_data(model, open_data, signal + background, options)

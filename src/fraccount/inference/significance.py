@@ -37,7 +37,10 @@ def significance_of(setup: Setup, calculator: Calculator) -> Significance:
     )
 
 
+def z_of(p: float) -> float:
+    """The one-sided significance of a p-value; infinite at 0 and 1."""
+    return -NormalDist().inv_cdf(p) if 0 < p < 1 else math.copysign(math.inf, 0.5 - p)
+
+
 def _z(discovery: Discovery) -> float:
-    if discovery.z is not None:
-        return discovery.z
-    return -NormalDist().inv_cdf(discovery.p) if 0 < discovery.p < 1 else math.copysign(math.inf, 0.5 - discovery.p)
+    return z_of(discovery.p) if discovery.z is None else discovery.z

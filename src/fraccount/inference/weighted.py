@@ -40,14 +40,14 @@ class WeightedCalculator:
         self._reference = self._finite(self._filtered(self._tuning(limit)), limit)
         averaged = self.options.systematics == "marginal" and self.spectra.uncertain
         marginal = Marginal(self.spectra, setup.rates, self._reference, limit) if averaged else None
-        self._limit, self.sampled, self._tuned = limit, False, False
+        self._limit, self.sampled = limit, False
         self.smooth = self._tuning(1.0) == self._tuning(2.0)
         self._folded = Folded(self.spectra, marginal, rough=True)
         self.engine: Engine = self._folded
         if self.options.weights in TUNED and self.options.R == "auto":
             self._tune()
         self.engine = self._folded = Folded(self.spectra, marginal)
-        self._outcomes, self._tuned = {}, True
+        self._outcomes = {}
         if self.options.calculator == "gaussian":
             self.engine = Normal(self.spectra)
         elif self.options.calculator == "toys":
@@ -73,7 +73,7 @@ class WeightedCalculator:
 
     def guess(self, alpha: float, outcome: Outcome) -> float:
         weights = self.weights(self._limit)
-        together = BAND if outcome in BAND and self.smooth and self._tuned else ()
+        together = BAND if outcome in BAND and self.smooth and not self._folded.rough else ()
         found = self._background(weights, self._limit, [outcome, *together])[0]
         return rough_limit(self.spectra, weights, alpha, float(found.x[0]), self._subtracts)
 

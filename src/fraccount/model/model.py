@@ -106,6 +106,10 @@ class Model:
         """The opening of a message about this model."""
         return f"{self.origin}: " if self.origin else ""
 
+    def all_notices(self) -> list[Notice]:
+        """The warnings of reading, with those of the channels."""
+        return [*self.notices, *(notice for channel in self.channels for notice in channel.notices)]
+
     @property
     def slices(self) -> tuple[slice, ...]:
         """Where each channel lies among all bins."""

@@ -8,6 +8,7 @@ import os
 import re
 import sys
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
@@ -49,21 +50,29 @@ def read_json(path: str | os.PathLike[str]) -> Any:
         raise InputError(f"{name}: the file is empty, where JSON is expected")
     too_deep = InputError(f"{name}: the JSON is nested deeper than the limit of {bounds.MAX_NESTING} levels")
     try:
-        content = json.loads(text)
+        return parsed(json.loads, text, too_deep, f"{name}: not valid JSON")
     except json.JSONDecodeError as error:
         hint = "; the file may be cut short" if error.pos >= len(text.rstrip()) or "Unterminated" in error.msg else ""
         where = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"{name}: not valid JSON at {where} ({error.msg}){hint}") from None
+
+
+def parsed(loads: Callable[[str], Any], text: str, too_deep: InputError, invalid: str) -> Any:
+    """What `loads` makes of the text, within the limits of nesting and of digits. Its syntax errors pass through."""
+    try:
+        content = loads(text)
     except RecursionError:
         raise too_deep from None
-    except ValueError:
-        raise InputError(f"{name}: not valid JSON: a number has too many digits") from None
-    if nested_deeper(content, bounds.MAX_NESTING):
+    except ValueError as error:
+        if type(error) is not ValueError:  # the parser's own subclass
+            raise
+        raise InputError(f"{invalid}: a number has too many digits") from None
+    if _nested_deeper(content, bounds.MAX_NESTING):
         raise too_deep
     return content
 
 
-def nested_deeper(content: object, most: int) -> bool:
+def _nested_deeper(content: object, most: int) -> bool:
     """Whether lists and dictionaries lie inside one another more than `most` levels deep."""
     level: list[Any] = [content] if isinstance(content, dict | list) else []
     for _ in range(most):

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from fraccount.bounds import MAX_SCAN_TOYS
 from fraccount.errors import InputError, Notice
 from fraccount.inference.experiments import Excess, excess_of, statistics
 from fraccount.inference.setup import prepare
+from fraccount.inference.significance import z_of
 from fraccount.model.model import Model
 from fraccount.options import Options
 from fraccount.results.scan import LookElsewhere, Scan, coordinates, describe, is_text
@@ -76,7 +76,7 @@ def with_global_significance(
     along = len(result.axes) == 1 and not is_text(result.points, result.axes[0])
     line = np.argsort(coordinates(result.points, result.axes[0])) if along else None
     found = estimate(local, bits[0], list(bits[1:]), cells_of(line, result.triangles), toys)
-    z = -NormalDist().inv_cdf(found.p) if 0 < found.p < 1 else math.inf * (1 - 2 * found.p)
+    z = z_of(found.p)
     details = LookElsewhere(
         at=point.parameters,
         local_p_value=local,

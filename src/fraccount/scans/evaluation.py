@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from fraccount.errors import ComputationError, FraccountWarning, InputError
-from fraccount.inference.levels import levels_of
-from fraccount.inference.limit import limit_of
+from fraccount.inference.run import results_of
 from fraccount.inference.setup import prepare
-from fraccount.inference.significance import significance_of
 from fraccount.model.model import Model
 from fraccount.results.base import plain
 from fraccount.results.scan import Parameters, Point
@@ -61,12 +59,7 @@ def in_force(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def _point(parameters: Parameters, model: Model, options: Mapping[str, Any]) -> Point:
     setup = prepare(model, options, "run")
-    # Fits can be shared. Any other calculator refines itself as it goes, and would change the digits of the next part.
-    shared = setup.calculator() if setup.fitted else None
-    limit = limit_of(setup, shared or setup.calculator())
-    levels = levels_of(setup, shared or setup.calculator())
-    significance = significance_of(setup, shared or setup.calculator())
-    parts = (limit, levels, significance)
+    limit, levels, significance = parts = results_of(setup, setup.calculator())
     return Point(
         parameters=parameters,
         observed=limit.observed,

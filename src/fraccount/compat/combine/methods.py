@@ -1,10 +1,8 @@
 """AsymptoticLimits, Significance and HybridNew for one data set, in Combine's words."""
 
-import math
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -16,6 +14,7 @@ from fraccount.errors import ComputationError, Notice
 from fraccount.inference.calculator import Calculator, Outcome
 from fraccount.inference.levels import FEW_TOYS
 from fraccount.inference.setup import Setup, prepare
+from fraccount.inference.significance import z_of
 from fraccount.inference.solving import solve_limits
 from fraccount.model.model import Model
 from fraccount.writers.limit_tree import QUANTILE_LABELS
@@ -135,10 +134,10 @@ def _significance(calculator: Calculator, given: Namespace) -> tuple[str, list[R
     if calculator.sampled and not found.p:
         raise ComputationError("no toy of the background reaches the data; add toys with -T, or use --calculator fold")
     p, p_error = found.p, found.p * found.error
-    z = _z(p) if found.z is None else found.z
+    z = z_of(p) if found.z is None else found.z
     # Far in the tail, where p has no digits left, dz = -d ln p / z.
     below, above = (
-        _z(p + sign * p_error) - _z(p) if 1e-300 < p < 1 else -sign * found.error / abs(z) for sign in (1, -1)
+        z_of(p + sign * p_error) - z_of(p) if 1e-300 < p < 1 else -sign * found.error / abs(z) for sign in (1, -1)
     )
     value, error = (p, p_error) if given.pvalue else (z, max(above, -below))
     if given.method == "HybridNew":
@@ -148,7 +147,3 @@ def _significance(calculator: Calculator, given: Namespace) -> tuple[str, list[R
         if given.verbose > 0:
             text += f"       (Significance = {z:g})\n" if given.pvalue else f"       (p-value = {p:g})\n"
     return text, [_row(value, error, given.expectedFromGrid, given)], found.error
-
-
-def _z(p: float) -> float:
-    return -NormalDist().inv_cdf(p) if 0 < p < 1 else math.copysign(math.inf, 0.5 - p)

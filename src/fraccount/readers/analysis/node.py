@@ -16,7 +16,7 @@ from fraccount.arrays import Floats, frozen
 from fraccount.errors import InputError, nearest
 from fraccount.model.systematic import select
 from fraccount.readers.analysis.placeholders import RESERVED, Value, Values, names_in, substitute, substitute_in_label
-from fraccount.readers.text import nested_deeper, read_text
+from fraccount.readers.text import parsed, read_text
 
 
 @dataclass(frozen=True)
@@ -183,16 +183,9 @@ def read_toml(path: str | os.PathLike[str]) -> Node:
     if re.search(rf"(?m)^[ \t]*+\[*+(?:[\w\"' \t-]++\.){{{bounds.MAX_NESTING}}}", text):
         raise too_deep
     try:
-        content = tomllib.loads(text)
+        return Node(parsed(tomllib.loads, text, too_deep, f"{file}: not valid TOML"), file)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{file}: not valid TOML: {error}; {_syntax_cure(str(error), text)}") from None
-    except RecursionError:
-        raise too_deep from None
-    except ValueError:
-        raise InputError(f"{file}: not valid TOML: a number has too many digits") from None
-    if nested_deeper(content, bounds.MAX_NESTING):
-        raise too_deep
-    return Node(content, file)
 
 
 def _syntax_cure(error: str, text: str) -> str:
