@@ -16,7 +16,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 import fraccount
-from fraccount.inference.setup import prepare
+from fraccount.calculators.choice import calculator_for
+from fraccount.inference.prepare import prepare
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import on_off
@@ -94,7 +95,7 @@ def toy_limit(model, mu, outcome, toys):
     The toys of a quantile are those of the Asimov data.
     """
     fold, sampled = (
-        prepare(model, given, "limit").calculator() for given in ({}, {"calculator": "toys", "toys": toys})
+        calculator_for(prepare(model, given, "limit")) for given in ({}, {"calculator": "toys", "toys": toys})
     )
     if outcome is not None:
         sampled.observed = sampled.background
@@ -190,7 +191,7 @@ def against_pyhf():
         spec, patch = (json.loads(path.read_text()) for path in files(point))
         workspace = pyhf.Workspace(jsonpatch.apply_patch(spec, patch))
         pdf, model = workspace.model(), load(point)[0]
-        data, ours = workspace.data(pdf), prepare(model, {"calculator": "asymptotic"}, "cls").calculator()
+        data, ours = workspace.data(pdf), calculator_for(prepare(model, {"calculator": "asymptotic"}, "cls"))
         try:
             theirs, calculator = pyhf.infer.hypotest(1.0, data, pdf, return_calculator=True)
         except pyhf.exceptions.FailedMinimization:

@@ -6,7 +6,7 @@ from hist import Hist
 from scipy.optimize import minimize
 from scipy.special import xlogy
 
-from fraccount.model.rates import Rates
+from fraccount.likelihood.rates import Rates
 
 
 def modifier(name, kind, data=None):

@@ -1,18 +1,18 @@
 """The public plots. Each takes a result and `ax=`, returns its main axes, and neither shows nor saves."""
 
-from fraccount.plots.comparison import comparison
-from fraccount.plots.coverage import coverage
 from fraccount.plots.fit import correlation, fitted_yields, goodness_of_fit, pulls
 from fraccount.plots.impacts import impacts
 from fraccount.plots.levels import curve, laws
 from fraccount.plots.measure import measurement
-from fraccount.plots.reduction import weight_map
+from fraccount.plots.paper.comparison import comparison
+from fraccount.plots.paper.coverage import coverage
+from fraccount.plots.paper.reduction import weight_map
+from fraccount.plots.paper.shape_test import shape_test
+from fraccount.plots.paper.tuning import sensitivity
 from fraccount.plots.scan import limit_scan, p_value_scan
 from fraccount.plots.scan_plane import contour, significance_map
 from fraccount.plots.search import channel, channel_maps, channel_sum, ordered_bins
-from fraccount.plots.shape_test import shape_test
 from fraccount.plots.styles import style_sheet
-from fraccount.plots.tuning import sensitivity
 
 __all__ = [
     "channel",

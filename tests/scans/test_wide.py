@@ -104,7 +104,7 @@ def test_a_scan_that_waits_for_workers_says_so_at_once(cluster, tmp_path, monkey
         cluster.scale(1)
 
     said = []
-    monkeypatch.setattr("fraccount.scans.cluster.PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("fraccount.scans.parallel.cluster.PATIENCE_SECONDS", 0)
     monkeypatch.setattr(logging.getLogger("fraccount"), "warning", start_a_worker)
     result = answer("scan", write_windows(tmp_path / "w.toml", data=[2]), "--scheduler", cluster.scheduler_address)
     assert "has no worker" in said[0]
@@ -130,7 +130,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_digits(cluster, file,
 
 def test_a_scheduler_that_does_not_answer_is_an_error(file, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("fraccount.scans.cluster.ANSWER_SECONDS", 1)
+    monkeypatch.setattr("fraccount.scans.parallel.cluster.ANSWER_SECONDS", 1)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         assert f"the scheduler at {address} did not answer" in refusal("scan", file, "--scheduler", address)

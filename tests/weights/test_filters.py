@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special
 
 from fraccount import Channel, InputError, Model, Shape, Systematic
-from fraccount.inference.setup import prepare
+from fraccount.inference.prepare import prepare
 from fraccount.weights.filters import Tuning, weights_of
 from fraccount.weights.optimal import solve
 from fraccount.weights.ties import tied

@@ -19,7 +19,7 @@ from scipy.stats import poisson
 
 import fraccount
 from fraccount import Channel, Model, Systematic
-from fraccount.writers.run_root import root_name, run_root
+from fraccount.writers.root.run import root_name, run_root
 
 STORED = Path(__file__).parent / "stored"
 ANALYSIS = """

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from fraccount.plots.text import axis_title, escape
-from fraccount.results.table import Table
+from fraccount.results.display.table import Table
 from fraccount.writers.names import file_name, file_names
 from fraccount.writers.tables import as_csv, as_latex
 

@@ -51,7 +51,7 @@ def reading(flags: Flags) -> Iterator[dict[str, Any]]:
 
     with ExitStack() as stack:
         if workers := given(flags, ("jobs", "scheduler")):
-            from fraccount.scans.executors import executor
+            from fraccount.scans.parallel.executors import executor
 
             if kind_of(path := flags["path"]) != "analysis":
                 raise InputError(f"{path}: --{next(iter(workers))} fills the trees of an analysis file; leave it out")

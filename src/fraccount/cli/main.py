@@ -52,7 +52,7 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 
 class Program(click.Group):
-    """A group that imports `fraccount.cli.<name>.command` only when that command is called."""
+    """A group that imports `fraccount.cli.commands.<name>.command` only when that command is called."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -62,7 +62,7 @@ class Program(click.Group):
             if ctx.resilient_parsing:
                 return None
             raise click.UsageError(f"no command {cmd_name!r}; {nearest(cmd_name, COMMANDS)}", ctx)
-        command: click.Command = importlib.import_module(f"fraccount.cli.{cmd_name.replace('-', '_')}").command
+        command: click.Command = importlib.import_module(f"fraccount.cli.commands.{cmd_name.replace('-', '_')}").command
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -121,7 +121,7 @@ def _process_settings() -> Iterator[None]:
 
 def _verdict(error: BaseException) -> tuple[int, str]:
     """The exit status and the message for a failure."""
-    from fraccount.results.table import printable
+    from fraccount.results.display.table import printable
 
     status = 1
     match error:

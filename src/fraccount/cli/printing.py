@@ -21,8 +21,8 @@ def show(result: Result, as_json: bool | None = False) -> None:
         show_json(result.to_dict())
         return
 
+    from fraccount.results.display.text import as_text
     from fraccount.results.summary import overview
-    from fraccount.results.text import as_text
 
     click.echo(as_text(overview(result)))
     show_warnings(result.warnings)
@@ -46,7 +46,7 @@ def show_written(path: object, as_json: bool | None, notices: Sequence[Notice] =
 
 def show_warnings(notices: Iterable[Notice]) -> None:
     """Print each warning once, on standard error."""
-    from fraccount.results.text import warning_line
+    from fraccount.results.display.text import warning_line
 
     for line in dict.fromkeys(map(warning_line, notices)):
         click.echo(line, err=True)
@@ -54,6 +54,6 @@ def show_warnings(notices: Iterable[Notice]) -> None:
 
 def say(text: str) -> None:
     """Print a line that may hold users' text."""
-    from fraccount.results.table import printable
+    from fraccount.results.display.table import printable
 
     click.echo(printable(text))

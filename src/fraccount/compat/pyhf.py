@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from fraccount.arrays import Floats
+from fraccount.calculators.calculator import Calculator
+from fraccount.calculators.setup import Setup
 from fraccount.compat.pyhf_calls import calculation, model_of
 from fraccount.errors import InputError, nearest
-from fraccount.inference.calculator import Calculator
 from fraccount.inference.levels import levels_of
 from fraccount.inference.limit import limit_of
-from fraccount.inference.setup import Setup, prepare
+from fraccount.inference.prepare import prepare
 from fraccount.inference.significance import significance_of
 from fraccount.model.model import Model
 from fraccount.options import is_number

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from fraccount.calculators.calculator import Calculator
+from fraccount.calculators.choice import calculator_for
+from fraccount.calculators.profile.asymptotic import AsymptoticCalculator
+from fraccount.calculators.setup import Setup
 from fraccount.errors import InputError, Notice, nearest
-from fraccount.inference.asymptotic import AsymptoticCalculator
-from fraccount.inference.calculator import Calculator
-from fraccount.inference.setup import Setup, prepare
+from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
 from fraccount.readers.workspace.build import Specification, build_model
 from fraccount.readers.workspace.read import Workspace
@@ -46,7 +48,7 @@ def calculation(
         raise InputError(f"{model.origin}: the statistic q with a negative bound needs the asymptotic calculator")
     setup = prepare(model, {"calculator": calculator, **options}, command)
     if not asymptotic or test_stat == "q0":
-        return setup, setup.calculator()
+        return setup, calculator_for(setup)
     formulas = AsymptoticCalculator(setup, tilde=test_stat == "qtilde")
     formulas.least = model.least_strength
     return setup, formulas

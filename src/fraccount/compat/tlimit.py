@@ -11,15 +11,16 @@ import numpy as np
 from scipy.special import ndtr
 
 from fraccount.arrays import Floats, frozen
+from fraccount.calculators.weighted.calculator import WeightedCalculator
 from fraccount.errors import FraccountWarning, InputError
 from fraccount.folding import tails
 from fraccount.folding.law import Law
 from fraccount.inference.levels import levels_of
-from fraccount.inference.setup import prepare
-from fraccount.inference.weighted import WeightedCalculator
-from fraccount.model.channel import Channel
-from fraccount.model.model import Model
-from fraccount.model.systematic import Systematic
+from fraccount.inference.prepare import prepare
+from fraccount.model import channel as plain
+from fraccount.templates.channel import Channel
+from fraccount.templates.model import Model
+from fraccount.templates.systematic import Systematic
 
 __all__ = ["TConfidenceLevel", "TLimit", "TLimitDataSource"]
 
@@ -216,7 +217,7 @@ def _vector(values: Any) -> list[float]:
     return [float(values[index]) for index in range(values.GetNrows() if hasattr(values, "GetNrows") else len(values))]
 
 
-def _regular(channel: Channel) -> Floats:
+def _regular(channel: plain.Channel) -> Floats:
     """1 in the bins that are neither under- nor overflow."""
     binning = channel.binning
     if not binning.axes:

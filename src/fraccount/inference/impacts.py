@@ -4,14 +4,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Unpack
 
+from fraccount.calculators.choice import calculator_for
+from fraccount.calculators.profile.base import FittingCalculator
+from fraccount.calculators.setup import Setup
+from fraccount.calculators.solving import solve_limit
 from fraccount.errors import InputError
-from fraccount.inference.fitting import FittingCalculator
-from fraccount.inference.pulls import impacts_on_mu
+from fraccount.inference.fits.pulls import impacts_on_mu
+from fraccount.inference.prepare import prepare
 from fraccount.inference.settings import with_fitted_bin_errors, without_bin_errors
-from fraccount.inference.setup import Setup, prepare
-from fraccount.inference.solving import solve_limit
+from fraccount.likelihood.rates import Rates
 from fraccount.model.model import Model
-from fraccount.model.rates import Rates
 from fraccount.options import Keywords
 from fraccount.results.impacts import Impact, Impacts
 
@@ -26,11 +28,13 @@ def impacts(model: Model, *, on: str = "limit", cl: float | None = None, **optio
     if on == "mu":
         return impacts_on_mu(prepare(model, {**options, "cl": cl}, "impacts on mu"))
     setup = prepare(model, {**options, "cl": cl}, "impacts")
-    alpha, rule, calculator = 1 - setup.options.cl, setup.options.rule, setup.calculator()
+    alpha, rule, calculator = 1 - setup.options.cl, setup.options.rule, calculator_for(setup)
     nominal, error = solve_limit(calculator, alpha, 0.5, rule)
     sources = []
     for name, fewer in _each_held(setup):
-        without, its_error = solve_limit(replace(setup, model=fewer, rates=Rates(fewer)).calculator(), alpha, 0.5, rule)
+        without, its_error = solve_limit(
+            calculator_for(replace(setup, model=fewer, rates=Rates(fewer))), alpha, 0.5, rule
+        )
         sources.append(
             Impact(
                 name=name, impact=0.0 if without == nominal or not nominal else 1 - without / nominal, without=without

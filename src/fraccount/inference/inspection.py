@@ -9,8 +9,10 @@ from typing import Unpack
 import numpy as np
 
 from fraccount.arrays import Floats
+from fraccount.calculators.choice import calculator_for
+from fraccount.calculators.setup import Setup
 from fraccount.errors import ComputationError, Notice
-from fraccount.inference.setup import Setup, prepare
+from fraccount.inference.prepare import prepare
 from fraccount.model.binning import Binning
 from fraccount.model.channel import Channel
 from fraccount.model.effects import parameters_of
@@ -32,7 +34,7 @@ def inspect(model: Model, **options: Unpack[Keywords]) -> Inspection:
     weights, method, notices = np.zeros(setup.rates.bins), {}, []
     if setup.signal.any():
         try:
-            calculator = setup.calculator()
+            calculator = calculator_for(setup)
             weights = np.nan_to_num(calculator.statistic(1.0).weights, posinf=1.0)
             method, notices = calculator.method(), list(calculator.notices())
         except ComputationError as error:

@@ -4,10 +4,12 @@ from typing import Unpack
 
 import numpy as np
 
+from fraccount.calculators.calculator import Calculator
+from fraccount.calculators.choice import calculator_for
+from fraccount.calculators.setup import Setup
 from fraccount.errors import Notice
 from fraccount.inference.band import ascending
-from fraccount.inference.calculator import Calculator
-from fraccount.inference.setup import Setup, prepare
+from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
 from fraccount.options import Keywords
 from fraccount.results.search import ConfidenceLevels
@@ -18,7 +20,7 @@ FEW_TOYS = Notice("too-few-toys", "No toy reached a tail, so that its probabilit
 def cls(model: Model, *, mu: float | None = None, **options: Unpack[Keywords]) -> ConfidenceLevels:
     """CLs = CLsb / CLb at the strength `mu` (1), and the band that the background alone would give."""
     setup = prepare(model, {**options, "mu": mu}, "cls")
-    return levels_of(setup, setup.calculator())
+    return levels_of(setup, calculator_for(setup))
 
 
 def levels_of(setup: Setup, calculator: Calculator) -> ConfidenceLevels:

@@ -4,12 +4,14 @@ from typing import Unpack
 
 import numpy as np
 
+from fraccount.calculators.calculator import Calculator
+from fraccount.calculators.choice import calculator_for
+from fraccount.calculators.setup import Setup
+from fraccount.calculators.solving import solve_limits
 from fraccount.errors import Notice
 from fraccount.inference.band import ascending
-from fraccount.inference.calculator import Calculator
 from fraccount.inference.mean import mean_limit
-from fraccount.inference.setup import Setup, prepare
-from fraccount.inference.solving import solve_limits
+from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
 from fraccount.options import Keywords
 from fraccount.results.search import Limit
@@ -23,7 +25,7 @@ def upper_limit(
     With `mean`, the mean of the expected limit is given too.
     """
     setup = prepare(model, {**options, "cl": cl, "mean": mean}, "limit")
-    return limit_of(setup, setup.calculator())
+    return limit_of(setup, calculator_for(setup))
 
 
 def limit_of(setup: Setup, calculator: Calculator) -> Limit:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fraccount.inference.calculator import Calculator
-from fraccount.inference.solving import solve_limit
+from fraccount.calculators.calculator import Calculator
+from fraccount.calculators.solving import solve_limit
 
 ENDS = 1e-5
 """The probability that is left at either end, where the last limit stands in."""

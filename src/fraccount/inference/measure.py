@@ -9,17 +9,18 @@ import numpy as np
 from scipy.special import ndtri_exp
 
 from fraccount.arrays import Floats
+from fraccount.calculators.roots import NoRootError, find_root
+from fraccount.calculators.setup import Setup
+from fraccount.calculators.weighted.calculator import WeightedCalculator
+from fraccount.calculators.weighted.engines import Hypothesis, Normal
+from fraccount.calculators.weighted.fixed import refined
+from fraccount.calculators.weighted.marginal import Effort, Marginal
 from fraccount.errors import ComputationError, Notice
 from fraccount.folding.law import Tail
-from fraccount.inference.roots import NoRootError, find_root
-from fraccount.inference.setup import Setup, prepare
-from fraccount.inference.weighted import WeightedCalculator
+from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
 from fraccount.options import Keywords
 from fraccount.results.measurement import Measurement
-from fraccount.systematics.engines import Hypothesis, Normal
-from fraccount.systematics.fixed import refined
-from fraccount.systematics.marginal import Effort, Marginal
 
 _DEFICIT = Notice(
     "deficit-below-background",
@@ -45,7 +46,7 @@ def measure(model: Model, **options: Unpack[Keywords]) -> Measurement:
         setup = replace(setup, open_data=setup.signal + setup.background * (not setup.options.no_background))
     notices, method = [], {}
     if setup.fitted:
-        from fraccount.inference.fit import best_strength
+        from fraccount.inference.fits.fit import best_strength
 
         found = _Estimate(*best_strength(setup))
         if found.mu <= found.interval[0]:

@@ -5,11 +5,13 @@ from typing import Unpack
 
 import numpy as np
 
+from fraccount.calculators.calculator import Calculator
+from fraccount.calculators.choice import calculator_for
+from fraccount.calculators.setup import Setup
 from fraccount.errors import FraccountWarning
-from fraccount.inference.calculator import Calculator
 from fraccount.inference.levels import levels_of
 from fraccount.inference.limit import limit_of
-from fraccount.inference.setup import Setup, prepare
+from fraccount.inference.prepare import prepare
 from fraccount.inference.significance import significance_of
 from fraccount.model.model import Model
 from fraccount.options import Keywords
@@ -31,7 +33,7 @@ def run(
 ) -> Run:
     """The results of `upper_limit`, `cls` and `significance`, digit for digit, and the material for `save_run`."""
     setup = prepare(model, {**options, "cl": cl, "mu": mu, "mean": mean}, "run")
-    calculator = setup.calculator()
+    calculator = calculator_for(setup)
     with warnings.catch_warnings(action="ignore", category=FraccountWarning):
         limit, levels, significance = parts = results_of(setup, calculator)
     notices = tuple(dict.fromkeys(notice for part in parts for notice in part.warnings))
@@ -55,8 +57,8 @@ def results_of(setup: Setup, calculator: Calculator) -> tuple[Limit, ConfidenceL
     """The three results, with the digits that each has alone. The limit is from `calculator`."""
     # Fits can be shared. Any other calculator refines itself as it goes, and would change the digits of the next part.
     limit = limit_of(setup, calculator)
-    levels = levels_of(setup, calculator if setup.fitted else setup.calculator())
-    return limit, levels, significance_of(setup, calculator if setup.fitted else setup.calculator())
+    levels = levels_of(setup, calculator if setup.fitted else calculator_for(setup))
+    return limit, levels, significance_of(setup, calculator if setup.fitted else calculator_for(setup))
 
 
 def _curve(setup: Setup, calculator: Calculator, limit: Limit) -> Curve:

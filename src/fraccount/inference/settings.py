@@ -9,7 +9,7 @@ import numpy as np
 
 from fraccount.errors import InputError, listing
 from fraccount.model.bin_parameters import with_bin_parameters
-from fraccount.model.holding import held
+from fraccount.model.fixing import held
 from fraccount.model.model import Model
 from fraccount.options import COMMANDS, NAMES, Options, checked
 from fraccount.weights.filters import TUNED

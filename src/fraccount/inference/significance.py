@@ -4,9 +4,11 @@ import math
 from statistics import NormalDist
 from typing import Unpack
 
-from fraccount.inference.calculator import Calculator, Discovery
+from fraccount.calculators.calculator import Calculator, Discovery
+from fraccount.calculators.choice import calculator_for
+from fraccount.calculators.setup import Setup
 from fraccount.inference.levels import FEW_TOYS
-from fraccount.inference.setup import Setup, prepare
+from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
 from fraccount.options import Keywords
 from fraccount.results.search import Significance
@@ -15,7 +17,7 @@ from fraccount.results.search import Significance
 def significance(model: Model, **options: Unpack[Keywords]) -> Significance:
     """p = P(X >= the observed X) without signal and its one-sided z; expected at the median of signal + background."""
     setup = prepare(model, options, "significance")
-    return significance_of(setup, setup.calculator())
+    return significance_of(setup, calculator_for(setup))
 
 
 def significance_of(setup: Setup, calculator: Calculator) -> Significance:

@@ -6,16 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from fraccount.calculators.setup import Setup
+from fraccount.calculators.weighted.calculator import WeightedCalculator
+from fraccount.calculators.weighted.engines import RTOL, Folded, Hypothesis
+from fraccount.calculators.weighted.fixed import refined
+from fraccount.calculators.weighted.marginal import Marginal
 from fraccount.errors import InputError
 from fraccount.folding import tails
 from fraccount.folding.law import Law
-from fraccount.inference.setup import Setup, prepare
-from fraccount.inference.weighted import WeightedCalculator
+from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
-from fraccount.results.paper import FrequentistLevel
-from fraccount.systematics.engines import RTOL, Folded, Hypothesis
-from fraccount.systematics.fixed import refined
-from fraccount.systematics.marginal import Marginal
+from fraccount.results.paper.side_methods import FrequentistLevel
 
 MOST_ATOM = 0.05
 """A law with one value more probable than this is not continuous."""

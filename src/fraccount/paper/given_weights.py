@@ -5,10 +5,11 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from fraccount.arrays import Floats
+from fraccount.calculators.setup import Setup
+from fraccount.calculators.weighted.calculator import WeightedCalculator
 from fraccount.errors import InputError
 from fraccount.inference.limit import limit_of
-from fraccount.inference.setup import Setup, prepare
-from fraccount.inference.weighted import WeightedCalculator
+from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
 from fraccount.paper.arguments import within
 from fraccount.results.search import Limit

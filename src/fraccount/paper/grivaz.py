@@ -12,7 +12,7 @@ from fraccount.arrays import Floats
 from fraccount.bounds import MAX_GRIVAZ_EVENTS
 from fraccount.errors import InputError
 from fraccount.paper.arguments import one, within
-from fraccount.results.paper import GrivazLimit
+from fraccount.results.paper.side_methods import GrivazLimit
 
 _REPLICAS = 4
 

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 from fraccount.arrays import Floats, Ints, frozen
 from fraccount.bounds import MAX_BINS
 from fraccount.errors import InputError, listing, nearest
+from fraccount.likelihood.rates import Rates
 from fraccount.model.binning import Binning
 from fraccount.model.channel import Channel
 from fraccount.model.effects import BinFactors, Effect, Shift
 from fraccount.model.histogram import Axis
-from fraccount.model.layout import checked_edges
 from fraccount.model.model import Model
-from fraccount.model.rates import Rates
 from fraccount.model.sample import Sample
-from fraccount.results.reduction import Reduction
+from fraccount.results.paper.reduction import Reduction
+from fraccount.templates.layout import checked_edges
 
 
 def reduce_variables(model: Model, channel: str | None = None, *, bins: int | ArrayLike = 20) -> Reduction:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import cache
 
-from fraccount.results.table import printable
+from fraccount.results.display.table import printable
 
 _LETTERS = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon phi "

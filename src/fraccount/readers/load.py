@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 from fraccount.errors import InputError, nearest
-from fraccount.model.model import Model
 from fraccount.options import FLOWS
 from fraccount.readers.root.opening import is_root
+from fraccount.templates.model import Model
 
 Kind = Literal["analysis", "workspace", "xml", "datacard", "root"]
 PathLike = str | os.PathLike[str]

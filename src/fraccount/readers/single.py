@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fraccount.errors import InputError
-from fraccount.model.channel import Channel
-from fraccount.model.model import Model
 from fraccount.readers.root.files import Files
+from fraccount.templates.channel import Channel
+from fraccount.templates.model import Model
 
 Names = str | Sequence[str] | None
 

@@ -32,13 +32,13 @@ class Result:
         return {key: data[key] for key in sorted(data, key=shared.__contains__)}
 
     def __repr__(self) -> str:
+        from fraccount.results.display.text import as_text, warning_line
         from fraccount.results.summary import overview
-        from fraccount.results.text import as_text, warning_line
 
         return "\n".join([as_text(overview(self)), *map(warning_line, self.warnings)])
 
     def _repr_html_(self) -> str:
-        from fraccount.results.html import as_html
+        from fraccount.results.display.html import as_html
         from fraccount.results.summary import overview
 
         return as_html(overview(self), self.warnings)

@@ -5,7 +5,7 @@ import numpy as np
 from fraccount.arrays import Floats
 from fraccount.model.binning import Binning
 from fraccount.model.histogram import Axis
-from fraccount.results.table import printable
+from fraccount.results.display.table import printable
 
 
 def axes_of(binning: Binning) -> tuple[Axis, ...]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from fraccount.errors import listing
 from fraccount.results.base import Result
+from fraccount.results.display.table import Cell, Table
 from fraccount.results.summary import summary
-from fraccount.results.table import Cell, Table
 from fraccount.results.yields import count, sample_table
 
 

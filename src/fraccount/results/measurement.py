@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from fraccount.results.base import OPTIONAL, Result
+from fraccount.results.display.table import Table
 from fraccount.results.summary import summary
-from fraccount.results.table import Table
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -9,9 +9,9 @@ import numpy as np
 from fraccount.arrays import Floats, Ints
 from fraccount.errors import InputError, Notice, nearest
 from fraccount.results.base import DETAIL, OPTIONAL, Result
+from fraccount.results.display.table import Cell, Table, shown
 from fraccount.results.summary import BAND as BAND_TITLES
 from fraccount.results.summary import summary
-from fraccount.results.table import Cell, Table, shown
 
 Parameters = Mapping[str, float | str]
 Line = tuple[tuple[float, float], ...]

@@ -6,11 +6,11 @@ from functools import singledispatch
 from typing import Any
 
 from fraccount.results.base import Result
+from fraccount.results.display.table import Cell, Table, shown
 from fraccount.results.fit import Fit
 from fraccount.results.impacts import Impacts
 from fraccount.results.run import Run
 from fraccount.results.search import ConfidenceLevels, Limit, Significance
-from fraccount.results.table import Cell, Table, shown
 from fraccount.results.yields import count
 
 BAND = ("-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma")

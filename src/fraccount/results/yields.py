@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from fraccount.results.display.table import Cell, Table
 from fraccount.results.run import Run
-from fraccount.results.table import Cell, Table
 
 _MOST_COLUMNS = 6
 _ROLES = ("background", "total background", "signal", "total signal", "data")

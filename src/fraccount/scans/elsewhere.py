@@ -9,14 +9,14 @@ import numpy as np
 
 from fraccount.bounds import MAX_SCAN_TOYS
 from fraccount.errors import InputError, Notice
-from fraccount.inference.experiments import Excess, excess_of, statistics
-from fraccount.inference.setup import prepare
+from fraccount.inference.prepare import prepare
 from fraccount.inference.significance import z_of
 from fraccount.model.model import Model
 from fraccount.options import Options
 from fraccount.results.scan import LookElsewhere, Scan, coordinates, describe, is_text
 from fraccount.scans.evaluation import in_force
-from fraccount.scans.executors import Mapper
+from fraccount.scans.experiments import Excess, excess_of, statistics
+from fraccount.scans.parallel.executors import Mapper
 from fraccount.scans.sources import Source, Stages, stage
 from fraccount.scans.upcrossings import RESOLVED, Bits, cells_of, estimate, reference_levels
 

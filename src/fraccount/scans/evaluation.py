@@ -5,9 +5,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from fraccount.calculators.choice import calculator_for
 from fraccount.errors import ComputationError, FraccountWarning, InputError
+from fraccount.inference.prepare import prepare
 from fraccount.inference.run import results_of
-from fraccount.inference.setup import prepare
 from fraccount.model.model import Model
 from fraccount.results.base import plain
 from fraccount.results.scan import Parameters, Point
@@ -59,7 +60,7 @@ def in_force(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def _point(parameters: Parameters, model: Model, options: Mapping[str, Any]) -> Point:
     setup = prepare(model, options, "run")
-    limit, levels, significance = parts = results_of(setup, setup.calculator())
+    limit, levels, significance = parts = results_of(setup, calculator_for(setup))
     return Point(
         parameters=parameters,
         observed=limit.observed,

@@ -13,7 +13,7 @@ from fraccount.scans import grids
 from fraccount.scans.collect import announce, check_any_result, collect
 from fraccount.scans.digests import file_digest
 from fraccount.scans.elsewhere import with_global_significance
-from fraccount.scans.executors import executor
+from fraccount.scans.parallel.executors import executor
 from fraccount.scans.sources import Source, Stages, open_source, stage
 from fraccount.scans.store import Entry, Shard, Store
 from fraccount.scans.theory import theory_of

@@ -19,8 +19,8 @@ from fraccount.scans.collect import announce, check_any_result, collect
 from fraccount.scans.digests import digest, file_digest, model_digest
 from fraccount.scans.elsewhere import experiments_for, with_global_significance
 from fraccount.scans.evaluation import LOOKS, Evaluation, Outcome, in_force
-from fraccount.scans.executors import Mapper, executor
-from fraccount.scans.processes import Lost
+from fraccount.scans.parallel.executors import Mapper, executor
+from fraccount.scans.parallel.processes import Lost
 from fraccount.scans.sources import SETTINGS, FunctionSource, Source, Stages, open_source, plain_settings, stage
 from fraccount.scans.store import Entry, Identity, Request, Shard, Store, stem
 from fraccount.scans.theory import theory_of

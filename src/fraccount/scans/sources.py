@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 from fraccount.errors import InputError, listing
-from fraccount.model.model import Model
 from fraccount.readers.load import DESCRIPTIONS, Kind, PathLike, kind_of, load, without_data
 from fraccount.readers.load import SETTINGS as OWNERS
 from fraccount.results.scan import Parameters, describe
 from fraccount.scans import grids
+from fraccount.templates.model import Model
 
 Mapper = Callable[..., Iterable[Any]]
 Progress = Callable[[int, int], None]

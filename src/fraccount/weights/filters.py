@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fraccount.arrays import Floats
-from fraccount.model.spectra import Spectra
 from fraccount.weights import optimal
+from fraccount.weights.nominal import Spectra
 from fraccount.weights.peak import gross_yepes
 from fraccount.weights.ties import tied
 

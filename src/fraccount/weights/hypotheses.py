@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fraccount.arrays import Floats, Mask
-from fraccount.model.spectra import Spectra
 from fraccount.weights import optimal
+from fraccount.weights.nominal import Spectra
 from fraccount.weights.ties import tied
 
 MOST_RATIO = 1e6

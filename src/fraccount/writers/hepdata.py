@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
+from fraccount.results.display.table import printable
 from fraccount.results.scan import BAND, CURVE_TITLES, Point, Scan
-from fraccount.results.table import printable
 
 Variable = dict[str, Any]
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from fraccount.errors import Notice
-from fraccount.results.html import escaped, table_html, warnings_html
+from fraccount.results.display.html import escaped, table_html, warnings_html
+from fraccount.results.display.table import Table, printable
 from fraccount.results.summary import settings_rows
-from fraccount.results.table import Table, printable
 from fraccount.version import __version__
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -14,8 +14,8 @@ from fraccount.writers.atomic import staged
 from fraccount.writers.figures import save_figures
 from fraccount.writers.report import write_report
 from fraccount.writers.result_json import result_json
-from fraccount.writers.root_file import BAND_NAMES
-from fraccount.writers.run_root import run_root
+from fraccount.writers.root.file import BAND_NAMES
+from fraccount.writers.root.run import run_root
 from fraccount.writers.tables import as_csv, as_latex
 
 

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from fraccount.plots.scan import figures
+from fraccount.results.display.table import Cell, Table
 from fraccount.results.scan import BAND, CURVES, Point, Scan, coordinates, describe, limits
 from fraccount.results.summary import summary
-from fraccount.results.table import Cell, Table
 from fraccount.writers.atomic import staged
 from fraccount.writers.figures import save_figures
 from fraccount.writers.hepdata import write_hepdata
-from fraccount.writers.limit_tree import BRANCHES, limit_rows
 from fraccount.writers.report import write_report
 from fraccount.writers.result_json import result_json
-from fraccount.writers.root_file import BAND_NAMES, band_graphs, graph, root_file
+from fraccount.writers.root.file import BAND_NAMES, band_graphs, graph, root_file
+from fraccount.writers.root.limit_tree import BRANCHES, limit_rows
 from fraccount.writers.tables import as_csv, as_latex
 
 _NAMES = dict(zip(CURVES, ("observed", *BAND_NAMES), strict=True))

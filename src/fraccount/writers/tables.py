@@ -7,7 +7,7 @@ import re
 import unicodedata
 from numbers import Integral, Real
 
-from fraccount.results.table import Cell, Table, printable, shown
+from fraccount.results.display.table import Cell, Table, printable, shown
 
 _TEX = {
     **{char: "\\" + char for char in "&%$#_{}"},

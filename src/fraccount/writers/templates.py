@@ -13,11 +13,11 @@ import uproot
 
 from fraccount.errors import InputError, Notice
 from fraccount.model.histogram import Candidates, Histogram, Points, Sum
-from fraccount.model.shapes import PARAMETERS, Shape
+from fraccount.templates.shapes import PARAMETERS, Shape
 from fraccount.writers.atomic import staged
 from fraccount.writers.names import file_name
-from fraccount.writers.root_file import graph
-from fraccount.writers.root_histogram import histogram
+from fraccount.writers.root.file import graph
+from fraccount.writers.root.histogram import histogram
 
 ANALYSIS_NAME, ROOT_NAME = "analysis.toml", "templates.root"
 _MARK = "Written by `fraccount fill`."

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from fraccount.arrays import Floats, frozen
+from fraccount.calculators.profile.base import likelihood_of
 from fraccount.errors import InputError
-from fraccount.inference.fitting import likelihood_of
-from fraccount.inference.setup import prepare
+from fraccount.fitting.profile import Profile
+from fraccount.inference.prepare import prepare
+from fraccount.likelihood.rates import Rates
 from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.model.priors import drawn
-from fraccount.model.rates import Rates
-from fraccount.systematics.profile import Profile
 
 
 def data_sets(model: Model, given: Namespace, strength: float) -> Iterator[tuple[int, Model]]:

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 
 from fraccount.arrays import Floats
+from fraccount.calculators.calculator import Calculator, Outcome
+from fraccount.calculators.choice import calculator_for
+from fraccount.calculators.setup import Setup
+from fraccount.calculators.solving import solve_limits
 from fraccount.compat.combine.nominal import NominalAsymptotics
 from fraccount.compat.labels import what_ran
 from fraccount.errors import ComputationError, Notice
-from fraccount.inference.calculator import Calculator, Outcome
 from fraccount.inference.levels import FEW_TOYS
-from fraccount.inference.setup import Setup, prepare
+from fraccount.inference.prepare import prepare
 from fraccount.inference.significance import z_of
-from fraccount.inference.solving import solve_limits
 from fraccount.model.model import Model
-from fraccount.writers.limit_tree import QUANTILE_LABELS
+from fraccount.writers.root.limit_tree import QUANTILE_LABELS
 
 Row = dict[str, float]
 
@@ -42,7 +44,7 @@ def answer(model: Model, given: Namespace) -> Answer:
     else:
         setup = prepare(model, {**options, "cl": given.cl}, "limit")
     nominal = setup.options.calculator == "asymptotic" and setup.options.expected == "prefit"
-    calculator = NominalAsymptotics(setup) if nominal else setup.calculator()
+    calculator = NominalAsymptotics(setup) if nominal else calculator_for(setup)
     if given.significance:
         text, rows, error = _significance(calculator, given)
     else:

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from functools import cached_property
 
-from fraccount.inference.asymptotic import AsymptoticCalculator
-from fraccount.inference.setup import Setup
-from fraccount.systematics.profile import Fitted, Profile
+from fraccount.calculators.profile.asymptotic import AsymptoticCalculator
+from fraccount.calculators.setup import Setup
+from fraccount.fitting.profile import Fitted, Profile
 
 
 class NominalAsymptotics(AsymptoticCalculator):

@@ -13,7 +13,7 @@ from fraccount.compat.combine.arguments import DEFAULT_SEED
 from fraccount.errors import InputError
 from fraccount.version import __version__
 from fraccount.writers.atomic import check_folder, staged
-from fraccount.writers.limit_tree import BRANCHES, write_limit_tree
+from fraccount.writers.root.limit_tree import BRANCHES, write_limit_tree
 
 
 def heading(given: Namespace) -> str:

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from fraccount.compat.combine.arguments import number
 from fraccount.errors import InputError, Notice, nearest
-from fraccount.model.combination import without_channels
-from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.readers.datacard.parameters import POI
 from fraccount.readers.datacard.patterns import full_matches
 from fraccount.readers.datacard.read import card_model, read_card
 from fraccount.readers.load import kind_of
+from fraccount.templates.combination import without_channels
+from fraccount.templates.model import Model
 
 MASS = "MH"
 

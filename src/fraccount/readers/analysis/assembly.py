@@ -7,12 +7,7 @@ from typing import Any
 
 from fraccount import bounds
 from fraccount.errors import Notice, listing
-from fraccount.model.channel import Channel
-from fraccount.model.combination import combined
-from fraccount.model.layout import binning_of, labelled
-from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
-from fraccount.model.systematic import Systematic
 from fraccount.readers.analysis.channels import Plan, read_channels
 from fraccount.readers.analysis.includes import sharing_notices
 from fraccount.readers.analysis.long_form import channel_table, source_tables
@@ -24,6 +19,11 @@ from fraccount.readers.analysis.sources import Cast, read_sources, systematics_o
 from fraccount.readers.analysis.store import Store, Target
 from fraccount.readers.load import without_data
 from fraccount.readers.root.plan import Edges, Fill
+from fraccount.templates.channel import Channel
+from fraccount.templates.combination import combined
+from fraccount.templates.layout import binning_of, labelled
+from fraccount.templates.model import Model
+from fraccount.templates.systematic import Systematic
 
 
 class Assembly:

@@ -9,11 +9,11 @@ import numpy as np
 
 from fraccount import bounds
 from fraccount.errors import nearest
-from fraccount.model.blinding import windows_of
-from fraccount.model.layout import checked_edges
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.recipes import KEYS, SELECTION, Recipe, read_key, read_recipe, selected
 from fraccount.readers.root.plan import Edges
+from fraccount.templates.blinding import windows_of
+from fraccount.templates.layout import checked_edges
 
 ROLES = ("signal", "background", "data")
 CHANNEL_KEYS = (*ROLES, "edges", "bins", "range", "label", "blind", "withheld", *SELECTION)

@@ -10,7 +10,6 @@ from typing import Any
 
 from fraccount import bounds
 from fraccount.errors import InputError
-from fraccount.model.model import Model
 from fraccount.readers.analysis.assembly import Assembly
 from fraccount.readers.analysis.definitions import Definitions
 from fraccount.readers.analysis.grid import Point, choose_point, parameters_of, read_points
@@ -22,6 +21,7 @@ from fraccount.readers.analysis.settings import Settings, check_top, read_settin
 from fraccount.readers.analysis.store import Memory, Store
 from fraccount.readers.load import PathLike, checked_flow, kind_of, load, without_data
 from fraccount.readers.root.plan import Mapper, Progress
+from fraccount.templates.model import Model
 
 At = Mapping[str, Value] | None
 

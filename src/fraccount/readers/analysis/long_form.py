@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from fraccount.model.blinding import hidden_bins, windows_of
-from fraccount.model.channel import Channel
-from fraccount.model.contents import summed
 from fraccount.model.histogram import Candidates, Histogram, Sum
-from fraccount.model.systematic import Systematic
-from fraccount.model.templates import terms_of
 from fraccount.readers.analysis.channels import Plan
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.placeholders import escaped
 from fraccount.readers.analysis.recipes import Recipe
 from fraccount.readers.analysis.sources import VARIATIONS
+from fraccount.templates.blinding import hidden_bins, windows_of
+from fraccount.templates.channel import Channel
+from fraccount.templates.contents import summed
+from fraccount.templates.parts import terms_of
+from fraccount.templates.systematic import Systematic
 
 
 def channel_table(plan: Plan, channel: Channel, template: Callable[[Recipe], Any], no_data: bool) -> dict[str, Any]:

@@ -14,7 +14,7 @@ import numpy as np
 from fraccount import bounds
 from fraccount.arrays import Floats, frozen
 from fraccount.errors import InputError, nearest
-from fraccount.model.systematic import select
+from fraccount.model.names import select
 from fraccount.readers.analysis.placeholders import RESERVED, Value, Values, names_in, substitute, substitute_in_label
 from fraccount.readers.text import parsed, read_text
 

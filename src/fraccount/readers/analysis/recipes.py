@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from fraccount.errors import listing, nearest
-from fraccount.model.shapes import PARAMETERS as SHAPES
 from fraccount.readers.analysis.node import Node
+from fraccount.templates.shapes import PARAMETERS as SHAPES
 
 SELECTION = ("variable", "cut", "weight")
 NORMALISATION = ("scale", "cross_section", "sum_of_weights")

@@ -4,10 +4,10 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 
 from fraccount.errors import Notice, listing
-from fraccount.model.channel import Channel
 from fraccount.readers.analysis.channels import Plan
 from fraccount.readers.analysis.recipes import NORMALISATION, SELECTION, Recipe
 from fraccount.readers.analysis.store import Store
+from fraccount.templates.channel import Channel
 
 Key = tuple[object, ...]
 

@@ -7,12 +7,12 @@ from typing import Any
 
 from fraccount import bounds
 from fraccount.errors import Notice, listing, nearest
-from fraccount.model.systematic import KINDS, Systematic
 from fraccount.readers.analysis.definitions import Definitions
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.placeholders import names_in
 from fraccount.readers.analysis.recipes import NORMALISATION, Recipe, read_recipe
 from fraccount.readers.analysis.variations import inherits, own_source, varied
+from fraccount.templates.systematic import KINDS, Systematic
 
 VARIATIONS = ("up", "down", "absolute")
 KEYS = ("name", *KINDS, "down", "samples", "except_samples", "channels")

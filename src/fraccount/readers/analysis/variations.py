@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from fraccount.model.shapes import PARAMETERS as SHAPES
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.placeholders import Value, names_in
 from fraccount.readers.analysis.recipes import (
@@ -18,6 +17,7 @@ from fraccount.readers.analysis.recipes import (
     recipe_of,
     selected,
 )
+from fraccount.templates.shapes import PARAMETERS as SHAPES
 
 _ABSENT = {"scale": 1.0, "weight": "1", "cut": "1"}
 """What {nominal} stands for where the nominal lacks the key."""

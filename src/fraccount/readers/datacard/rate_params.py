@@ -7,8 +7,8 @@ import numpy as np
 
 from fraccount.bounds import MAX_EXPRESSION_DEPTH
 from fraccount.errors import nearest
+from fraccount.likelihood.formula import evaluate
 from fraccount.model.effects import Effect, Factor, Formula, parameters_of
-from fraccount.model.formula import evaluate
 from fraccount.model.parameter import Parameter
 from fraccount.readers.datacard.card import Card, Column, Line
 from fraccount.readers.datacard.formulas import Measured, read_formula

@@ -9,9 +9,6 @@ import numpy as np
 from fraccount.arrays import Floats, frozen
 from fraccount.errors import InputError, Notice, listing
 from fraccount.model.binning import Binning
-from fraccount.model.channel import Channel
-from fraccount.model.combination import acting_in
-from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
 from fraccount.readers.datacard.bin_errors import morphing_notices, with_bin_errors
@@ -22,6 +19,9 @@ from fraccount.readers.datacard.processes import Acting, check_size, read_proces
 from fraccount.readers.datacard.rate_params import RateParams
 from fraccount.readers.datacard.templates import Template, Templates
 from fraccount.readers.text import read_text
+from fraccount.templates.channel import Channel
+from fraccount.templates.combination import acting_in
+from fraccount.templates.model import Model
 
 DATA = "data_obs"
 

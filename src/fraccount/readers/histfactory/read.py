@@ -6,12 +6,12 @@ from pathlib import Path
 
 from fraccount.errors import InputError, Notice, listing
 from fraccount.model.binning import Binning
-from fraccount.model.model import Model
 from fraccount.readers.histfactory.channels import Channels
 from fraccount.readers.histfactory.elements import Element, read_elements
 from fraccount.readers.histfactory.measurement import read_measurement
 from fraccount.readers.root.files import Files
 from fraccount.readers.workspace.read import Workspace, chosen_measurement
+from fraccount.templates.model import Model
 
 
 def read_xml(

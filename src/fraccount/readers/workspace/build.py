@@ -8,15 +8,15 @@ import numpy as np
 
 from fraccount.arrays import Floats, frozen
 from fraccount.errors import InputError, Notice, listing, nearest
-from fraccount.model.channel import Channel
-from fraccount.model.combination import acting_in
 from fraccount.model.effects import BinFactors, Factor
-from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
 from fraccount.readers.workspace import settings
 from fraccount.readers.workspace.samples import ReadSample, name_reused
 from fraccount.readers.workspace.schema import NormSys, Setting
+from fraccount.templates.channel import Channel
+from fraccount.templates.combination import acting_in
+from fraccount.templates.model import Model
 
 
 @dataclass(frozen=True, eq=False)

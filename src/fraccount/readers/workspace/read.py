@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import Any, Self
 
 from fraccount.errors import InputError, Notice, listing, nearest
-from fraccount.model.model import Model
 from fraccount.readers.text import read_json
 from fraccount.readers.workspace.build import Specification, build_model, refuse_repeats
 from fraccount.readers.workspace.operations import patched
 from fraccount.readers.workspace.samples import ReadSample, read_sample
 from fraccount.readers.workspace.schema import Document, typed
+from fraccount.templates.model import Model
 
 Patch = str | os.PathLike[str] | list[Any]
 """A JSON Patch: the path of its file, or its list of operations."""

@@ -1,0 +1,1 @@
+"""The p-values of a hypothesis, with their errors and warnings."""

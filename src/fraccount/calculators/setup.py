@@ -1,0 +1,81 @@
+"""One model under one set of options, checked and ready to be computed."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fraccount.arrays import Floats
+from fraccount.calculators.calculator import BAND, Outcome
+from fraccount.errors import FraccountWarning, Notice
+from fraccount.likelihood.rates import Rates
+from fraccount.model.model import Model
+from fraccount.options import Options
+from fraccount.weights.nominal import Spectra, spectra_of
+
+CELL_ERROR = 2e-3
+"""The relative error that an unbinned channel's fine cells can leave in a probability."""
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """`model` has its held parameters `fixed` at their `nominal`. `signal` and `background` are floored at 0.
+
+    `open_data` is NaN where data are blind or absent, and None if they all are. `fitted` says whether parameters are
+    fitted. `in_force` are the options that a result reports.
+    """
+
+    model: Model
+    options: Options
+    in_force: Mapping[str, Any]
+    rates: Rates
+    signal: Floats
+    background: Floats
+    open_data: Floats | None
+    fitted: bool
+    notices: tuple[Notice, ...]
+
+    @property
+    def data(self) -> Floats | None:
+        """The counts, or None if results are expected only."""
+        return None if self.open_data is None or np.isnan(self.open_data).any() else self.open_data
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        """The band's five, and then the observed one if there are data."""
+        return [*BAND] if self.data is None else [*BAND, None]
+
+    @cached_property
+    def spectra(self) -> Spectra:
+        """The nominal rates with their errors to first order."""
+        return spectra_of(self.model, self.rates)
+
+    def report(
+        self,
+        error: float,
+        *,
+        method: Mapping[str, Any] | None = None,
+        notices: Iterable[Notice] = (),
+        limit: bool = False,
+    ) -> dict[str, Any]:
+        """The fields that all results share; their warnings are issued. A `limit` has a quarter of a level's errors."""
+        found, aim = [*self.notices, *notices], self._aim(limit)
+        if self.options.calculator != "toys" and "toys" not in self.in_force and not error <= aim:
+            worst = "limit" if limit else "number"
+            message = f"The least accurate {worst} has a relative error of {error:.2g}, above the aim of {aim:g}."
+            found.append(Notice("accuracy-missed", message))
+        if any(channel.binning.widths is not None for channel in self.model.channels):
+            error += CELL_ERROR / 4 if limit else CELL_ERROR
+        distinct = tuple(dict.fromkeys(found))
+        for notice in distinct:
+            warnings.warn(notice.message, FraccountWarning, stacklevel=3)
+        return {"warnings": distinct, "method": {**self.in_force, **(method or {})}, "numerical_error": float(error)}
+
+    def _aim(self, limit: bool) -> float:
+        sources = sum(not one.fixed for one in self.model.parameters) * (self.options.systematics == "marginal")
+        if self.fitted:
+            return 0.025 if limit else 0.1  # The curvature correction is sampled.
+        return 1e-2 if sources > 1 else 3e-3 if sources else 1e-3

@@ -1,0 +1,1 @@
+"""The paper's calculator: fixed weights, and the distribution of their sum."""

@@ -1,0 +1,1 @@
+"""What a fit tells: values, errors, yields and impacts."""

@@ -1,0 +1,49 @@
+"""How far each nuisance parameter moves the fitted signal strength."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from fraccount.calculators.profile.base import dropped_signal, likelihood_of, strength_profile
+from fraccount.calculators.setup import Setup
+from fraccount.errors import ComputationError, Notice, listing
+from fraccount.fitting.newton import minimise
+from fraccount.inference.fits.errors import FIT_ERROR, errors_of
+from fraccount.results.impacts import Impact, Impacts
+
+
+def impacts_on_mu(setup: Setup) -> Impacts:
+    """Hold each parameter one fitted error above and below its value, within its bounds, and fit the others again.
+
+    Without data, the fit is that of the data expected at strength 1.
+    """
+    likelihood, least = likelihood_of(setup), setup.model.least_strength
+    best = strength_profile(setup, likelihood).best
+    errors = errors_of(best, least)
+    if errors.undetermined[0]:
+        raise ComputationError("the data do not determine the signal strength; constrain or fix the free factors")
+    places = np.repeat(np.arange(1, len(best.point)), 2)
+    held = places[:, None] == np.arange(len(best.point))
+    signs = np.tile([1.0, -1.0], len(best.point) - 1)[:, None]
+    sigmas = np.where(errors.undetermined, 0, errors.errors)
+    along = np.where(held, sigmas, errors.covariance[places] / np.maximum(errors.errors[places, None], 1e-150))
+    starts = np.clip(best.point + signs * along, likelihood.low, likelihood.high)
+    found = minimise(likelihood, best.data[np.zeros(len(places), dtype=np.int64)], starts, held, least, 1e-6)
+    if (failed := ~found.converged & np.isfinite(found.values)).any():
+        names = dict.fromkeys(repr(likelihood.parameters[place].name) for place in places[failed])
+        raise ComputationError(f"the fit did not converge with {listing(names)} held one error from its value")
+    shifts = np.where(found.converged, found.points[:, 0] - best.mu, np.nan).reshape(-1, 2)
+    sources, notices = [], [*dropped_signal(setup, likelihood), *errors.notices]
+    for (name, parameter), pair in zip(errors.parameters.items(), shifts, strict=True):
+        up, down = (None if np.isnan(shift) else float(shift) for shift in pair)
+        fitted = {key: value for key, value in asdict(parameter).items() if key != "at_bound"}
+        sources.append(Impact(name=name, impact=max(abs(up or 0.0), abs(down or 0.0)), up=up, down=down, **fitted))
+    if names := dict.fromkeys(repr(one.name) for one in sources if None in (one.up, one.down)):
+        message = f"A rate turns negative with {listing(names)} moved by one error, so that this side has no impact."
+        notices.append(Notice("impact-one-sided", message))
+    return Impacts(
+        on="mu",
+        nominal=best.mu,
+        sources=tuple(sorted(sources, key=lambda source: -source.impact)),
+        **setup.report(10 * FIT_ERROR, notices=notices),
+    )

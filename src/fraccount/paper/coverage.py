@@ -1,0 +1,180 @@
+"""The paper's test of many observers: how often a p-value is as small as it says."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+import numpy as np
+from scipy.special import ndtri
+
+from fraccount.arrays import Floats
+from fraccount.bounds import MAX_OBSERVERS
+from fraccount.calculators.choice import calculator_for
+from fraccount.calculators.setup import Setup
+from fraccount.calculators.weighted.calculator import WeightedCalculator
+from fraccount.calculators.weighted.engines import RTOL, Hypothesis
+from fraccount.calculators.weighted.fixed import engine_for, first_quantiles
+from fraccount.errors import ComputationError, InputError, Notice
+from fraccount.folding import tails
+from fraccount.folding.law import Law
+from fraccount.inference.prepare import prepare
+from fraccount.likelihood.rates import Rates
+from fraccount.model.model import Model
+from fraccount.model.priors import drawn
+from fraccount.options import Keywords, is_number
+from fraccount.paper.observers import assumed, remeasured
+from fraccount.results.paper.coverage import Coverage
+
+ALPHAS = (0.5, 0.2, 0.1, 0.05, 0.01, 0.001)
+FOLDING_OBSERVERS = 200
+"""Each of these has all possible data summed exactly."""
+FITTING_OBSERVERS = 1000
+"""Each of these has one set of data."""
+_OBSERVER_RTOL = 0.01
+_WIDENING = 2.0
+"""Observers are drawn this much further out along the main error, since those make the false claims."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Frequencies:
+    """The frequencies with their absolute sampling errors, and the relative error of the observers' own p-values."""
+
+    values: Floats
+    errors: Floats
+    observers: int
+    notices: Sequence[Notice]
+    method: dict[str, float | str]
+    folding_error: float = 0.0
+
+
+def coverage(
+    model: Model, *, mu: float | None = None, alpha: Sequence[float] = ALPHAS, **options: Unpack[Keywords]
+) -> Coverage:
+    """How often p <= `alpha` when the nominal rates at the strength `mu` (0) are true, among `toys` observers.
+
+    Each observer's estimate of the rates is off by the systematic errors, and is analysed with the options given.
+    p is the discovery p-value at mu = 0, and CLsb above. With systematics = "none", observers ignore their errors.
+    `numerical_error` includes the largest relative sampling error.
+    """
+    levels = _checked_levels(alpha)
+    stored = model.options if isinstance(model, Model) else {}
+    setup = prepare(model, {**options, "mu": 0.0 if mu is None else mu}, "coverage")
+    setup = replace(setup, open_data=None)
+    if setup.options.calculator == "toys":
+        raise InputError("coverage draws toys of its own, whose number is --toys; leave out --calculator toys")
+    default = FITTING_OBSERVERS if setup.fitted else FOLDING_OBSERVERS
+    count = options.get("toys") or (setup.options.toys if "toys" in stored else default)
+    if not 10 <= count <= MAX_OBSERVERS:
+        raise InputError(f"coverage cannot have {count} observers; give --toys from 10 to {MAX_OBSERVERS}")
+    rng = np.random.default_rng(setup.options.seed)
+    treatment = "profile" if setup.fitted else "marginal"
+    truth = prepare(model, {"fix": options.get("fix"), "systematics": treatment}, "coverage")
+    found = (_fitting if setup.fitted else _folding)(setup, truth, levels, count, rng)
+    relative = np.divide(found.errors, found.values, out=np.zeros(len(levels)), where=found.values > 0)
+    return Coverage(
+        mu=float(setup.options.mu),
+        alpha=tuple(levels.tolist()),
+        frequency=tuple(found.values.tolist()),
+        sampling_error=tuple(found.errors.tolist()),
+        observers=found.observers,
+        **setup.report(
+            float(relative.max()) + found.folding_error + RTOL,
+            method={**found.method, "toys": count},
+            notices=[*found.notices, *_verdict(levels, found)],
+        ),
+    )
+
+
+def _checked_levels(alpha: Sequence[float]) -> Floats:
+    given = list(alpha) if np.iterable(alpha) else [alpha]
+    if not 0 < len(given) <= 100 or not all(is_number(level) and 1e-9 <= level < 1 for level in given):
+        raise InputError(f"alpha cannot be {alpha!r}; give up to 100 levels, each from 1e-9 to below 1")
+    return np.array(given, dtype=np.float64)
+
+
+def _folding(setup: Setup, truth: Setup, levels: Floats, count: int, rng: np.random.Generator) -> _Frequencies:
+    """All observers share the weights. Each finds where p falls to alpha; the true law says how often X is there."""
+    calculator, mu, spectra = WeightedCalculator(setup), setup.options.mu, truth.spectra
+    weights = calculator.weights(mu or 1.0) * (1 if mu else -1)  # so that a claim is always in the lower tail
+    hypothesis = Hypothesis(weights, mu)
+    points, shares = _observers(truth, hypothesis, count if spectra.uncertain else 1, rng)
+    bounds, blur = np.zeros((len(points), len(levels))), np.zeros(len(points))
+    for row, point in enumerate(points):
+        model = assumed(setup.model, spectra, truth.rates, point, rng)
+        if spectra.background.any() and not np.abs(weights) @ _background(model):
+            shares[row] = 0  # Nobody assumes that there is no background at all.
+            continue
+        engine = engine_for(model, setup.options, hypothesis, rtol=_OBSERVER_RTOL * spectra.uncertain)
+        found = first_quantiles(engine, hypothesis, levels)
+        bounds[row], blur[row] = found.x, found.relative.max()
+    law = Law(weights[spectra.cells], (mu * spectra.signal + spectra.background)[spectra.cells])
+    # The quantile itself has p above alpha, so that claims lie strictly below it.
+    below = bounds - 1e-12 * (np.abs(bounds) + np.abs(weights).max())
+    distinct, places = np.unique(below, return_inverse=True)
+    claims = tails.at_most(law, distinct).p[places.reshape(bounds.shape)]
+    shares /= shares.sum()
+    values = shares @ claims
+    # Neighbours come from one stratum or from adjacent ones, so that their differences measure the sampling error.
+    errors = np.sqrt((np.diff(shares[:, None] * (claims - values), axis=0) ** 2).sum(axis=0) / 2)
+    return _Frequencies(values, errors, len(points), calculator.notices(), calculator.method(), float(shares @ blur))
+
+
+def _background(model: Model) -> Floats:
+    rates = Rates(model)
+    return np.maximum(rates.split(rates.nominal)[1], 0)
+
+
+def _observers(truth: Setup, hypothesis: Hypothesis, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Parameter points and their shares: stratified along the direction that moves the mean of X, random across it."""
+    spectra = truth.spectra
+    z, shares = rng.standard_normal((count, len(spectra.sources))), np.ones(count)
+    moved = hypothesis.weights @ (hypothesis.mu * spectra.signal_slopes + spectra.background_slopes)
+    if moved.any():
+        direction = moved / np.linalg.norm(moved)
+        strata = np.minimum(np.arange(count) // 2, count // 2 - 1)
+        along = _WIDENING * ndtri(np.sort(2 * strata + np.bincount(strata)[strata] * rng.random(count)) / count)
+        z += np.outer(along - z @ direction, direction)
+        shares = np.exp(-(along**2) * (1 - _WIDENING**-2) / 2)
+    points = np.tile(truth.rates.nominal, (count, 1))
+    for column, source in enumerate(spectra.sources):
+        points[:, source] = drawn(truth.model.parameters[source], z[:, column])
+    return points, shares
+
+
+def _fitting(setup: Setup, truth: Setup, levels: Floats, count: int, rng: np.random.Generator) -> _Frequencies:
+    """Each observer fits counts, auxiliary measurements and simulated templates of their own.
+
+    Where they ignore their errors, no parameter can follow a measurement, so that their rates are off instead.
+    """
+    mu, spectra, found = setup.options.mu, truth.spectra, []
+    for _ in range(count):
+        point = truth.rates.nominal.copy()
+        for source in spectra.sources if setup.options.systematics == "none" else ():
+            point[source] = drawn(truth.model.parameters[source], rng.standard_normal(1))[0]
+        model = assumed(setup.model, spectra, truth.rates, point, rng)
+        model = model.replace(parameters=[remeasured(one, rng) for one in model.parameters])
+        data = rng.poisson((mu * spectra.signal + spectra.background) * spectra.cells).astype(np.float64)
+        calculator = calculator_for(replace(setup, model=model, rates=Rates(model), open_data=data))
+        try:
+            found.append(calculator.levels(mu, [None]).clsb[0] if mu else calculator.discovery(expected=False).p)
+        except ComputationError:
+            continue
+    if (failed := count - len(found)) > count / 20:
+        raise ComputationError(f"the fits of {failed} of {count} observers failed; look at the model with fit")
+    claims = (np.array(found)[:, None] <= levels).sum(axis=0)
+    errors = np.sqrt(np.maximum(claims, 1) * (1 - claims / (len(found) + 1))) / len(found)
+    notices = [Notice("observers-failed", f"The fits of {failed} observers failed, who are left out.")] * bool(failed)
+    if (rare := levels[levels * count < 5]).size:
+        message = f"{count} observers are too few to test alpha = {rare.max():g}. Raise --toys."
+        notices.append(Notice("few-observers", message))
+    return _Frequencies(claims / len(found), errors, len(found), notices, {})
+
+
+def _verdict(levels: Floats, found: _Frequencies) -> Iterator[Notice]:
+    if (beyond := found.values - 3 * found.errors > 1.1 * levels).any():
+        worst = int(np.argmax(beyond * found.values / levels))
+        message = (
+            f"p <= {levels[worst]:g} happens {found.values[worst] / levels[worst]:.3g} times as often as it should, so "
+            "that such results are overstated."
+        )
+        yield Notice("undercoverage", message)

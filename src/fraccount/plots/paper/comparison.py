@@ -1,0 +1,24 @@
+"""The laws of the weight sum under two hypotheses."""
+
+from collections.abc import Callable
+from functools import partial
+
+from matplotlib.axes import Axes
+
+from fraccount.plots.canvas import own_axes
+from fraccount.plots.levels import draw_laws
+from fraccount.results.paper.hypotheses import Comparison
+
+
+def comparison(result: Comparison, *, ax: Axes | None = None, log: bool | None = None) -> Axes:
+    """The two laws with the observed value. The shaded tails are `cl_a` and `p_b`."""
+    ax = own_axes(ax)
+    draw_laws(ax, result.statistic, (result.cl_a, result.p_b), log)
+    if result.cl_a is not None:
+        ax.set_title(f"CL$_A$ = {result.cl_a:.3g}, p$_B$ = {result.p_b:.3g}", loc="right")
+    return ax
+
+
+def figures(result: Comparison) -> dict[str, Callable[..., object]]:
+    """What `fraccount compare -o` draws."""
+    return {"compare": partial(comparison, result)}

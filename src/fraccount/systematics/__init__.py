@@ -1,1 +1,0 @@
-"""From a model with sources of error to laws of the weight sum: marginal, shift and profile."""

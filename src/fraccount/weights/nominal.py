@@ -1,0 +1,81 @@
+"""A model's nominal signal and background with their errors to first order."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fraccount.arrays import Floats, Ints, Mask
+from fraccount.likelihood.rates import Rates
+from fraccount.model.model import Model
+from fraccount.model.priors import width
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """The summed rates at strength 1, floored at 0, and their errors.
+
+    The slopes are the changes by one sigma of each of the `sources`, which are places in the model's parameters:
+    [bins, sources]. The variances are independent from bin to bin.
+    `cells` marks all bins but those of an unbinned channel's candidates, which only carry a count.
+    """
+
+    model: Model
+    cells: Mask
+    signal: Floats
+    background: Floats
+    sources: Ints
+    signal_slopes: Floats
+    background_slopes: Floats
+    signal_variance: Floats
+    background_variance: Floats
+
+    @cached_property
+    def events(self) -> float:
+        """The signal rate r."""
+        return float(self.signal.sum(where=self.cells))
+
+    @cached_property
+    def uncertain(self) -> bool:
+        """Whether there is any systematic error."""
+        return bool(self.signal_slopes.size or self.signal_variance.any() or self.background_variance.any())
+
+    def variance(self, weights: Floats, mu: float, background: bool = True) -> float:
+        """The variance that the errors add to the weight sum, to first order: sum_j (sum_i w_i sigma_ji)^2."""
+        if not self.uncertain:
+            return 0.0
+        moved = mu * (weights @ self.signal_slopes) + background * (weights @ self.background_slopes)
+        return float(
+            moved @ moved + weights**2 @ (mu * (mu * self.signal_variance) + background * self.background_variance)
+        )
+
+
+def spectra_of(model: Model, rates: Rates) -> Spectra:
+    """The sources are the constrained parameters that are not held."""
+    signal, background = (np.maximum(part, 0) for part in rates.split(rates.nominal))
+    open_ = [k for k, one in enumerate(model.parameters) if not one.fixed and one.constraint != "free"]
+    sources = np.array(open_, dtype=np.int64)
+    slopes = np.zeros((2, rates.bins, len(sources)))
+    if sources.size:
+        widths = [width(model.parameters[k]) for k in open_]
+        slopes[0] = rates.jacobian(rates.nominal, 1.0, 0.0)[:, sources] * widths
+        slopes[1] = rates.jacobian(rates.nominal, 0.0, 1.0)[:, sources] * widths
+    counted = np.repeat([c.mc_statistics for c in model.channels], [c.binning.size for c in model.channels])
+    variances = template_variances(model, rates) * counted if counted.any() else np.zeros((2, rates.bins))
+    cells = np.concatenate([np.arange(c.binning.size) < math.prod(c.binning.shape) for c in model.channels])
+    on_signal, on_background = variances * [signal > 0, background > 0]
+    return Spectra(model, cells, signal, background, sources, slopes[0], slopes[1], on_signal, on_background)
+
+
+def template_variances(model: Model, rates: Rates) -> Floats:
+    """The Monte Carlo variances of the summed signal and of the summed background: [2, bins]."""
+    variances = np.zeros((2, rates.bins))
+    for channel, bins, scaled in zip(model.channels, model.slices, rates.by_sample(rates.nominal), strict=True):
+        for sample in channel.samples:
+            if sample.variances is not None:
+                factor = np.divide(
+                    scaled[sample.name], sample.nominal, out=np.ones(len(sample.nominal)), where=sample.nominal != 0
+                )
+                variances[0 if sample.signal else 1, bins] += sample.variances * factor**2
+    return variances
