@@ -26,6 +26,7 @@ RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "cl": (lambda value: 0 < value < 1, "a fraction between 0 and 1, such as 0.95"),
     "mu": (lambda value: value >= 0, "a signal strength at or above 0"),
     "inject": (lambda value: value >= 0, "a signal strength at or above 0"),
+    "accuracy": (lambda value: 1e-4 <= value <= 0.2, "a relative error from 0.0001 to 0.2, such as 0.01"),
     "U": (lambda value: 0 <= value <= 1, "a number from 0 to 1"),
     "p_cut": (lambda value: 0 <= value < 1, "a number at or above 0 and below 1"),
     "toys": (lambda value: 0 < value <= MAX_TOYS and isinstance(value, Integral), f"a count from 1 to {MAX_TOYS}"),

@@ -20,6 +20,7 @@ from fraccount import Channel, ComputationError, Model, Systematic
 from fraccount.calculators.profile.base import likelihood_of
 from fraccount.fitting.newton import minimise
 from fraccount.inference.prepare import prepare
+from fraccount.model.parameter import Parameter
 from fraccount.plots.fit import figures
 
 
@@ -109,7 +110,7 @@ def test_pulls_impacts_and_goodness_of_a_gaussian_problem():
 def test_a_deficit_is_negative_unless_the_input_bounds_it():
     model = on_off.model(2, 12, 3)
     assert fraccount.fit(model).mu == pytest.approx(-2, rel=1e-6)
-    bounded = fraccount.fit(model.replace(least_strength=0.0))
+    bounded = fraccount.fit(model.replace(strength=Parameter("mu", "free", 1.0, bounds=(0.0, math.inf))))
     assert (bounded.mu, bounded.interval[0]) == (0, 0)
     assert on_off.deviance(2, 12, 3, bounded.interval[1]) - on_off.deviance(2, 12, 3, 0) == pytest.approx(1, rel=1e-3)
     assert "strength-at-bound" in codes(bounded)

@@ -37,20 +37,20 @@ def calculation(
             raise InputError(f"{name} cannot be {value!r}; {nearest(str(value), known)}")
     calculator = calculator or CALCTYPES[calctype]
     asymptotic = calculator == "asymptotic"
-    if test_stat == "qtilde" and model.least_strength < 0:
+    if test_stat == "qtilde" and model.strength.bounds[0] < 0:
         message = "The parameter of interest may be negative, although q-tilde holds its best fit at or above 0. " + (
             "As in pyhf, it is not held here, which makes CLs too small for a deficit; set the lower bound to 0."
             if asymptotic
             else "It is held here, unlike in pyhf, which gives other numbers for a deficit."
         )
         model = model.replace(notices=[*model.notices, Notice("negative-poi-bound", message)])
-    if test_stat == "q" and model.least_strength < 0 and not asymptotic:
+    if test_stat == "q" and model.strength.bounds[0] < 0 and not asymptotic:
         raise InputError(f"{model.origin}: the statistic q with a negative bound needs the asymptotic calculator")
     setup = prepare(model, {"calculator": calculator, **options}, command)
     if not asymptotic or test_stat == "q0":
         return setup, calculator_for(setup)
     formulas = AsymptoticCalculator(setup, tilde=test_stat == "qtilde")
-    formulas.least = model.least_strength
+    formulas.least = model.strength.bounds[0]
     return setup, formulas
 
 

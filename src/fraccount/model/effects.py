@@ -55,6 +55,18 @@ class BinFactors:
     parameters: tuple[str | None, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class BinErrors:
+    """Adds t sigma to each bin that has a parameter t, as Combine's autoMCStats does.
+
+    Samples that name the same parameter share one such term. Its sigma is the quadratic sum of their `errors`, each
+    times its sample's factors, so that it follows the normalisations and not the shifts.
+    """
+
+    parameters: tuple[str | None, ...]
+    errors: Floats
+
+
 Term: TypeAlias = "float | str | tuple[str, *tuple[Term, ...]]"
 
 
@@ -69,12 +81,12 @@ class Formula:
     term: Term
 
 
-Effect = Shift | Normalisation | Factor | BinFactors | Formula
+Effect = Shift | Normalisation | Factor | BinFactors | BinErrors | Formula
 
 
 def parameters_of(effect: Effect) -> tuple[str, ...]:
     """The names of the parameters that an effect depends on."""
-    if isinstance(effect, BinFactors):
+    if isinstance(effect, BinFactors | BinErrors):
         return tuple(name for name in effect.parameters if name is not None)
     if isinstance(effect, Formula):
         return tuple(dict.fromkeys(_names(effect.term)))

@@ -10,7 +10,7 @@ from typing import Any, Self
 from fraccount.bounds import MAX_BINS, MAX_SOURCES
 from fraccount.errors import InputError, Notice
 from fraccount.model.channel import Channel
-from fraccount.model.parameter import Parameter
+from fraccount.model.parameter import STRENGTH, Parameter
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -19,8 +19,11 @@ class Model:
 
     `options` are the input's own settings, which a call's keywords override. `treatment` is the default of
     `systematics` when no parameter is free. `origin` names the input in messages, `inputs` lists every file
-    that was read, and `notices` are the warnings of reading, beside those of the channels. A fitted signal strength
-    stays at or above `least_strength`, as in the input's own tool.
+    that was read, and `notices` are the warnings of reading, beside those of the channels.
+
+    `strength` is the parameter that multiplies the signal samples, under the input's name for it and with the input's
+    lower bound. Effects may name it like any other parameter. `poi` names the parameters of interest, where these
+    are not the strength alone.
     """
 
     channels: tuple[Channel, ...]
@@ -31,7 +34,8 @@ class Model:
     origin: str
     inputs: tuple[str, ...]
     notices: tuple[Notice, ...]
-    least_strength: float
+    strength: Parameter
+    poi: tuple[str, ...]
 
     @classmethod
     def assemble(
@@ -45,7 +49,8 @@ class Model:
         origin: str = "",
         inputs: Sequence[str] = (),
         notices: Sequence[Notice] = (),
-        least_strength: float = -math.inf,
+        strength: Parameter = STRENGTH,
+        poi: Sequence[str] = (),
     ) -> Self:
         """A model of channels whose samples already carry their effects."""
         _check_sizes(channels, parameters, f"{origin}: " if origin else "")
@@ -59,7 +64,8 @@ class Model:
             origin=origin,
             inputs=tuple(inputs),
             notices=tuple(notices),
-            least_strength=least_strength,
+            strength=strength,
+            poi=tuple(poi),
         )
         return model
 

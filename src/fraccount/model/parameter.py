@@ -1,15 +1,15 @@
-"""A nuisance parameter and its constraint."""
+"""A parameter and its constraint."""
 
 import math
 from dataclasses import dataclass
 from typing import Literal
 
-Constraint = Literal["gaussian", "poisson", "uniform", "free"]
+Constraint = Literal["gaussian", "poisson", "uniform", "free", "discrete"]
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """One scalar nuisance parameter t. The signal strength is not among them.
+    """One scalar parameter t.
 
     | constraint | auxiliary measurement | prior under `marginal` |
     | --- | --- | --- |
@@ -17,6 +17,7 @@ class Parameter:
     | poisson | `observed` ~ Poisson(`tau` t) | gamma of shape `observed` + 1 and rate `tau` |
     | uniform | none | uniform within `bounds` |
     | free | none | none: it must be fitted or fixed |
+    | discrete | none; t is 0, 1, ... and adds `penalties`[t] to -ln L | none: it must be fitted or fixed |
 
     `nominal` gives the nominal yields and starts a fit; a `fixed` parameter stays there. `sigma_below`
     is the Gaussian's width for t below `observed`, where that differs. One bin's parameter of a per-bin
@@ -33,9 +34,14 @@ class Parameter:
     fixed: bool = False
     sigma_below: float | None = None
     groups: tuple[str, ...] = ()
+    penalties: tuple[float, ...] = ()
 
     @property
     def source(self) -> str:
         """The name without a bin index."""
         stem, bracket, index = self.name.rpartition("[")
         return stem if bracket and index.endswith("]") and index[:-1].isdigit() else self.name
+
+
+STRENGTH = Parameter("mu", "free", nominal=1.0)
+"""The signal strength of an input that neither names nor bounds it."""

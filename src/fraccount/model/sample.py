@@ -11,7 +11,7 @@ class Sample:
     """Expected counts in the channel's flat bins, before any effect. The signal strength scales `signal` samples.
 
     `variances` are the squared Monte Carlo errors, where the input has them. `clipped` says that the input's own
-    tool floors this sample's shifted template just above 0.
+    tool floors this sample's shifted template just above 0, and `rescaled` that it then restores the total.
     """
 
     name: str
@@ -20,3 +20,4 @@ class Sample:
     variances: Floats | None = None
     effects: tuple[Effect, ...] = ()
     clipped: bool = False
+    rescaled: bool = False

@@ -5,7 +5,17 @@ from dataclasses import replace
 
 from fraccount.errors import InputError
 from fraccount.model.channel import Channel
-from fraccount.model.effects import BinFactors, Effect, Factor, Formula, Normalisation, Shift, Term, parameters_of
+from fraccount.model.effects import (
+    BinErrors,
+    BinFactors,
+    Effect,
+    Factor,
+    Formula,
+    Normalisation,
+    Shift,
+    Term,
+    parameters_of,
+)
 from fraccount.model.parameter import Parameter
 from fraccount.templates.model import Model
 
@@ -170,8 +180,8 @@ def _with_effects(model: Model, change: Callable[[Effect], Effect]) -> Model:
 def _renamed(effect: Effect, names: Mapping[str, str]) -> Effect:
     if isinstance(effect, Shift | Normalisation | Factor):
         return replace(effect, parameter=names[effect.parameter])
-    if isinstance(effect, BinFactors):
-        return BinFactors(tuple(name and names[name] for name in effect.parameters))
+    if isinstance(effect, BinFactors | BinErrors):
+        return replace(effect, parameters=tuple(name and names[name] for name in effect.parameters))
     return Formula(_substituted(effect.term, names))
 
 

@@ -31,7 +31,7 @@ class AsymptoticCalculator(FittingCalculator):
     def __init__(self, setup: Setup, *, tilde: bool = True, refitted: bool = True) -> None:
         super().__init__(setup)
         self._refitted = refitted
-        self._tilde, self.least = tilde, 0.0 if tilde else setup.model.least_strength
+        self._tilde, self.least = tilde, 0.0 if tilde else setup.model.strength.bounds[0]
 
     def levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
         """CLb = Phi(z) and CLsb = Phi(z - sqrt(q_A)), where q_A is the statistic of the Asimov data."""

@@ -34,7 +34,7 @@ def dropped_signal(setup: Setup, likelihood: Likelihood) -> Iterator[Notice]:
 
 def strength_profile(setup: Setup, likelihood: Likelihood) -> Profile:
     """The fits that measure the strength: those of the data or, if any are blind, of the data expected at 1."""
-    point, least = likelihood.nominal, setup.model.least_strength
+    point, least = likelihood.nominal, setup.model.strength.bounds[0]
     if setup.open_data is not None:
         profile = Profile(likelihood, likelihood.observed(setup.open_data), least)
         if setup.data is not None:

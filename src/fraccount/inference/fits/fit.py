@@ -38,12 +38,12 @@ def fit(model: Model, **options: Unpack[Keywords]) -> Fit:
     else:
         profile = Profile(likelihood, likelihood.observed(setup.open_data))
         best = profile.at(0.0)
-    errors = errors_of(best, setup.model.least_strength if free else None)
+    errors = errors_of(best, setup.model.strength.bounds[0] if free else None)
     notices += errors.notices
     measured = free and setup.data is not None
     interval, error = None, FIT_ERROR
     if measured and not errors.undetermined[0]:
-        interval, error = _interval(profile, setup.model.least_strength)
+        interval, error = _interval(profile, setup.model.strength.bounds[0])
     yields = yields_of(setup, best, errors.covariance)
     statistic = dof = p_value = None
     if setup.open_data is not None:
@@ -74,7 +74,7 @@ def best_strength(setup: Setup) -> tuple[float, tuple[float, float], float]:
     Without data, they are those of the data expected at strength 1.
     """
     profile = strength_profile(setup, likelihood_of(setup))
-    return profile.best.mu, *_interval(profile, setup.model.least_strength)
+    return profile.best.mu, *_interval(profile, setup.model.strength.bounds[0])
 
 
 def _interval(profile: Profile, least: float) -> tuple[tuple[float, float], float]:

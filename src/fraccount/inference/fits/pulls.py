@@ -17,7 +17,7 @@ def impacts_on_mu(setup: Setup) -> Impacts:
 
     Without data, the fit is that of the data expected at strength 1.
     """
-    likelihood, least = likelihood_of(setup), setup.model.least_strength
+    likelihood, least = likelihood_of(setup), setup.model.strength.bounds[0]
     best = strength_profile(setup, likelihood).best
     errors = errors_of(best, least)
     if errors.undetermined[0]:

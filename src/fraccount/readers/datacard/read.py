@@ -1,5 +1,6 @@
 """A Combine datacard as a model."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -68,7 +69,7 @@ def card_model(
         channels,
         acting_in(channels, parameters.values()),
         treatment="profile",
-        least_strength=0.0,
+        strength=Parameter("r", "free", 1.0, bounds=(0.0, math.inf)),
         origin=card.origin,
         inputs=[path for path in (card.origin, *templates.paths.values()) if path != "-"],
         notices=list(dict.fromkeys(notices)),

@@ -1,5 +1,6 @@
 """From the channels, observations and settings of a workspace to the model."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -104,7 +105,7 @@ def build_model(spec: Specification) -> Model:
         channels,
         [one for one in parameters if one.constraint != "free" or one.name in acting],
         treatment="profile",
-        least_strength=min(spec.poi_bounds[0], 0.0),
+        strength=Parameter(spec.poi or "mu", "free", 1.0, bounds=(min(spec.poi_bounds[0], 0.0), math.inf)),
         origin=spec.origin,
         inputs=spec.inputs,
         notices=notices,

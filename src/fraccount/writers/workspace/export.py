@@ -88,7 +88,7 @@ def _add_strength(draft: Draft, model: Model, signal: float, background: float) 
         draft.samples[key]["modifiers"].insert(0, modifier(name, "normfactor"))
     events = 15 + 10 * math.sqrt(max(background, 0))
     if keys:
-        least = model.least_strength if math.isfinite(model.least_strength) else 0.0
+        least = model.strength.bounds[0] if math.isfinite(model.strength.bounds[0]) else 0.0
         top = max(10, math.ceil(events / signal)) if signal > 0 else 10
         draft.configure(name, [Parameter(name, "free", 1.0, bounds=(least, float(top)))])
     return name

@@ -10,7 +10,17 @@ import numpy as np
 from fraccount.arrays import Floats
 from fraccount.likelihood.formula import evaluate
 from fraccount.likelihood.interpolation import joining_polynomial, ramp
-from fraccount.model.effects import BinFactors, Effect, Factor, Formula, Normalisation, Shift, Term, parameters_of
+from fraccount.model.effects import (
+    BinErrors,
+    BinFactors,
+    Effect,
+    Factor,
+    Formula,
+    Normalisation,
+    Shift,
+    Term,
+    parameters_of,
+)
 from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
@@ -70,7 +80,7 @@ def _scalars(draft: Draft, sample: Sample, channel: str) -> tuple[float, list[Sc
     constant, effects = 1.0, []
     for effect in sample.effects:
         for part in _factors(effect.term) if isinstance(effect, Formula) else [effect]:
-            if isinstance(part, BinFactors):
+            if isinstance(part, BinFactors | BinErrors):
                 continue
             parameters = [draft.parameters[name] for name in parameters_of(part)]
             held = all(parameter.fixed for parameter in parameters)
