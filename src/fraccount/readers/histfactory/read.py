@@ -19,6 +19,7 @@ def read_xml(
     *,
     basedir: str | os.PathLike[str] | None = None,
     measurement: str | None = None,
+    dialect: str = "root",
     blind: bool = False,
 ) -> Model:
     """The model of one measurement, by default the first. With `blind`, no data are read.
