@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import errno
+import io
 import json
-from collections.abc import Iterable, Mapping, Sequence
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -57,3 +62,27 @@ def say(text: str) -> None:
     from fraccount.results.display.table import printable
 
     click.echo(printable(text))
+
+
+@contextmanager
+def standard_streams() -> Iterator[None]:
+    """Streams that a command can count on. Printing to a closed standard output is an OSError like any other."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with redirect_stdout(sys.stdout or _ClosedOutput()), redirect_stderr(sys.stderr or io.StringIO()):
+        stream = sys.stdout
+        try:
+            yield
+        finally:
+            try:
+                stream.flush()
+            except OSError:  # The pipe is broken or the disk full. Python would complain again as it exits.
+                with suppress(OSError):
+                    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+class _ClosedOutput(io.StringIO):
+    def write(self, text: str) -> int:
+        if text:
+            raise OSError(errno.EBADF, "it is closed, so nothing can be printed", "standard output")
+        return super().write(text)

@@ -13,11 +13,13 @@ from fraccount.inference.prepare import prepare
 from fraccount.inference.significance import z_of
 from fraccount.model.model import Model
 from fraccount.options import Options
+from fraccount.progress import report
 from fraccount.results.scan import LookElsewhere, Scan, coordinates, describe, is_text
 from fraccount.scans.evaluation import in_force
 from fraccount.scans.experiments import Excess, excess_of, statistics
 from fraccount.scans.parallel.executors import Mapper
-from fraccount.scans.sources import Source, Stages, stage
+from fraccount.scans.sources import Source
+from fraccount.scans.stages import EXPERIMENTS
 from fraccount.scans.upcrossings import RESOLVED, Bits, cells_of, estimate, reference_levels
 
 _FLAG = "--global-significance"
@@ -44,7 +46,6 @@ def with_global_significance(
     options: Mapping[str, Any],
     experiments: tuple[int, int],
     mapper: Mapper,
-    progress: Stages | None,
 ) -> Scan:
     """The result with its global p-value. `indices` are its points' positions in the source."""
     if result.failed:
@@ -59,7 +60,7 @@ def with_global_significance(
 
     bits = np.empty((3, len(indices), math.ceil(toys / 8)), dtype=np.uint8)
     seen: dict[str, tuple[str, int]] = {}
-    unconverged, report = 0, stage(progress, "Experiments without signal")
+    unconverged = 0
     for position, marks in enumerate(mapper(_Marking(source, options, excess, toys, seed), indices)):
         for channel, fingerprint in marks.fingerprints.items():
             if seen.setdefault(channel, (fingerprint, position))[0] != fingerprint:
@@ -70,8 +71,7 @@ def with_global_significance(
                 )
         bits[:, position] = marks.bits
         unconverged += marks.unconverged
-        if report:
-            report(position + 1, len(indices))
+        report(EXPERIMENTS, position + 1, len(indices))
 
     along = len(result.axes) == 1 and not is_text(result.points, result.axes[0])
     line = np.argsort(coordinates(result.points, result.axes[0])) if along else None

@@ -14,6 +14,7 @@ from fraccount.results.base import plain
 from fraccount.results.scan import Parameters, Point
 from fraccount.scans.digests import digest, model_digest
 from fraccount.scans.sources import Source
+from fraccount.spelling import keeping_flags
 from fraccount.version import __version__
 
 LOOKS = ("style", "label")
@@ -49,7 +50,8 @@ class Evaluation:
                 return Outcome(key, None if key in stored else _point(parameters, model, self.options), inputs)
         except Exception as error:
             known = isinstance(error, InputError | ComputationError)
-            cause = str(error) if known else f"{type(error).__name__}: {error}"
+            with keeping_flags():  # The stored text is the same whoever runs the scan.
+                cause = str(error) if known else f"{type(error).__name__}: {error}"
             return Outcome(None, Point(parameters=parameters, error=cause), inputs, isinstance(error, InputError))
 
 

@@ -14,7 +14,8 @@ from fraccount.scans.collect import announce, check_any_result, collect
 from fraccount.scans.digests import file_digest
 from fraccount.scans.elsewhere import with_global_significance
 from fraccount.scans.parallel.executors import executor
-from fraccount.scans.sources import Source, Stages, open_source, stage
+from fraccount.scans.sources import Source, open_source
+from fraccount.scans.stages import Stages, telling
 from fraccount.scans.store import Entry, Shard, Store
 from fraccount.scans.theory import theory_of
 
@@ -65,10 +66,10 @@ def merge(
         result = replace(result, warnings=(Notice("inputs-changed", message), *result.warnings))
     if first.identity.experiments is not None:
         source, indices, options = _reopened(first, files)
-        with executor(jobs, scheduler) as mapper:
-            source.preload(indices, mapper, stage(progress, "Reading events"))
+        with telling(progress), executor(jobs, scheduler) as mapper:
+            source.preload(indices, mapper)
             experiments = first.identity.experiments
-            result = with_global_significance(result, source, indices, options, experiments, mapper, progress)
+            result = with_global_significance(result, source, indices, options, experiments, mapper)
     if output is not None:
         from fraccount.writers.scan import save_scan
 

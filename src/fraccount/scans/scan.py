@@ -11,6 +11,7 @@ from fraccount.inference.settings import own_options
 from fraccount.model.model import Model
 from fraccount.options import COMMANDS
 from fraccount.plots.styles import style_name
+from fraccount.progress import report
 from fraccount.readers.load import PathLike
 from fraccount.results.base import plain
 from fraccount.results.scan import Point, Scan, checked_titles
@@ -21,7 +22,8 @@ from fraccount.scans.elsewhere import experiments_for, with_global_significance
 from fraccount.scans.evaluation import LOOKS, Evaluation, Outcome, in_force
 from fraccount.scans.parallel.executors import Mapper, executor
 from fraccount.scans.parallel.processes import Lost
-from fraccount.scans.sources import SETTINGS, FunctionSource, Source, Stages, open_source, plain_settings, stage
+from fraccount.scans.sources import SETTINGS, FunctionSource, Source, open_source, plain_settings
+from fraccount.scans.stages import POINTS, Stages, telling
 from fraccount.scans.store import Entry, Identity, Request, Shard, Store, stem
 from fraccount.scans.theory import theory_of
 from fraccount.version import __version__
@@ -70,13 +72,13 @@ def scan(
     titles = checked_titles(titles, opened.points[0])
     store = None if output is None else Store(output)
 
-    with executor(jobs, scheduler) as mapper:
-        opened.preload(list(dict.fromkeys([chosen[0], *own])), mapper, stage(progress, "Reading events"))
+    with telling(progress), executor(jobs, scheduler) as mapper:
+        opened.preload(list(dict.fromkeys([chosen[0], *own])), mapper)
         first = _first_model(opened, chosen)
         experiments = experiments_for(first, options, len(chosen)) if global_significance else None
         if experiments is not None and in_force(first, options).get("calculator") != "toys":
             options = {name: value for name, value in options.items() if name not in ("toys", "seed")}
-        outcomes, reused = _evaluate(opened, own, options, mapper, store, part, progress)
+        outcomes, reused = _evaluate(opened, own, options, mapper, store, part)
         finished = [outcome.point for outcome in outcomes if outcome.point is not None]
         inputs = tuple(dict.fromkeys([*opened.inputs, *(file for one in outcomes for file in one.inputs)]))
         title = first.title or os.path.basename(opened.origin)
@@ -98,7 +100,7 @@ def scan(
             finished, theory, title=title, reused=reused, inputs=inputs, titles=titles, shard=shard and part
         )
         if experiments is not None and shard is None:
-            result = with_global_significance(result, opened, own, options, experiments, mapper, progress)
+            result = with_global_significance(result, opened, own, options, experiments, mapper)
     if output is not None and shard is None:
         from fraccount.writers.scan import save_scan
 
@@ -155,7 +157,6 @@ def _evaluate(
     mapper: Mapper,
     store: Store | None,
     shard: tuple[int, int],
-    progress: Stages | None,
 ) -> tuple[list[Outcome], int]:
     """Each point's outcome, and the number of those that were stored already."""
     points = [source.points[index] for index in indices]
@@ -164,8 +165,7 @@ def _evaluate(
     tasks = zip(indices, map(tuple, stored), strict=True)
     outcomes: dict[int, Outcome] = {}
     reused = 0
-    if report := stage(progress, "Points"):
-        report(0, len(points))
+    report(POINTS, 0, len(points))
     for position, outcome in mapper.workers.finished(Evaluation(source, options), tasks):
         if isinstance(outcome, Lost):
             outcome = Outcome(None, Point(parameters=points[position], error=outcome.cause))
@@ -175,8 +175,7 @@ def _evaluate(
         elif store is not None and outcome.key is not None:
             store.save_point(outcome.key, outcome.point)
         outcomes[position] = outcome
-        if report:
-            report(len(outcomes), len(points))
+        report(POINTS, len(outcomes), len(points))
     return [outcomes[position] for position in range(len(points))], reused
 
 

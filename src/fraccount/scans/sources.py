@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 from fraccount.errors import InputError, listing
@@ -13,8 +12,6 @@ from fraccount.scans import grids
 from fraccount.templates.model import Model
 
 Mapper = Callable[..., Iterable[Any]]
-Progress = Callable[[int, int], None]
-Stages = Callable[[str, int, int], None]
 
 GRIDS: Mapping[str, Kind] = {"patchset": "workspace", "patches": "workspace", "masses": "datacard"}
 """The settings that give points, and the format that each is for."""
@@ -33,7 +30,7 @@ class Source:
         """The model at one of the points."""
         raise NotImplementedError
 
-    def preload(self, indices: Sequence[int], mapper: Mapper, progress: Progress | None) -> None:
+    def preload(self, indices: Sequence[int], mapper: Mapper) -> None:
         """Read at one go what these points would otherwise read one by one."""
 
 
@@ -52,9 +49,9 @@ class AnalysisSource(Source):
     def model(self, index: int) -> Model:
         return self._file.model(self.points[index], **self._settings)
 
-    def preload(self, indices: Sequence[int], mapper: Mapper, progress: Progress | None) -> None:
+    def preload(self, indices: Sequence[int], mapper: Mapper) -> None:
         points = [self.points[index] for index in indices]
-        self._file.preload(points, **self._settings, mapper=mapper, progress=progress)
+        self._file.preload(points, **self._settings, mapper=mapper)
 
 
 class WorkspaceSource(Source):
@@ -118,11 +115,6 @@ class FunctionSource(Source):
         return without_data(model) if self._blind else model
 
 
-def stage(progress: Stages | None, name: str) -> Progress | None:
-    """The callback of one stage of the work."""
-    return None if progress is None else partial(progress, name)
-
-
 def plain_settings(given: Mapping[str, Any], *, absolute: bool = False) -> dict[str, Any]:
     """Those of `SETTINGS` that are given, as JSON data. With `absolute`, their paths hold in any folder."""
     settings = {name: given[name] for name in SETTINGS if _is_given(given.get(name))}
@@ -159,16 +151,14 @@ def open_source(path: str, settings: Mapping[str, Any]) -> Source:
     return {"analysis": AnalysisSource, "workspace": WorkspaceSource, "datacard": DatacardSource}[kind](path, settings)
 
 
-def load_point(
-    path: PathLike, at: Parameters, *, mapper: Mapper = map, progress: Progress | None = None, **settings: Any
-) -> Model:
+def load_point(path: PathLike, at: Parameters, *, mapper: Mapper = map, **settings: Any) -> Model:
     """The model at the one point that has the values `at`. `settings` are those of `SETTINGS`."""
     source = open_source(os.fspath(path), plain_settings(settings))
     index, *others = grids.select(source.points, at, source.origin)
     if others:
         missing = " ".join(f"--at {name}=VALUE" for name in source.points[0] if name not in at)
         raise InputError(f"{source.origin}: {len(others) + 1} points have {describe(at)}; add {missing}")
-    source.preload([index], mapper, progress)
+    source.preload([index], mapper)
     return source.model(index)
 
 

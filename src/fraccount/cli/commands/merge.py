@@ -7,7 +7,6 @@ import click
 from fraccount.cli import flags
 from fraccount.cli.commands.scan import SHARED, drawing_options, finish
 from fraccount.cli.loading import given as those_given
-from fraccount.cli.progress import staged_bar
 from fraccount.errors import InputError
 
 
@@ -25,6 +24,5 @@ def command(**given: Any) -> None:
         if len(given["folders"]) > 1:
             raise InputError("several folders are merged, so name the one for the result with -o DIR")
         given["output"] = given["folders"][0]
-    with staged_bar() as progress:
-        result = merge(given["folders"], progress=progress, **those_given(given, SHARED))
+    result = merge(given["folders"], **those_given(given, SHARED))
     finish(result, given["output"], given["as_json"])

@@ -11,7 +11,6 @@ from fraccount.cli import flags
 from fraccount.cli.loading import given as those_given
 from fraccount.cli.loading import reading_keywords
 from fraccount.cli.printing import say, show
-from fraccount.cli.progress import staged_bar
 from fraccount.errors import ComputationError, InputError, listing
 
 if TYPE_CHECKING:
@@ -67,8 +66,7 @@ def command(**given: Any) -> None:
     if given["titles"] and given["output"] is None:
         raise InputError("--title has no meaning without --output; add that, or leave it out")
     keywords = {**reading_keywords(given), **flags.keywords(given), **those_given(given, (*SHARED, *_OWN))}
-    with staged_bar() as progress:
-        result = scan(given["path"], progress=progress, **keywords)
+    result = scan(given["path"], **keywords)
     if result.reused:
         click.echo(f"{result.reused} of {len(result.points)} points were stored already.", err=True)
     finish(result, None if result.shard else given["output"], given["as_json"])

@@ -8,9 +8,12 @@ import numpy as np
 from fraccount.arrays import frozen
 from fraccount.errors import InputError, Notice, listing
 from fraccount.model.histogram import Axis, Candidates, Histogram
+from fraccount.progress import is_heard, report
 from fraccount.readers.root.opening import is_url
 from fraccount.readers.root.plan import Fill, Mapper, Progress, Task, compile_fills, stages
 from fraccount.readers.root.sweep import Harvest, Job, Tally, count_entries, sweep
+
+READING = "Reading events"
 
 
 def fill(
@@ -65,7 +68,7 @@ def _identity(file: str) -> str:
 
 
 def _harvests(jobs: list[Job], mapper: Mapper, progress: Progress | None) -> Iterator[Harvest]:
-    if progress is None or not jobs:
+    if not (jobs and (progress or is_heard())):
         yield from mapper(sweep, jobs)
         return
     done, entries = 0, sum(mapper(count_entries, jobs))
@@ -73,7 +76,9 @@ def _harvests(jobs: list[Job], mapper: Mapper, progress: Progress | None) -> Ite
     def advance(more: int) -> None:
         nonlocal done
         done += more
-        progress(done, entries)
+        report(READING, done, entries)
+        if progress:
+            progress(done, entries)
 
     advance(0)
     if mapper is map:
