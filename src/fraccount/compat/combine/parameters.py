@@ -10,7 +10,7 @@ from fraccount.model.parameter import Parameter
 from fraccount.readers.datacard.parameters import POI
 from fraccount.readers.datacard.patterns import full_matches
 from fraccount.readers.datacard.read import card_model, read_card
-from fraccount.readers.load import kind_of
+from fraccount.readers.formats import kind_of
 from fraccount.templates.combination import without_channels
 from fraccount.templates.model import Model
 
