@@ -17,7 +17,7 @@ from fraccount.errors import InputError, Notice
 from fraccount.model.effects import BinFactors, Effect, Factor, Formula, Shift
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
-from fraccount.readers.datacard.card import BinErrors
+from fraccount.readers.datacard.card import AutoMCStats
 from fraccount.readers.datacard.parameters import SIGMAS
 
 GROUP = "autoMCStats"
@@ -25,7 +25,7 @@ SMALLEST_FACTOR = 1e-10
 
 
 def with_bin_errors(
-    channel: str, samples: Sequence[Sample], coefficients: Floats, settings: BinErrors
+    channel: str, samples: Sequence[Sample], coefficients: Floats, settings: AutoMCStats
 ) -> tuple[list[Sample], list[Parameter]]:
     """The samples with their bin parameters. `coefficients` are the samples' nominal factors, from rateParams."""
     stem, size = f"prop_bin{channel}", len(samples[0].nominal)

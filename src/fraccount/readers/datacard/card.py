@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fraccount.errors import InputError, Notice
 
-SHAPE = re.compile(r"shapeN?(2a?)?\??|shapeU")
+SHAPE = re.compile(r"shapeN?(1|2a?)?\??|shapeU")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _LARGEST = 1e100
 
@@ -96,7 +96,7 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class BinErrors:
+class AutoMCStats:
     """The settings of an autoMCStats line."""
 
     line: Line
@@ -121,7 +121,7 @@ class Card:
     variables: dict[str, Variable] = field(default_factory=dict)
     factors: dict[Column, list[str]] = field(default_factory=dict)
     groups: dict[str, dict[str, Line]] = field(default_factory=dict)
-    bin_errors: dict[str, BinErrors] = field(default_factory=dict)
+    bin_errors: dict[str, AutoMCStats] = field(default_factory=dict)
     declared: set[str] = field(default_factory=set)
     frozen: set[str] = field(default_factory=set)
     renamed: dict[str, str] = field(default_factory=dict)

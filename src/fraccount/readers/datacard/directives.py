@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 
 from fraccount.bounds import MAX_SOURCES
 from fraccount.errors import Notice, nearest
-from fraccount.readers.datacard.card import SHAPE, BinErrors, Card, Line, Nuisance, Variable, is_entry
+from fraccount.readers.datacard.card import SHAPE, AutoMCStats, Card, Line, Nuisance, Variable, is_entry
 from fraccount.readers.datacard.edits import apply_edit
 
 _ARGUMENTS = {"lnN": 0, "lnU": 0, "gmM": 0, "trG": 0, "gmN": 1, "unif": 2}
@@ -146,6 +146,6 @@ def _bin_errors(card: Card, line: Line) -> None:
     mode = line.whole(line.words[4]) if len(line.words) > 4 else 1
     if mode not in (1, 2):
         raise line.refuse(f"autoMCStats has the hist-mode {mode}, which is not supported; use 1 or 2")
-    settings = BinErrors(line, line.number(line.words[2]), include_signal, mode == 1)
+    settings = AutoMCStats(line, line.number(line.words[2]), include_signal, mode == 1)
     channels = _matching(line, "channel", line.words[0], card.channels, "*" in line.words[0])
     card.bin_errors.update(dict.fromkeys(channels, settings))

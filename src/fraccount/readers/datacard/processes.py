@@ -8,7 +8,7 @@ from fraccount.arrays import Floats, frozen
 from fraccount.errors import InputError
 from fraccount.model.effects import Effect, Factor, Normalisation, Shift
 from fraccount.model.sample import Sample
-from fraccount.readers.datacard.card import BinErrors, Card, Column, Entry, Line, Nuisance
+from fraccount.readers.datacard.card import AutoMCStats, Card, Column, Entry, Line, Nuisance
 from fraccount.readers.datacard.templates import Template, Templates
 
 NEGLIGIBLE = 1e-3
@@ -111,7 +111,7 @@ def _morphing(
     nominal: Template,
     varied: Sequence[Sequence[Template]],
     scale: float,
-    settings: BinErrors | None,
+    settings: AutoMCStats | None,
 ) -> tuple[list[Shift], list[Normalisation]]:
     """Each variation split in two: a shift of the shape at the nominal total, and a factor on that total."""
     shifts, factors = [], []
