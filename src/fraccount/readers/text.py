@@ -1,6 +1,7 @@
 """Text and JSON files as people save them: gzipped, with a byte-order mark, in UTF-16 or Latin-1, with CRLF."""
 
 import codecs
+import gc
 import gzip
 import io
 import json
@@ -8,7 +9,8 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -26,6 +28,18 @@ _MARKS = (
 )
 
 
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """No search for reference cycles meanwhile. It would walk millions of new objects many times, and find none."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
+
+
 def read_text(path: str | os.PathLike[str]) -> str:
     """The text of a file, with plain newlines. The path "-" is standard input."""
     name = _name(path)
@@ -40,17 +54,23 @@ def read_text(path: str | os.PathLike[str]) -> str:
             raise InputError(f"{name}: the gzip file is damaged or cut short; copy it again") from None
     if len(content) > bounds.MAX_TEXT_BYTES:
         raise InputError(f"{name}: larger than the limit of {bounds.MAX_TEXT_BYTES // 2**20} MiB for a text file")
-    return _decode(content, name).replace("\r\n", "\n").replace("\r", "\n")
+    text = _decode(content, name)
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def read_json(path: str | os.PathLike[str]) -> Any:
     """The content of a JSON file."""
-    name, text = _name(path), read_text(path)
-    if not text.strip():
+    return json_of(read_text(path), _name(path))
+
+
+@collector_paused()
+def json_of(text: str, name: str) -> Any:
+    """The content of JSON text. `name` is that of its file."""
+    if not text or text.isspace():
         raise InputError(f"{name}: the file is empty, where JSON is expected")
     too_deep = InputError(f"{name}: the JSON is nested deeper than the limit of {bounds.MAX_NESTING} levels")
     try:
-        return parsed(json.loads, text, too_deep, f"{name}: not valid JSON")
+        return parsed(_parse_json, text, too_deep, f"{name}: not valid JSON")
     except json.JSONDecodeError as error:
         hint = "; the file may be cut short" if error.pos >= len(text.rstrip()) or "Unterminated" in error.msg else ""
         where = f"line {error.lineno}, column {error.colno}"
@@ -74,15 +94,20 @@ def parsed(loads: Callable[[str], Any], text: str, too_deep: InputError, invalid
 
 def _nested_deeper(content: object, most: int) -> bool:
     """Whether lists and dictionaries lie inside one another more than `most` levels deep."""
-    level: list[Any] = [content] if isinstance(content, dict | list) else []
+    level = [content]
     for _ in range(most):
-        level = [
-            item
-            for parent in level
-            for item in (parent.values() if isinstance(parent, dict) else parent)
-            if isinstance(item, (dict, list))
-        ]
-    return bool(level)
+        level = gc.get_referents(*level)  # the items of all containers, without a Python loop over every number
+    return any(isinstance(item, dict | list) for item in level)
+
+
+def _parse_json(text: str) -> Any:
+    """msgspec is several times as fast. The standard parser also takes NaN, and says where a fault lies."""
+    import msgspec
+
+    try:
+        return msgspec.json.decode(text)
+    except (msgspec.DecodeError, UnicodeError):
+        return json.loads(text)
 
 
 def unreadable(path: str | os.PathLike[str], error: Exception) -> InputError:

@@ -16,7 +16,6 @@ from fraccount.readers.workspace import settings
 from fraccount.readers.workspace.samples import ReadSample, name_reused
 from fraccount.readers.workspace.schema import NormSys, Setting
 from fraccount.templates.channel import Channel
-from fraccount.templates.combination import acting_in
 from fraccount.templates.model import Model
 
 
@@ -100,10 +99,10 @@ def build_model(spec: Specification) -> Model:
         notices.append(Notice("no-signal", fault))
     refuse_repeats((parameter.name for parameter in parameters), "parameter", spec.origin)
     # No fit could determine a free parameter that scales only empty samples.
-    acting = {parameter.name for parameter in acting_in(channels, parameters)}
+    acting = {name for samples in spec.channels.values() for one in samples if not one.empty for name in one.families}
     return Model.assemble(
         channels,
-        [one for one in parameters if one.constraint != "free" or one.name in acting],
+        [one for one in parameters if one.constraint != "free" or {one.name, one.source} & acting],
         treatment="profile",
         strength=Parameter(spec.poi or "mu", "free", 1.0, bounds=(min(spec.poi_bounds[0], 0.0), math.inf)),
         origin=spec.origin,

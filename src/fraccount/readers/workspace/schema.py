@@ -1,6 +1,6 @@
 """The parts of a workspace as typed records, and the check that JSON data have their form."""
 
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
@@ -74,11 +74,11 @@ class SampleEntry(Struct, forbid_unknown_fields=True):
     modifiers: list[Modifier]
 
 
-class ChannelEntry(Struct, forbid_unknown_fields=True):
-    """A channel whose samples are still JSON data, so that those which no patch touches are read once."""
+class ChannelEntry(Struct, Generic[T], forbid_unknown_fields=True):
+    """A channel whose samples are still JSON data or text, so that those which no patch touches are read once."""
 
     name: str
-    samples: Annotated[list[Any], Meta(min_length=1)]
+    samples: Annotated[list[T], Meta(min_length=1)]
 
 
 class Observation(Struct, forbid_unknown_fields=True):
@@ -108,11 +108,22 @@ class Measurement(Struct, forbid_unknown_fields=True):
     config: Config
 
 
-class Document(Struct, forbid_unknown_fields=True):
-    channels: Annotated[list[ChannelEntry], Meta(min_length=1)]
+class Document(Struct, Generic[T], forbid_unknown_fields=True):
+    channels: Annotated[list[ChannelEntry[T]], Meta(min_length=1)]
     observations: list[Observation]
     measurements: Annotated[list[Measurement], Meta(min_length=1)]
     version: str = "1.0.0"
+
+
+def outline(text: str) -> Document[msgspec.Raw] | None:
+    """A well-formed workspace with its samples left as text, or else None.
+
+    A large model is then decoded one sample at a time, and its numbers are never all Python objects at once.
+    """
+    try:
+        return msgspec.json.decode(text, type=Document[msgspec.Raw])
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        return None
 
 
 def typed(data: object, kind: type[T], where: str) -> T:
