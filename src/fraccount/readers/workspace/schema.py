@@ -1,6 +1,6 @@
 """The parts of a workspace as typed records, and the check that JSON data have their form."""
 
-from typing import Annotated, Any, ClassVar, Generic, TypeVar
+from typing import Annotated, ClassVar, Generic, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
