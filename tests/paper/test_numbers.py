@@ -8,7 +8,7 @@ from scipy import integrate, optimize, stats
 
 from fraccount import Channel, InputError, Model, Shape, cls, run, tune, upper_limit
 from fraccount.folding import tails
-from fraccount.folding.law import Law
+from fraccount.folding.distribution import Distribution
 from fraccount.paper import Peak, limit_with_weights
 
 SUMS = (0, 0.25, 0.5, 1, 1.5, 2, 3, 5)
@@ -102,7 +102,7 @@ def test_ordinary_levels_of_the_shape_toy():
     signal, background = Shape("gaussian", mean=50, sigma=15, events=20), Shape(lambda x: 1 - 0.005 * x, events=100)
     s, b = rates(Model([Channel("toy", signal=signal, background=background, edges=np.arange(101))]))
     w = s / (s + 2 * b)
-    x = tails.quantiles(Law(w, b), 0.993).x[0]
+    x = tails.quantiles(Distribution(w, b), 0.993).x[0]
     levels = cls(Model([Channel("toy", signal=s, background=b, data=b * x / (w @ b))]), R="half")
     assert (levels.clb, levels.clsb) == pytest.approx((0.993, 0.453), abs=5e-4)
 
@@ -171,7 +171,7 @@ def test_beta_is_the_mean_and_not_the_median(peak, beta):
     s, b = rates(peak(beta))
     w = s / b / (s / b).max()
     assert w @ b == pytest.approx(beta, rel=1e-4)
-    assert tails.quantiles(Law(w, b), 0.5).x[0] == pytest.approx(beta - 0.136, abs=4e-3 + 1e-4 * beta)
+    assert tails.quantiles(Distribution(w, b), 0.5).x[0] == pytest.approx(beta - 0.136, abs=4e-3 + 1e-4 * beta)
 
 
 def test_likelihood_ratio_weights_order_as_the_likelihood_ratio(counts):

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate
 
 from fraccount import FraccountWarning, InputError
-from fraccount.folding.law import Law
+from fraccount.folding.distribution import Distribution
 from fraccount.folding.tails import at_most
 from fraccount.paper import Peak
 
@@ -67,10 +67,10 @@ def test_engine_gives_the_repeated_folding(shape):
     weights, shares = (edges[1:] + edges[:-1]) / 2, np.diff(Peak(shape).at_most(edges))
     for events in (2, 4, 12):
         x = events * np.array([0.3137, 0.6137, 0.8137])
-        folded = at_most(Law(weights, shares, total=events), x).p
+        folded = at_most(Distribution(weights, shares, total=events), x).p
         assert folded == pytest.approx(Peak(shape).at_most(x, events=events), abs=4e-4)
     for x in (0.5, 1.5, 5):
-        assert at_most(Law(weights, shares * Peak(shape).limit(x)), x).p == pytest.approx(0.05, rel=2e-3)
+        assert at_most(Distribution(weights, shares * Peak(shape).limit(x)), x).p == pytest.approx(0.05, rel=2e-3)
 
 
 def test_asymptote_shifts_the_limit_and_not_the_weight_sum():

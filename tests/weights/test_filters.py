@@ -16,7 +16,7 @@ S, B = np.array([0.5, 3.0, 1.5, 0.0]), np.array([9.0, 4.0, 0.5, 2.0])
 def spectra(*systematics, **channel):
     return prepare(
         Model([Channel("c", **({"signal": S, "background": B} | channel))], systematics), {}, "limit"
-    ).spectra
+    ).nominal
 
 
 @pytest.mark.parametrize(

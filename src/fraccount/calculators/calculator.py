@@ -14,6 +14,9 @@ from fraccount.results.run import Statistic
 BAND = tuple(math.erfc(-sigmas / math.sqrt(2)) / 2 for sigmas in range(-2, 3))
 """The quantiles of the expected band."""
 
+CURVE_SLACK = 25.0
+"""A curve is for the eye, so that its levels may have so many times the usual error."""
+
 Outcome = float | None
 """Which outcome is tested: None for the observed one, or q for the background's outcome at that quantile."""
 
@@ -29,6 +32,7 @@ class Levels:
     clb: Floats
     error: Floats
     logs: Floats | None = None
+    notices: tuple[Notice, ...] = ()
 
     def log_level(self, rule: str) -> Floats:
         """The logarithm of CLs or of CLsb."""
@@ -45,34 +49,38 @@ class Discovery:
     p: float
     error: float
     z: float | None = None
+    notices: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """The upper limit of each outcome asked for, with its relative error."""
+
+    values: Floats
+    errors: Floats
+    notices: tuple[Notice, ...] = ()
 
 
 class Calculator(Protocol):
-    """One model under one set of options. Results do not depend on the order of the calls beyond their error."""
+    """One model under one set of options. No call changes a digit or a warning of a later one."""
 
     sampled: bool
-    """Whether probabilities come from toys, so that they are noisy and a root cannot be polished."""
+    """Whether probabilities are fractions of toys, so that one of 0 only says that it is small."""
 
-    smooth: bool
-    """Whether the levels are sure to be smooth in mu, which spares the last step of a search for a limit."""
+    def limits(self, alpha: float, outcomes: Sequence[Outcome], rule: str) -> Limits:
+        """The strengths at which CLs, or CLsb, falls to alpha: 0 if all are excluded, and infinite if none is."""
 
-    slack: float
-    """How many times its usual error a level may have. Callers raise it where less is needed."""
+    def levels(self, mu: float, outcomes: Sequence[Outcome], *, slack: float = 1.0) -> Levels:
+        """The confidence levels at the strength mu, with up to `slack` times their usual error."""
 
-    def guess(self, alpha: float, outcome: Outcome) -> float:
-        """A rough, positive signal strength at which CLs is alpha."""
-
-    def levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
-        """The confidence levels at the strength mu."""
+    def curve(self, strengths: Floats, outcomes: Sequence[Outcome], rule: str) -> Floats:
+        """CLs, or CLsb, for a plot: [outcomes, strengths]."""
 
     def discovery(self, *, expected: bool) -> Discovery:
         """The p-value of the data, or of the median outcome of signal + background at strength 1."""
 
     def statistic(self, mu: float) -> Statistic:
-        """The weights and the two laws of the statistic at the strength mu, for display."""
+        """The weights and the two distributions of the statistic at the strength mu, for display."""
 
     def method(self) -> dict[str, Any]:
         """What was chosen beyond the options, such as R."""
-
-    def notices(self) -> Sequence[Notice]:
-        """The warnings that the calls so far gave cause for."""

@@ -10,11 +10,12 @@ import numpy as np
 
 from fraccount.arrays import Floats
 from fraccount.calculators.calculator import BAND, Outcome
+from fraccount.calculators.weighted import accuracy
 from fraccount.errors import FraccountWarning, Notice
 from fraccount.likelihood.rates import Rates
 from fraccount.model.model import Model
 from fraccount.options import Options
-from fraccount.weights.nominal import Spectra, spectra_of
+from fraccount.weights.nominal import NominalRates, nominal_rates
 
 CELL_ERROR = 2e-3
 """The relative error that an unbinned channel's fine cells can leave in a probability."""
@@ -22,7 +23,7 @@ CELL_ERROR = 2e-3
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """`model` has its held parameters `fixed` at their `nominal`. `signal` and `background` are floored at 0.
+    """`model` has its fixed parameters at their `nominal`. `signal` and `background` are floored at 0.
 
     `open_data` is NaN where data are blind or absent, and None if they all are. `fitted` says whether parameters are
     fitted. `in_force` are the options that a result reports.
@@ -49,9 +50,9 @@ class Setup:
         return [*BAND] if self.data is None else [*BAND, None]
 
     @cached_property
-    def spectra(self) -> Spectra:
+    def nominal(self) -> NominalRates:
         """The nominal rates with their errors to first order."""
-        return spectra_of(self.model, self.rates)
+        return nominal_rates(self.model, self.rates)
 
     def report(
         self,
@@ -78,4 +79,4 @@ class Setup:
         sources = sum(not one.fixed for one in self.model.parameters) * (self.options.systematics == "marginal")
         if self.fitted:
             return 0.025 if limit else 0.1  # The curvature correction is sampled.
-        return 1e-2 if sources > 1 else 3e-3 if sources else 1e-3
+        return accuracy.aim(sources)

@@ -1,67 +1,86 @@
-"""Limits from any calculator: the strength at which the level is alpha."""
+"""Limits from confidence levels: the strength at which the level has fallen to alpha."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fraccount.arrays import Floats
-from fraccount.calculators.calculator import Calculator, Outcome
+from fraccount.calculators.calculator import Levels, Limits
 from fraccount.calculators.roots import find_root
-from fraccount.errors import ComputationError
+from fraccount.errors import ComputationError, Notice
 
 LIMIT_SLACK = 2.5
 """A limit has about a quarter of the relative error of CLs, so a search for one can allow this much more of that."""
-
 FARTHEST = 9.0
 """A level that has not fallen at e^9 times the guessed limit has reached its floor, where fits only lose digits."""
+USUAL_SLOPE = 1.35
+"""Of ln(-ln level) against ln mu, which is 1 without events (level = exp(-mu s)) and 2 in the Gaussian limit."""
+LEAST_ERROR = 1e-6
+"""No limit claims more digits than this; weights that agree so closely have been made equal."""
+FLOOR_RANGE, FLOOR_FLATNESS, FLOOR_DISTANCE = 1.9, 0.02, 0.05
+"""A level is on its floor if over this range of ln mu, ln(-ln level) moves so little and stays so far from its aim."""
 
 
-class _EndError(Exception):
+class _NoCrossingError(Exception):
     """The limit is 0 or infinite, as its argument says."""
 
 
 def solve_limit(
-    calculator: Calculator, alpha: float, outcome: Outcome, rule: str, tolerance: float = 2e-4
-) -> tuple[float, float]:
-    """The limit and its relative error. It is 0 where every strength is excluded, and infinite where none is.
+    levels: Callable[[float], Levels],
+    start: float,
+    alpha: float,
+    rule: str,
+    *,
+    smooth: bool = False,
+    tolerance: float = 2e-4,
+) -> Limits:
+    """The limit of one outcome, whose `levels` are given against the strength, searched from the strength `start`.
 
-    ln(-ln level) rises almost linearly with ln mu, with a slope from 1 for no events to 2 for many.
+    It is 0 where every strength is excluded, and infinite where none is. The root is sought for ln(-ln level) against
+    ln mu, which is almost a straight line. Levels that are sure to be `smooth` in mu spare the last step.
+    The warnings are those of the strength that was tried last, which lies at the limit.
     """
-    calculator.slack = LIMIT_SLACK
-    start = calculator.guess(alpha, outcome)
     seen: list[tuple[float, float]] = []
+    notices: tuple[Notice, ...] = ()
 
     def distance(log_ratio: float) -> tuple[float, float]:
+        nonlocal notices
         if log_ratio > FARTHEST or _on_floor(seen):
-            raise _EndError(math.inf)
-        levels = calculator.levels(start * math.exp(log_ratio), [outcome])
-        if rule == "clsb" and levels.clb[0] <= alpha:
-            raise _EndError(0.0)
-        log_level = float(levels.log_level(rule)[0])
+            raise _NoCrossingError(math.inf)
+        found = levels(start * math.exp(log_ratio))
+        notices = found.notices
+        if rule == "clsb" and found.clb[0] <= alpha:
+            raise _NoCrossingError(0.0)
+        log_level = float(found.log_level(rule)[0])
         if math.isnan(log_level):
             raise ComputationError("no toy of the background lies as low as the data, so that CLs is 0 / 0; add toys")
         if log_level >= 0 or math.isinf(log_level):
             return math.copysign(math.inf, -log_level or -1), 0.0
         seen.append((log_ratio, math.log(log_level / math.log(alpha))))
-        return seen[-1][1], min(float(levels.error[0]) / -log_level, 0.5)
+        # d ln(-ln level) = (d level / level) / -ln level
+        return seen[-1][1], min(float(found.error[0]) / -log_level, 0.5)
 
     try:
-        root, error = find_root(distance, 0.0, slope=1.35, tolerance=tolerance, smooth=calculator.smooth)
-    except _EndError as end:
-        return end.args[0], 0.0
-    return start * math.exp(root), max(error, 1e-6)
+        root, error = find_root(distance, 0.0, slope=USUAL_SLOPE, tolerance=tolerance, smooth=smooth)
+        limit, error = start * math.exp(root), max(error, LEAST_ERROR)
+    except _NoCrossingError as end:
+        limit, error = end.args[0], 0.0
+    return Limits(np.array([limit]), np.array([error]), notices)
+
+
+def joined(parts: Sequence[Limits]) -> Limits:
+    """The limits of several outcomes as one result, with each warning once."""
+    return Limits(
+        np.concatenate([part.values for part in parts]),
+        np.concatenate([part.errors for part in parts]),
+        tuple(dict.fromkeys(notice for part in parts for notice in part.notices)),
+    )
 
 
 def _on_floor(seen: Sequence[tuple[float, float]]) -> bool:
-    """Whether the level has stayed the same, well above alpha, over the last three strengths and a factor of 7."""
-    if len(seen) < 3 or max(distance for _, distance in seen) > -0.05:
+    """Whether the level has stayed the same, well above alpha, at the last three strengths."""
+    if len(seen) < 3 or max(distance for _, distance in seen) > -FLOOR_DISTANCE:
         return False
     places, distances = zip(*seen[-3:], strict=True)
-    return bool(places[2] - places[0] > 1.9 and places[0] > 1 and max(distances) - min(distances) < 0.02)
-
-
-def solve_limits(calculator: Calculator, alpha: float, outcomes: Sequence[Outcome], rule: str) -> tuple[Floats, Floats]:
-    """The limit of each outcome, and its relative error."""
-    limits, errors = np.array([solve_limit(calculator, alpha, outcome, rule) for outcome in outcomes]).T
-    return limits, errors
+    far = places[0] > 1 and places[2] - places[0] > FLOOR_RANGE
+    return bool(far and max(distances) - min(distances) < FLOOR_FLATNESS)

@@ -1,4 +1,4 @@
-"""ROOT's TLimit, TLimitDataSource and TConfidenceLevel, with the exact law of -2 ln Q in place of toys."""
+"""ROOT's TLimit, TLimitDataSource and TConfidenceLevel, with the exact distribution of -2 ln Q in place of toys."""
 
 import warnings
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from fraccount.arrays import Floats, frozen
 from fraccount.calculators.weighted.calculator import WeightedCalculator
 from fraccount.errors import FraccountWarning, InputError
 from fraccount.folding import tails
-from fraccount.folding.law import Law
+from fraccount.folding.distribution import Distribution
 from fraccount.inference.levels import levels_of
 from fraccount.inference.prepare import prepare
 from fraccount.model import channel as plain
@@ -141,7 +141,7 @@ class TConfidenceLevel:
 
     def GetExpectedCLb_sb(self, sigma: int = 0) -> float:
         """CLb at a quantile of signal + background. As in ROOT, this one rises with `sigma`."""
-        return float(tails.at_most(self._laws[0], self._outcome(1, 1 - _quantile(sigma))).p[0])
+        return float(tails.at_most(self._distributions[0], self._outcome(1, 1 - _quantile(sigma))).p[0])
 
     def GetAverageCLs(self) -> float:
         """The mean of CLs under the background, to about 1%."""
@@ -178,22 +178,22 @@ class TConfidenceLevel:
         return self._setup.data
 
     @cached_property
-    def _laws(self) -> Sequence[Law]:
-        return [self._calculator.law(self._weights, mu) for mu in (0.0, 1.0)]
+    def _distributions(self) -> Sequence[Distribution]:
+        return [self._calculator.distribution(self._weights, mu) for mu in (0.0, 1.0)]
 
     def _statistic(self, x: float) -> float:
         return -2 * (x - self.GetStot())
 
     def _outcome(self, mu: int, quantile: float) -> float:
-        return float(tails.quantiles(self._laws[mu], quantile).x[0])
+        return float(tails.quantiles(self._distributions[mu], quantile).x[0])
 
     def _power(self, alpha: float) -> float:
-        return max(1 - float(tails.at_most(self._laws[1], self._outcome(0, 1 - alpha)).p[0]), 0.0)
+        return max(1 - float(tails.at_most(self._distributions[1], self._outcome(0, 1 - alpha)).p[0]), 0.0)
 
     @cached_property
     def _averages(self) -> tuple[float, float]:
         """Sums over outcomes a tenth of a sigma apart: exact for their atoms, and trapezoids between them."""
-        background, both = self._laws
+        background, both = self._distributions
         x = np.unique(tails.quantiles(background, ndtr(np.linspace(-3.5, 5, 86))).x)
         clb, clsb = tails.at_most(background, x).p, tails.at_most(both, x).p
         steps = np.diff(clb, prepend=0)

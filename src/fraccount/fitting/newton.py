@@ -37,16 +37,16 @@ class Minima:
 
 
 def minimise(
-    likelihood: Likelihood, data: Data, starts: Floats, held: Mask, least: float = 0.0, tolerance: float = TOLERANCE
+    likelihood: Likelihood, data: Data, starts: Floats, fixed: Mask, least: float = 0.0, tolerance: float = TOLERANCE
 ) -> Minima:
-    """Fit each row of the data from its start. `held` parameters stay there; a free strength stays above `least`.
+    """Fit each row of the data from its start. `fixed` parameters stay there; a free strength stays above `least`.
 
-    `starts` and `held` broadcast to [rows, parameters].
+    `starts` and `fixed` broadcast to [rows, parameters].
     """
     shape = (len(data), len(likelihood.parameters))
-    starts, held = np.broadcast_to(starts, shape), np.broadcast_to(held, shape)
-    low = np.where(held, starts, np.append(least, likelihood.low[1:]))
-    high = np.where(held, starts, likelihood.high)
+    starts, fixed = np.broadcast_to(starts, shape), np.broadcast_to(fixed, shape)
+    low = np.where(fixed, starts, np.append(least, likelihood.low[1:]))
+    high = np.where(fixed, starts, likelihood.high)
     points, values, converged = np.clip(starts, low, high), np.empty(len(data)), np.empty(len(data), dtype=bool)
     size = max(1, _BATCH_SIZE // (shape[1] * max(shape[1], likelihood.bins)))
     many = max(1, _BATCH_SIZE // (shape[1] * max(likelihood.bins, 16)))

@@ -172,8 +172,8 @@ class Profile:
         return self._chosen(self._minima(starts, free=free), slice(None), which)
 
     def _minima(self, starts: Floats, *, free: bool) -> Minima:
-        held = (np.arange(starts.shape[1]) == 0) & (not free)
-        return minimise(self.likelihood, self.data[np.zeros(len(starts), dtype=np.int64)], starts, held, self._least)
+        fixed = (np.arange(starts.shape[1]) == 0) & (not free)
+        return minimise(self.likelihood, self.data[np.zeros(len(starts), dtype=np.int64)], starts, fixed, self._least)
 
     def _chosen(self, minima: Minima, rows: Mask | slice, which: str) -> Fitted:
         found = Minima(minima.points[rows], minima.values[rows], minima.converged[rows])

@@ -1,1 +1,1 @@
-"""The exact law of a weighted sum of counts: arrays in, tail probabilities and quantiles out."""
+"""The exact distribution of a weighted sum of counts: arrays in, tail probabilities and quantiles out."""

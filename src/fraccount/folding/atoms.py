@@ -1,4 +1,4 @@
-"""The heavy atoms of a law: the sets of counts that are likely enough to be summed one by one."""
+"""The heavy atoms of a distribution: the sets of counts that are likely enough to be summed one by one."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from fraccount.folding.counts import Counts, log_mixture, log_pmf
 
 
 class Kernel(Protocol):
-    """A narrow law about 0 that is added to each atom."""
+    """A narrow distribution about 0 that is added to each atom."""
 
     reach: float
 
@@ -77,7 +77,7 @@ class Listing:
         logs = np.repeat((counts.log_mass + base.sum(axis=1))[:, None], len(chosen), axis=1)
         for level in moves.T:
             logs += gains[:, level]
-        if n := counts.total:  # a multinomial is the Poisson law, given its total
+        if n := counts.total:  # a multinomial is the Poisson distribution, given its total
             logs += counts.rates.sum() + math.lgamma(n + 1) - n * math.log(n)
         return self._sums(counts.weights, chosen), logs
 

@@ -1,7 +1,7 @@
 """Inversions with their heavy atoms, or clusters of atoms, taken out.
 
-Weights that span many orders of magnitude make the law a set of narrow clusters, one for each set of counts in the
-heavy columns. All clusters have one shape, the law of the light columns, which gets an inversion on its own scale.
+Weights that span many orders of magnitude make the distribution a set of narrow clusters, one for each set of counts in the
+heavy columns. All clusters have one shape, the distribution of the light columns, which gets an inversion on its own scale.
 """
 
 import math
@@ -83,7 +83,7 @@ class _Gaussian:
 
 
 class _Light:
-    """The law of the light columns, less its mean."""
+    """The distribution of the light columns, less its mean."""
 
     def __init__(self, counts: Counts, centre: float, reach: float, effort: Effort) -> None:
         self.counts, self.centre, self.reach = counts, centre, reach

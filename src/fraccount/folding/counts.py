@@ -1,4 +1,4 @@
-"""A law in the one form that the algorithms work on, which always ask for a lower tail."""
+"""A distribution in the one form that the algorithms work on, which always ask for a lower tail."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from scipy.special import gammaln
 
 from fraccount.arrays import Floats, Mask
 from fraccount.errors import ComputationError
-from fraccount.folding.law import Law
+from fraccount.folding.distribution import Distribution
 
 ROUNDING = 2e-14
 """Sums that agree to this fraction of their terms' size are one value."""
@@ -93,7 +93,7 @@ class Counts:
         return log_p
 
     def without(self, columns: Mask) -> "Counts":
-        """The part of the law in which these columns have no event."""
+        """The part of the distribution in which these columns have no event."""
         if not columns.any():
             return self
         return replace(self.part(~columns), log_mass=self.log_mass + self.log_empty(columns))
@@ -121,25 +121,33 @@ class Counts:
         return mean, 1 / (1 / self.shapes + excess + 1e-7)
 
 
-def counts_of(law: Law, sign: int) -> Counts:
-    """The law of sign X, without idle columns and with equal weights merged."""
-    weights = sign * np.asarray(law.weights, dtype=np.float64)
-    rates = np.atleast_2d(np.asarray(law.rates, dtype=np.float64))
-    shapes = np.full(len(weights), np.inf) if law.shapes is None else np.asarray(law.shapes, dtype=np.float64)
-    shares = np.ones((1, 1)) if law.shares is None else np.atleast_2d(law.shares)
-    offset = sign * law.mean
+def counts_of(distribution: Distribution, sign: int) -> Counts:
+    """The distribution of sign X, without idle columns and with equal weights merged."""
+    weights = sign * np.asarray(distribution.weights, dtype=np.float64)
+    rates = np.atleast_2d(np.asarray(distribution.rates, dtype=np.float64))
+    shapes = (
+        np.full(len(weights), np.inf)
+        if distribution.shapes is None
+        else np.asarray(distribution.shapes, dtype=np.float64)
+    )
+    shares = np.ones((1, 1)) if distribution.shares is None else np.atleast_2d(distribution.shares)
+    offset = sign * distribution.mean
     used = np.asarray(rates.max(axis=0) > 1e-300)
-    if not (np.isfinite(weights[used].sum() + rates.sum() + offset + law.variance) and (rates >= 0).all()):
+    if not (np.isfinite(weights[used].sum() + rates.sum() + offset + distribution.variance) and (rates >= 0).all()):
         raise ComputationError(
-            "the law of the weight sum has a weight or a rate that is not finite, or a negative rate"
+            "the distribution of the weight sum has a weight or a rate that is not finite, or a negative rate"
         )
-    if law.total is None:
+    if distribution.total is None:
         used &= weights != 0
-    elif law.total == 0:
+    elif distribution.total == 0:
         used[:] = False
     else:
         least = weights[used].min()
-        weights, rates, offset = weights - least, rates * (law.total / rates.sum()), offset + least * law.total
+        weights, rates, offset = (
+            weights - least,
+            rates * (distribution.total / rates.sum()),
+            offset + least * distribution.total,
+        )
     plain = np.flatnonzero(used & np.isinf(shapes))
     plain = plain[np.argsort(weights[plain], kind="stable")]
     ordered = weights[plain]
@@ -153,8 +161,8 @@ def counts_of(law: Law, sign: int) -> Counts:
         shapes=np.concatenate([shapes[plain][new], shapes[gamma]]),
         shares=shares,
         log_mass=np.zeros(len(rates)),
-        variance=law.variance,
-        total=law.total or None,
+        variance=distribution.variance,
+        total=distribution.total or None,
         offset=float(offset),
     )
 

@@ -9,7 +9,7 @@ from fraccount.arrays import Floats, Mask
 from fraccount.folding.clusters import Effort
 from fraccount.folding.contour import Contour, contour_for
 from fraccount.folding.counts import Counts, log_mixture
-from fraccount.folding.law import spread_of
+from fraccount.folding.distribution import spread_of
 
 MOST_FREQUENCIES = 2**21
 MOST_WORK = 8e9
@@ -31,7 +31,7 @@ def accurate(logs: Floats, errors: Floats, rtol: float, floor: float) -> Mask:
 
 
 def first_effort(counts: Counts) -> Effort:
-    """Few frequencies for a smooth law. A large mixture is costly and no better than its nodes, so it gets less."""
+    """Few frequencies for a smooth distribution. A large mixture is costly and no better than its nodes, so it gets less."""
     components = len(counts.rates)
     if components < 8:
         return Effort(192 if counts.smooth else 512)
@@ -58,9 +58,9 @@ def efforts(counts: Counts, rtol: float) -> Iterator[Effort]:
 
 
 def narrowed(counts: Counts, low: float | None, top: float, depth: float) -> tuple[Counts, Contour | None]:
-    """The law without the columns of which one event decides the outcome, and its contour unless nothing is left.
+    """The distribution without the columns of which one event decides the outcome, and its contour unless nothing is left.
 
-    It serves the tails from `low` to `top`, or the bulk of the law below `top` if `low` is None.
+    It serves the tails from `low` to `top`, or the bulk of the distribution below `top` if `low` is None.
     """
     if counts.sign > 0:
         counts = counts.without(counts.weights > top)
@@ -68,7 +68,9 @@ def narrowed(counts: Counts, low: float | None, top: float, depth: float) -> tup
         counts = counts.without(counts.weights <= low)
     elif not counts.sign and low is not None:
         rest = counts.without(_outliers(counts, low, top))
-        counts = counts if rest.sign else rest  # A law of one sign has an end, which the points might lie beyond.
+        counts = (
+            counts if rest.sign else rest
+        )  # A distribution of one sign has an end, which the points might lie beyond.
     low = top if low is None else low
     if not (counts.weights.any() or counts.variance):
         return counts, None
@@ -78,7 +80,7 @@ def narrowed(counts: Counts, low: float | None, top: float, depth: float) -> tup
 
 
 def _outliers(counts: Counts, low: float, top: float) -> Mask:
-    """The columns of a law of both signs whose weights lie so far beyond the others' sum that one event decides."""
+    """The columns of a distribution of both signs whose weights lie so far beyond the others' sum that one event decides."""
     found = np.zeros(len(counts.weights), dtype=bool)
     if len(counts.rates) > 1 or counts.dispersed.any() or not len(found):
         return found
@@ -96,7 +98,7 @@ def _outliers(counts: Counts, low: float, top: float) -> Mask:
 
 
 def nothing(counts: Counts) -> Floats:
-    """ln P for each estimate, of a law that has only the value 0 left."""
+    """ln P for each estimate, of a distribution that has only the value 0 left."""
     if counts.total:
         return np.array([counts.total * math.log(counts.rates.sum() / counts.total)])
     return log_mixture(counts.shares, counts.log_mass)

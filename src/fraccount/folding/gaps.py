@@ -10,7 +10,7 @@ from fraccount.folding.atoms import heavy_atoms
 from fraccount.folding.counts import Counts, log_mixture
 
 GAP = 30
-"""How much wider than a cluster the heavy columns' law must be."""
+"""How much wider than a cluster the heavy columns' distribution must be."""
 LEAST = 1e-11
 """The lightest cluster that is listed."""
 
@@ -36,7 +36,7 @@ class Clusters:
         return range(*np.searchsorted(self.positions, [low - self.high, high - self.low], side="right"))
 
     def member(self, index: int) -> Counts:
-        """One cluster less its position, as a law of the total probability 1 in the first estimate."""
+        """One cluster less its position, as a distribution of the total probability 1 in the first estimate."""
         shares = self.light.shares * np.exp(self.log_masses[:, index]) / self.masses[0, index]
         kept = shares[0] > 1e-300
         return replace(self.light, rates=self.light.rates[kept], shares=shares[:, kept], log_mass=np.zeros(kept.sum()))

@@ -1,4 +1,4 @@
-"""Tail probabilities and quantiles of a law, to a relative accuracy that holds for the smaller tail.
+"""Tail probabilities and quantiles of a distribution, to a relative accuracy that holds for the smaller tail.
 
 Each is tried first with few frequencies. Where the error estimate is too large, the point gets a contour of its
 own, more frequencies and more exact atoms, until the accuracy is reached or the work would be out of proportion.
@@ -15,35 +15,35 @@ from fraccount.errors import ComputationError
 from fraccount.folding.clusters import Effort, inverted
 from fraccount.folding.counts import counts_of
 from fraccount.folding.crossings import crossings
+from fraccount.folding.distribution import Distribution, Tail, spread_of
 from fraccount.folding.efforts import narrowed, nothing
-from fraccount.folding.law import Law, Tail, spread_of
 from fraccount.folding.lower import lower_tail
 
 SURE = 0.9
 """A higher probability is better found from its complement."""
 
 
-def at_most(law: Law, x: ArrayLike, *, rtol: float = 1e-3) -> Tail:
+def at_most(distribution: Distribution, x: ArrayLike, *, rtol: float = 1e-3) -> Tail:
     """P(X <= x). An atom at x is included."""
-    return _tail(law, np.atleast_1d(np.asarray(x, dtype=np.float64)), 1, rtol)
+    return _tail(distribution, np.atleast_1d(np.asarray(x, dtype=np.float64)), 1, rtol)
 
 
-def at_least(law: Law, x: ArrayLike, *, rtol: float = 1e-3) -> Tail:
+def at_least(distribution: Distribution, x: ArrayLike, *, rtol: float = 1e-3) -> Tail:
     """P(X >= x). An atom at x is included."""
-    return _tail(law, np.atleast_1d(np.asarray(x, dtype=np.float64)), -1, rtol)
+    return _tail(distribution, np.atleast_1d(np.asarray(x, dtype=np.float64)), -1, rtol)
 
 
-def quantiles(law: Law, q: ArrayLike, *, rtol: float = 1e-3) -> Tail:
+def quantiles(distribution: Distribution, q: ArrayLike, *, rtol: float = 1e-3) -> Tail:
     """The smallest x with P(X <= x) >= q, and that probability."""
     levels = np.atleast_1d(np.asarray(q, dtype=np.float64))
-    counts = counts_of(law, 1)
+    counts = counts_of(distribution, 1)
     y, logs, errors = crossings(counts, levels, rtol)
     return _result(y + counts.offset, logs, errors)
 
 
-def histogram(law: Law, edges: ArrayLike) -> Floats:
+def histogram(distribution: Distribution, edges: ArrayLike) -> Floats:
     """The probabilities of X between the edges, the upper one included, good to about 1e-3 of the largest."""
-    counts = counts_of(law, 1)
+    counts = counts_of(distribution, 1)
     y = np.asarray(edges, dtype=np.float64) - counts.offset
     if not (counts.weights.any() or counts.variance):
         return np.diff((y >= 0).astype(np.float64))
@@ -56,23 +56,23 @@ def histogram(law: Law, edges: ArrayLike) -> Floats:
     return np.maximum(np.diff(np.where(y > contour.top - inversion.period, cumulative, 0)), 0)
 
 
-def span(*laws: Law) -> tuple[float, float]:
-    """An interval that holds all but about 1e-3 of each law."""
-    ends = np.array([quantiles(law, [5e-4, 1 - 5e-4], rtol=0.5).x for law in laws])
+def span(*distributions: Distribution) -> tuple[float, float]:
+    """An interval that holds all but about 1e-3 of each distribution."""
+    ends = np.array([quantiles(distribution, [5e-4, 1 - 5e-4], rtol=0.5).x for distribution in distributions])
     return float(ends[:, 0].min()), float(ends[:, 1].max())
 
 
-def _tail(law: Law, x: Floats, sign: int, rtol: float) -> Tail:
+def _tail(distribution: Distribution, x: Floats, sign: int, rtol: float) -> Tail:
     if not np.isfinite(x).all():
         raise ComputationError("the weight sum at which a probability is wanted is not finite")
-    counts = counts_of(law, sign)
+    counts = counts_of(distribution, sign)
     y = sign * x - counts.offset
     mean, sigma = counts.moments
     near = y <= mean + 8 * sigma
     logs, errors = np.zeros((len(counts.shares), len(y))), np.ones(len(y))
     logs[:, near], errors[near] = lower_tail(counts, y[near], rtol, ceiling=SURE)
     if (nearly_sure := (logs[0] > math.log(SURE)) & (errors > rtol * np.abs(logs[0]))).any():
-        other = counts_of(law, -sign)
+        other = counts_of(distribution, -sign)
         beyond = -sign * x[nearly_sure] - other.offset
         beyond -= 2 * other.tie(beyond) + 1e-300
         rest, rest_errors = lower_tail(other, beyond, rtol, floor=1e-17)

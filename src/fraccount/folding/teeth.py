@@ -1,4 +1,4 @@
-"""How rough a law can be on scales too fine for the frequencies that an inversion keeps."""
+"""How rough a distribution can be on scales too fine for the frequencies that an inversion keeps."""
 
 import math
 

@@ -7,7 +7,6 @@ from typing import Unpack
 from fraccount.calculators.choice import calculator_for
 from fraccount.calculators.profile.base import FittingCalculator
 from fraccount.calculators.setup import Setup
-from fraccount.calculators.solving import solve_limit
 from fraccount.errors import InputError
 from fraccount.inference.fits.pulls import impacts_on_mu
 from fraccount.inference.prepare import prepare
@@ -21,7 +20,7 @@ from fraccount.results.impacts import Impact, Impacts
 def impacts(model: Model, *, on: str = "limit", cl: float | None = None, **options: Unpack[Keywords]) -> Impacts:
     """The sources of error, ranked by how far they move the median expected limit or, with `on="mu"`, the fit.
 
-    For the limit, each source in turn is held, and the weights are made anew.
+    For the limit, each source in turn is fixed, and the weights are made anew.
     """
     if on not in ("limit", "mu"):
         raise InputError(f"impacts cannot be on {on!r}; give 'limit' or 'mu'")
@@ -29,12 +28,12 @@ def impacts(model: Model, *, on: str = "limit", cl: float | None = None, **optio
         return impacts_on_mu(prepare(model, {**options, "cl": cl}, "impacts on mu"))
     setup = prepare(model, {**options, "cl": cl}, "impacts")
     alpha, rule, calculator = 1 - setup.options.cl, setup.options.rule, calculator_for(setup)
-    nominal, error = solve_limit(calculator, alpha, 0.5, rule)
+    found = calculator.limits(alpha, [0.5], rule)
+    nominal, error = float(found.values[0]), float(found.errors[0])
     sources = []
-    for name, fewer in _each_held(setup):
-        without, its_error = solve_limit(
-            calculator_for(replace(setup, model=fewer, rates=Rates(fewer))), alpha, 0.5, rule
-        )
+    for name, fewer in _each_fixed(setup):
+        other = calculator_for(replace(setup, model=fewer, rates=Rates(fewer))).limits(alpha, [0.5], rule)
+        without, its_error = float(other.values[0]), float(other.errors[0])
         sources.append(
             Impact(
                 name=name, impact=0.0 if without == nominal or not nominal else 1 - without / nominal, without=without
@@ -45,12 +44,12 @@ def impacts(model: Model, *, on: str = "limit", cl: float | None = None, **optio
         on=on,
         nominal=nominal,
         sources=tuple(sorted(sources, key=lambda source: -source.impact)),
-        **setup.report(error, method=calculator.method(), notices=calculator.notices(), limit=True),
+        **setup.report(error, method=calculator.method(), notices=found.notices, limit=True),
     )
 
 
-def _each_held(setup: Setup) -> Iterator[tuple[str, Model]]:
-    """Each source's name, with the model that lacks it. A fitted source is held where the band assumes it."""
+def _each_fixed(setup: Setup) -> Iterator[tuple[str, Model]]:
+    """Each source's name, with the model that lacks it. A fitted source is fixed where the band assumes it."""
     model, values = setup.model, {}
     if setup.fitted:
         model = with_fitted_bin_errors(model)

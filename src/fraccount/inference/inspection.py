@@ -35,8 +35,9 @@ def inspect(model: Model, **options: Unpack[Keywords]) -> Inspection:
     if setup.signal.any():
         try:
             calculator = calculator_for(setup)
-            weights = np.nan_to_num(calculator.statistic(1.0).weights, posinf=1.0)
-            method, notices = calculator.method(), list(calculator.notices())
+            statistic = calculator.statistic(1.0)
+            weights = np.nan_to_num(statistic.weights, posinf=1.0)
+            method, notices = calculator.method(), list(statistic.notices)
         except ComputationError as error:
             notices = [Notice("no-weights", f"The weights are not shown: {error}.")]
     carried = np.abs(weights) * setup.signal
@@ -76,7 +77,7 @@ def _channels(setup: Setup, shares: Floats | None) -> Iterator[ChannelSummary]:
 
 def _sources(setup: Setup) -> Iterator[SourceSummary]:
     """A source of several parameters, such as one a bin, has their effects added in quadrature."""
-    model, spectra = setup.model, setup.spectra
+    model, nominal = setup.model, setup.nominal
     source_of = {one.name: one.source for one in model.parameters}
     acts: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for channel in model.channels:
@@ -86,17 +87,17 @@ def _sources(setup: Setup) -> Iterator[SourceSummary]:
     members: dict[str, list[int]] = defaultdict(list)
     for place, one in enumerate(model.parameters):
         members[one.source].append(place)
-    column = {place: number for number, place in enumerate(spectra.sources.tolist())}
+    column = {place: number for number, place in enumerate(nominal.sources.tolist())}
     for source, places in members.items():
         effects: list[float | None] = [None] * 3
         if columns := [column[place] for place in places if place in column]:
-            slopes = spectra.signal_slopes[:, columns], spectra.background_slopes[:, columns]
+            slopes = nominal.signal_slopes[:, columns], nominal.background_slopes[:, columns]
             effects = _effects(
                 setup, [(part.sum(axis=0) ** 2).sum() for part in slopes], [(s**2).sum(axis=1) for s in slopes]
             )
         open_ = [model.parameters[place] for place in places if not model.parameters[place].fixed]
         yield _source(source, open_[0].constraint if open_ else "fixed", len(places), acts[source], effects)
-    variances = [spectra.signal_variance, spectra.background_variance]
+    variances = [nominal.signal_variance, nominal.background_variance]
     if count := sum(int(np.count_nonzero(part)) for part in variances):
         where = [
             (c.name, s.name) for c in model.channels if c.mc_statistics for s in c.samples if s.variances is not None

@@ -25,11 +25,11 @@ def cls(model: Model, *, mu: float | None = None, **options: Unpack[Keywords]) -
 
 def levels_of(setup: Setup, calculator: Calculator) -> ConfidenceLevels:
     """The levels under settled options."""
-    seen, calculator.slack = setup.data is not None, 1.0
+    seen = setup.data is not None
     levels = calculator.levels(setup.options.mu, setup.outcomes)
     ratios = np.exp(levels.log_level("cls"))
     band, notices = ascending(ratios[:5], levels.error[:5].max())
-    notices += [*calculator.notices(), *([FEW_TOYS] if calculator.sampled and not levels.clsb.all() else [])]
+    notices += [*levels.notices, *([FEW_TOYS] if calculator.sampled and not levels.clsb.all() else [])]
     # A level that is 0 to all digits has no relative error to speak of, unless toys made it so.
     error = levels.error.max(initial=0, where=(ratios > 0) | calculator.sampled)
     return ConfidenceLevels(

@@ -7,7 +7,6 @@ import numpy as np
 from fraccount.calculators.calculator import Calculator
 from fraccount.calculators.choice import calculator_for
 from fraccount.calculators.setup import Setup
-from fraccount.calculators.solving import solve_limits
 from fraccount.errors import Notice
 from fraccount.inference.band import ascending
 from fraccount.inference.mean import mean_limit
@@ -31,7 +30,8 @@ def upper_limit(
 def limit_of(setup: Setup, calculator: Calculator) -> Limit:
     """The limits under settled options."""
     options, alpha = setup.options, 1 - setup.options.cl
-    limits, errors = solve_limits(calculator, alpha, setup.outcomes, options.rule)
+    found = calculator.limits(alpha, setup.outcomes, options.rule)
+    limits, errors = found.values, found.errors
     band, notices = ascending(limits[:5], errors[:5].max())
     observed = None if setup.data is None else float(limits[5])
     mean, mean_error = None, 0.0
@@ -39,7 +39,7 @@ def limit_of(setup: Setup, calculator: Calculator) -> Limit:
         mean, mean_error = mean_limit(
             calculator, alpha, options.rule, atoms=not (setup.fitted or options.no_background)
         )
-    notices += calculator.notices()
+    notices += found.notices
     if not limits.all():
         message = "A limit is 0: CLsb excludes even the background there. The rule cls does not do that."
         notices.append(Notice("all-excluded", message))
@@ -49,12 +49,15 @@ def limit_of(setup: Setup, calculator: Calculator) -> Limit:
             "lets the signal vanish, such as a large relative one."
         )
         notices.append(Notice("no-limit", message))
+    absolute = (errors * np.where(np.isfinite(limits), limits, 0.0)).tolist()
     events = float(setup.signal.sum())
     return Limit(
         observed=observed,
         expected=band,
         observed_events=None if observed is None else observed * events,
         expected_events=tuple(limit * events for limit in band),
+        observed_error=None if observed is None else absolute[5],
+        expected_errors=tuple(absolute[:5]),
         cl=options.cl,
         expected_mean=mean,
         **setup.report(max(errors.max(), mean_error), method=calculator.method(), notices=notices, limit=True),

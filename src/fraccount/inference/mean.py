@@ -3,7 +3,7 @@
 import numpy as np
 
 from fraccount.calculators.calculator import Calculator
-from fraccount.calculators.solving import solve_limit
+from fraccount.calculators.solving import LIMIT_SLACK
 
 ENDS = 1e-5
 """The probability that is left at either end, where the last limit stands in."""
@@ -20,8 +20,9 @@ def mean_limit(calculator: Calculator, alpha: float, rule: str, *, atoms: bool) 
     known: list[tuple[float, float, float, float]] = []
 
     def add(q: float) -> None:
-        limit, error = solve_limit(calculator, alpha, q, rule)
-        reach = float(calculator.levels(limit, [q]).clb[0]) if atoms and limit < np.inf else q
+        found = calculator.limits(alpha, [q], rule)
+        limit, error = float(found.values[0]), float(found.errors[0])
+        reach = float(calculator.levels(limit, [q], slack=LIMIT_SLACK).clb[0]) if atoms and limit < np.inf else q
         known.append((q, reach if reach > q + 2e-3 * min(q, 1 - q) else q, limit, error))
         known.sort()
 

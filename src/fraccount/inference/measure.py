@@ -1,7 +1,6 @@
 """The signal strength that the data suggest, with its interval."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, Unpack
 
@@ -12,11 +11,10 @@ from fraccount.arrays import Floats
 from fraccount.calculators.roots import NoRootError, find_root
 from fraccount.calculators.setup import Setup
 from fraccount.calculators.weighted.calculator import WeightedCalculator
+from fraccount.calculators.weighted.choice import folded_for, refined
 from fraccount.calculators.weighted.engines import Hypothesis, Normal
-from fraccount.calculators.weighted.fixed import refined
-from fraccount.calculators.weighted.marginal import Effort, Marginal
+from fraccount.calculators.weighted.marginal import FIRST_GRID
 from fraccount.errors import ComputationError, Notice
-from fraccount.folding.law import Tail
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
 from fraccount.options import Keywords
@@ -55,10 +53,10 @@ def measure(model: Model, **options: Unpack[Keywords]) -> Measurement:
     else:
         if setup.in_force.get("R") == "auto":
             setup = replace(setup, options=replace(setup.options, R="rate"))
-            method = {"R": setup.spectra.events, "R_choice": "auto"}
+            method = {"R": setup.nominal.events, "R_choice": "auto"}
         calculator = WeightedCalculator(setup)
         found = _counted(setup, calculator)
-        notices = [*calculator.notices(), *([] if found.interval[1] else [_DEFICIT])]
+        notices = [*calculator.advice, *([] if found.interval[1] else [_DEFICIT])]
     return Measurement(
         mu=found.mu if observed else None,
         interval=found.interval if observed else None,
@@ -74,14 +72,15 @@ def _counted(setup: Setup, calculator: WeightedCalculator) -> _Estimate:
     x = np.array([math.fsum(weights * setup.data)])
     background, gain = _means(setup, weights)
     mu = (float(x[0]) - subtracts * background) / gain
-    sigma = Normal(setup.spectra).moments(Hypothesis(weights, max(mu, 0.0), subtracts))[1]
-    scale = max(sigma / gain, 1 / setup.spectra.events)
+    sigma = Normal(setup.nominal).moments(Hypothesis(weights, max(mu, 0.0), subtracts))[1]
+    scale = max(sigma / gain, 1 / setup.nominal.events)
 
-    def end(tail_of: Callable[[Hypothesis, Floats], Tail], side: int) -> tuple[float, float]:
+    def end(side: int) -> tuple[float, float]:
         def distance(steps: float) -> tuple[float, float]:
             """In sigmas of the tail. Below 0 it runs on as a straight line, so that there is always a root."""
             strength = mu + scale * steps
-            tail = refined(engine, lambda: tail_of(Hypothesis(weights, max(strength, 0.0), subtracts), x))
+            tested = Hypothesis(weights, max(strength, 0.0), subtracts)
+            tail = refined(engine, lambda one: (one.at_most if side > 0 else one.at_least)(tested, x))
             sigmas = float(np.clip(ndtri_exp(tail.log_p[0]), -8, 8))
             return -side * (sigmas + 1) + min(strength, 0.0) / scale, min(0.7 * float(tail.relative[0]), 0.5)
 
@@ -94,14 +93,15 @@ def _counted(setup: Setup, calculator: WeightedCalculator) -> _Estimate:
         strength = max(mu + scale * steps, 0.0)
         return strength, error * scale / max(strength, scale) if strength else 0.0
 
-    (low, low_error), (high, high_error) = end(engine.at_least, -1), end(engine.at_most, 1)
+    (low, low_error), (high, high_error) = end(-1), end(1)
     return _Estimate(mu, (low, high), max(low_error, high_error, 1e-12))
 
 
 def _means(setup: Setup, weights: Floats) -> tuple[float, float]:
     """The mean of X for the background and for the signal. Asymmetric errors move them from their nominal values."""
-    options, spectra = setup.options, setup.spectra
-    if options.systematics != "marginal" or options.calculator == "gaussian" or not spectra.sources.size:
-        return float(weights @ spectra.background), float(weights @ spectra.signal)
-    mixture, weights = Marginal(spectra, setup.rates, weights, 1.0).mixture(Effort()), weights[spectra.cells]
+    options, nominal = setup.options, setup.nominal
+    marginal = folded_for(nominal, options, Hypothesis(weights, 1.0)).marginal
+    if marginal is None or options.calculator == "gaussian" or not nominal.sources.size:
+        return float(weights @ nominal.background), float(weights @ nominal.signal)
+    mixture, weights = marginal.mixture(FIRST_GRID), weights[nominal.cells]
     return float(mixture.shares[0] @ mixture.background @ weights), float(mixture.shares[0] @ mixture.signal @ weights)

@@ -19,8 +19,8 @@ from fraccount.results.run import ChannelYields, Curve, Run
 from fraccount.results.search import ConfidenceLevels, Limit, Significance
 
 CURVE_POINTS = 24
-CURVE_SLACK = 25.0
-"""The curve is for the eye: 1% is enough."""
+CURVE_MARGIN = 1.25
+"""The curve ends at so many times the largest limit."""
 
 
 def run(
@@ -54,27 +54,24 @@ def run(
 
 
 def results_of(setup: Setup, calculator: Calculator) -> tuple[Limit, ConfidenceLevels, Significance]:
-    """The three results, with the digits that each has alone. The limit is from `calculator`."""
-    # Fits can be shared. Any other calculator refines itself as it goes, and would change the digits of the next part.
-    limit = limit_of(setup, calculator)
-    levels = levels_of(setup, calculator if setup.fitted else calculator_for(setup))
-    return limit, levels, significance_of(setup, calculator if setup.fitted else calculator_for(setup))
+    """The three results, each with the digits and the warnings that it has alone."""
+    return limit_of(setup, calculator), levels_of(setup, calculator), significance_of(setup, calculator)
 
 
 def _curve(setup: Setup, calculator: Calculator, limit: Limit) -> Curve:
     """The level up to a little past the largest limit, which the grid holds, like the others."""
     limits = [value for value in (*limit.expected, limit.observed) if value and value < np.inf]
-    top = 1.25 * (max(limits) if limits else 4 * calculator.guess(1 - limit.cl, 0.5))
-    grid = np.union1d(top * np.linspace(0.03, 1, CURVE_POINTS) ** 1.5, limits)
-    calculator.slack = CURVE_SLACK
-    values = np.exp([calculator.levels(float(mu), setup.outcomes).log_level(setup.options.rule) for mu in grid]).T
+    # Without any limit to show, go to a signal that stands well out of the whole background.
+    plain = 10 * (1 + np.sqrt(setup.background.sum())) / setup.signal.sum()
+    grid = np.union1d(CURVE_MARGIN * max(limits, default=plain) * np.linspace(0.03, 1, CURVE_POINTS) ** 1.5, limits)
+    values = calculator.curve(grid, setup.outcomes, setup.options.rule)
     return Curve(grid, None if setup.data is None else values[5], values[:5])
 
 
 def _yields(setup: Setup) -> tuple[ChannelYields, ...]:
-    spectra, model = setup.spectra, setup.model
-    signal_error = np.sqrt((spectra.signal_slopes**2).sum(axis=1) + spectra.signal_variance)
-    background_error = np.sqrt((spectra.background_slopes**2).sum(axis=1) + spectra.background_variance)
+    nominal, model = setup.nominal, setup.model
+    signal_error = np.sqrt((nominal.signal_slopes**2).sum(axis=1) + nominal.signal_variance)
+    background_error = np.sqrt((nominal.background_slopes**2).sum(axis=1) + nominal.background_variance)
     yields = []
     for channel, bins, rates in zip(
         model.channels, model.slices, setup.rates.by_sample(setup.rates.nominal), strict=True

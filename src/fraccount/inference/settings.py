@@ -9,7 +9,7 @@ import numpy as np
 
 from fraccount.errors import InputError, listing
 from fraccount.model.bin_parameters import with_bin_parameters
-from fraccount.model.fixing import held
+from fraccount.model.fixing import with_fixed
 from fraccount.model.model import Model
 from fraccount.options import COMMANDS, NAMES, Options, checked
 from fraccount.weights.filters import TUNED
@@ -39,7 +39,7 @@ def settled(model: Model, given: Mapping[str, Any], command: str) -> tuple[Model
     chosen.setdefault("systematics", "profile" if free_names(model) else model.treatment)
     if chosen["fix"] and chosen["systematics"] == "profile":  # The bin errors are parameters then, and can be held.
         model = with_fitted_bin_errors(model)
-    model = held(model, chosen["fix"], where)
+    model = with_fixed(model, chosen["fix"], where)
     free = free_names(model)
     if chosen.get("no_background") and "weights" not in chosen:
         chosen["weights"] = "signal"

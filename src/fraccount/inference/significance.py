@@ -34,7 +34,7 @@ def significance_of(setup: Setup, calculator: Calculator) -> Significance:
         **setup.report(
             max(one.error for one in found),
             method=calculator.method(),
-            notices=[*calculator.notices(), *([FEW_TOYS] if starved else [])],
+            notices=[*(notice for one in found for notice in one.notices), *([FEW_TOYS] if starved else [])],
         ),
     )
 

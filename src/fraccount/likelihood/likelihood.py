@@ -56,7 +56,7 @@ class Likelihood:
         _check_size(self.model, self.bins)
         self._rates = Rates(self.model)
         self._floating = np.flatnonzero([not one.fixed for one in self.model.parameters])
-        self._held = len(self._floating) < len(self.model.parameters)
+        self._fixed = len(self._floating) < len(self.model.parameters)
         self.parameters = [self.model.parameters[k] for k in self._floating]
         rows = [(*p.bounds, p.nominal, p.observed, p.sigma, p.sigma_below or p.sigma, p.tau) for p in self.parameters]
         self.low, self.high, self.nominal, self._observed, above, below, taus = np.array(rows).T.copy()
@@ -132,7 +132,7 @@ class Likelihood:
         """The jacobian of the bins' rates, and the second derivatives of the sum of residuals * means (see `Rates`)."""
         on_bins = None if residuals is None else residuals[:, : self.bins]
         jacobian, bends = self._rates.derivatives(self._full(points), on_bins, softness, rough=rough)
-        if not self._held:
+        if not self._fixed:
             return jacobian, bends
         if bends is not None:
             bends = bends[:, self._floating] if rough else bends[:, self._floating][:, :, self._floating]
@@ -158,7 +158,7 @@ class Likelihood:
         return np.concatenate([bins, points[:, self._counted] * self._taus], axis=1) if self._taus.size else bins
 
     def _full(self, points: Floats) -> Floats:
-        if not self._held:
+        if not self._fixed:
             return points
         full = np.repeat(self._rates.nominal[None], len(points), axis=0)
         full[:, self._floating] = points

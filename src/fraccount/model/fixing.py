@@ -8,7 +8,7 @@ from fraccount.model.model import Model
 from fraccount.model.names import select
 
 
-def held(model: Model, fix: Mapping[str, float], where: str) -> Model:
+def with_fixed(model: Model, fix: Mapping[str, float], where: str) -> Model:
     """The model with the parameters that match a name, a source or a group held at the given value."""
     if not fix:
         return model

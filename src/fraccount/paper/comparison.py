@@ -11,12 +11,13 @@ import numpy as np
 from fraccount.arrays import Floats, frozen
 from fraccount.calculators.checks import places
 from fraccount.calculators.setup import Setup
-from fraccount.calculators.weighted.engines import RTOL, Engine, Hypothesis
-from fraccount.calculators.weighted.fixed import engine_for, refined
-from fraccount.calculators.weighted.shift import shifted_law
+from fraccount.calculators.weighted.accuracy import RTOL
+from fraccount.calculators.weighted.choice import engine_for, refined
+from fraccount.calculators.weighted.engines import Engine, Hypothesis
+from fraccount.calculators.weighted.shift import shifted_distribution
 from fraccount.errors import InputError, Notice, listing
 from fraccount.folding import tails
-from fraccount.folding.law import Tail
+from fraccount.folding.distribution import Tail
 from fraccount.inference.prepare import prepare
 from fraccount.inference.settings import free_names
 from fraccount.likelihood.rates import Rates
@@ -27,7 +28,7 @@ from fraccount.paper import fixed_total as totals
 from fraccount.results.paper.hypotheses import Comparison
 from fraccount.results.run import Statistic
 from fraccount.weights.hypotheses import MOST_RATIO, difference_weights, ratio_weights
-from fraccount.weights.nominal import spectra_of
+from fraccount.weights.nominal import nominal_rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,42 +112,45 @@ def _by_rate(setup: Setup, with_signal: Model, where: str) -> _Test:
         free = [repr(name) for name in free_names(setup.model)]
         cure = f"hold {listing(free)} with --fix NAME=VALUE" if free else "use --systematics marginal"
         raise InputError(f"{where}compare fits no parameters; {cure}")
-    spectra = spectra_of(with_signal, Rates(with_signal)), setup.spectra
-    weights = difference_weights(*spectra, setup.options.U)
+    nominal = nominal_rates(with_signal, Rates(with_signal)), setup.nominal
+    weights = difference_weights(*nominal, setup.options.U)
     hypothesis = Hypothesis(weights, 0.0)
-    a, b = engines = [engine_for(model, setup.options, hypothesis) for model in (with_signal, setup.model)]
+    a, b = engines = [engine_for(one, setup.options, hypothesis) for one in nominal]
     seen = np.array([] if setup.data is None else [math.fsum(weights * setup.data)])
 
     def median(engine: Engine) -> Floats:
-        return refined(engine, partial(engine.quantiles, hypothesis, np.array([0.5]))).x
+        return refined(engine, lambda one: one.quantiles(hypothesis, np.array([0.5]))).x
 
-    levels = [
-        refined(engine, partial(engine.at_most, hypothesis, np.append(median(other), seen)))
-        for engine, other in ((a, b), (b, a))
-    ]
-    p_b = refined(b, partial(b.at_least, hypothesis, seen)) if seen.size else None
-    span = tails.span(*(shifted_law(one, weights, 0.0) for one in spectra))
-    laws = [partial(engine.histogram, hypothesis) for engine in engines]
-    return _Test(levels[0], levels[1], p_b, _statistic(weights, span, laws, *seen.tolist()))
+    def below(engine: Engine, x: Floats) -> Tail:
+        return refined(engine, lambda one: one.at_most(hypothesis, x))
+
+    levels = [below(engine, np.append(median(other), seen)) for engine, other in ((a, b), (b, a))]
+    p_b = refined(b, lambda one: one.at_least(hypothesis, seen)) if seen.size else None
+    span = tails.span(*(shifted_distribution(one, weights, 0.0) for one in nominal))
+    distributions = [partial(engine.histogram, hypothesis) for engine in engines]
+    return _Test(levels[0], levels[1], p_b, _statistic(weights, span, distributions, *seen.tolist()))
 
 
 def _by_shape(setup: Setup, a: Floats, most: float) -> _Test:
-    weights, used = ratio_weights(a, setup.background, setup.spectra.cells, most), a + setup.background > 0
-    cells, counts = setup.spectra.cells, None if setup.data is None else setup.data * used
+    weights, used = ratio_weights(a, setup.background, setup.nominal.cells, most), a + setup.background > 0
+    cells, counts = setup.nominal.cells, None if setup.data is None else setup.data * used
     if (test := totals.fixed_total(weights, a * cells, setup.background * cells, counts)) is None:
         raise totals.refusal(setup, used, "the bins of both hypotheses", "leave out --fixed-total")
     p_b = None if test.observed is None else tails.at_least(test.b, test.observed, rtol=RTOL)
-    laws = [partial(tails.histogram, law) for law in (test.a, test.b)]
-    statistic = _statistic(weights, tails.span(test.a, test.b), laws, test.observed)
+    distributions = [partial(tails.histogram, distribution) for distribution in (test.a, test.b)]
+    statistic = _statistic(weights, tails.span(test.a, test.b), distributions, test.observed)
     return _Test(*test.levels(), p_b, statistic, list(totals.caveats(setup, test, weights, a, used)))
 
 
 def _statistic(
-    weights: Floats, span: tuple[float, float], laws: Sequence[Callable[[Floats], Floats]], x: float | None = None
+    weights: Floats,
+    span: tuple[float, float],
+    distributions: Sequence[Callable[[Floats], Floats]],
+    x: float | None = None,
 ) -> Statistic:
-    """`laws` give the probabilities between edges, under (A) and under (B)."""
+    """`distributions` give the probabilities between edges, under (A) and under (B)."""
     edges = span[0] + ((span[1] - span[0]) / 99 or 0.01) * (np.arange(101) - 0.5)
-    return Statistic(1.0, weights, edges, laws[1](edges), laws[0](edges), x)
+    return Statistic(1.0, weights, edges, distributions[1](edges), distributions[0](edges), x)
 
 
 def _empty_bins(setup: Setup, a: Floats) -> Iterator[Notice]:

@@ -1,4 +1,4 @@
-"""A single count whose rate has a Gaussian error: the recursion for its law, and the test of many observers."""
+"""A single count whose rate has a Gaussian error: the recursion for its distribution, and the test of many observers."""
 
 import math
 import warnings
@@ -15,7 +15,7 @@ from fraccount.paper.arguments import one, whole, within
 _T = np.linspace(-9, 9, 181)
 _SHARES = np.exp(-(_T**2) / 2) / np.exp(-(_T**2) / 2).sum()
 _MOST_VARIANCE = 4.0
-"""Of (error of the rate)^2 / rate. Beyond it, the steps of `_T` are too coarse for the Poisson law."""
+"""Of (error of the rate)^2 / rate. Beyond it, the steps of `_T` are too coarse for the Poisson distribution."""
 
 
 def smeared_poisson(n: int, *, rate: float, sigma: float) -> float:

@@ -11,12 +11,13 @@ from fraccount.arrays import Floats
 from fraccount.bounds import MAX_OBSERVERS
 from fraccount.calculators.choice import calculator_for
 from fraccount.calculators.setup import Setup
+from fraccount.calculators.weighted.accuracy import RTOL
 from fraccount.calculators.weighted.calculator import WeightedCalculator
-from fraccount.calculators.weighted.engines import RTOL, Hypothesis
-from fraccount.calculators.weighted.fixed import engine_for, first_quantiles
+from fraccount.calculators.weighted.choice import engine_for, reaching
+from fraccount.calculators.weighted.engines import Hypothesis
 from fraccount.errors import ComputationError, InputError, Notice
 from fraccount.folding import tails
-from fraccount.folding.law import Law
+from fraccount.folding.distribution import Distribution
 from fraccount.inference.prepare import prepare
 from fraccount.likelihood.rates import Rates
 from fraccount.model.model import Model
@@ -24,6 +25,7 @@ from fraccount.model.priors import drawn
 from fraccount.options import Keywords, is_number
 from fraccount.paper.observers import assumed, remeasured
 from fraccount.results.paper.coverage import Coverage
+from fraccount.weights.nominal import nominal_rates
 
 ALPHAS = (0.5, 0.2, 0.1, 0.05, 0.01, 0.001)
 FOLDING_OBSERVERS = 200
@@ -93,42 +95,38 @@ def _checked_levels(alpha: Sequence[float]) -> Floats:
 
 
 def _folding(setup: Setup, truth: Setup, levels: Floats, count: int, rng: np.random.Generator) -> _Frequencies:
-    """All observers share the weights. Each finds where p falls to alpha; the true law says how often X is there."""
-    calculator, mu, spectra = WeightedCalculator(setup), setup.options.mu, truth.spectra
+    """All observers share the weights. Each finds where p falls to alpha; the true distribution says how often X is there."""
+    calculator, mu, nominal = WeightedCalculator(setup), setup.options.mu, truth.nominal
     weights = calculator.weights(mu or 1.0) * (1 if mu else -1)  # so that a claim is always in the lower tail
     hypothesis = Hypothesis(weights, mu)
-    points, shares = _observers(truth, hypothesis, count if spectra.uncertain else 1, rng)
+    points, shares = _observers(truth, hypothesis, count if nominal.uncertain else 1, rng)
     bounds, blur = np.zeros((len(points), len(levels))), np.zeros(len(points))
     for row, point in enumerate(points):
-        model = assumed(setup.model, spectra, truth.rates, point, rng)
-        if spectra.background.any() and not np.abs(weights) @ _background(model):
+        model = assumed(setup.model, nominal, truth.rates, point, rng)
+        believed = nominal_rates(model, Rates(model))
+        if nominal.background.any() and not np.abs(weights) @ believed.background:
             shares[row] = 0  # Nobody assumes that there is no background at all.
             continue
-        engine = engine_for(model, setup.options, hypothesis, rtol=_OBSERVER_RTOL * spectra.uncertain)
-        found = first_quantiles(engine, hypothesis, levels)
+        engine = engine_for(believed, setup.options, hypothesis, rtol=_OBSERVER_RTOL * nominal.uncertain)
+        found = reaching(engine, levels).quantiles(hypothesis, levels)
         bounds[row], blur[row] = found.x, found.relative.max()
-    law = Law(weights[spectra.cells], (mu * spectra.signal + spectra.background)[spectra.cells])
+    distribution = Distribution(weights[nominal.cells], (mu * nominal.signal + nominal.background)[nominal.cells])
     # The quantile itself has p above alpha, so that claims lie strictly below it.
     below = bounds - 1e-12 * (np.abs(bounds) + np.abs(weights).max())
     distinct, places = np.unique(below, return_inverse=True)
-    claims = tails.at_most(law, distinct).p[places.reshape(bounds.shape)]
+    claims = tails.at_most(distribution, distinct).p[places.reshape(bounds.shape)]
     shares /= shares.sum()
     values = shares @ claims
     # Neighbours come from one stratum or from adjacent ones, so that their differences measure the sampling error.
     errors = np.sqrt((np.diff(shares[:, None] * (claims - values), axis=0) ** 2).sum(axis=0) / 2)
-    return _Frequencies(values, errors, len(points), calculator.notices(), calculator.method(), float(shares @ blur))
-
-
-def _background(model: Model) -> Floats:
-    rates = Rates(model)
-    return np.maximum(rates.split(rates.nominal)[1], 0)
+    return _Frequencies(values, errors, len(points), calculator.advice, calculator.method(), float(shares @ blur))
 
 
 def _observers(truth: Setup, hypothesis: Hypothesis, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Parameter points and their shares: stratified along the direction that moves the mean of X, random across it."""
-    spectra = truth.spectra
-    z, shares = rng.standard_normal((count, len(spectra.sources))), np.ones(count)
-    moved = hypothesis.weights @ (hypothesis.mu * spectra.signal_slopes + spectra.background_slopes)
+    nominal = truth.nominal
+    z, shares = rng.standard_normal((count, len(nominal.sources))), np.ones(count)
+    moved = hypothesis.weights @ (hypothesis.mu * nominal.signal_slopes + nominal.background_slopes)
     if moved.any():
         direction = moved / np.linalg.norm(moved)
         strata = np.minimum(np.arange(count) // 2, count // 2 - 1)
@@ -136,7 +134,7 @@ def _observers(truth: Setup, hypothesis: Hypothesis, count: int, rng: np.random.
         z += np.outer(along - z @ direction, direction)
         shares = np.exp(-(along**2) * (1 - _WIDENING**-2) / 2)
     points = np.tile(truth.rates.nominal, (count, 1))
-    for column, source in enumerate(spectra.sources):
+    for column, source in enumerate(nominal.sources):
         points[:, source] = drawn(truth.model.parameters[source], z[:, column])
     return points, shares
 
@@ -146,14 +144,14 @@ def _fitting(setup: Setup, truth: Setup, levels: Floats, count: int, rng: np.ran
 
     Where they ignore their errors, no parameter can follow a measurement, so that their rates are off instead.
     """
-    mu, spectra, found = setup.options.mu, truth.spectra, []
+    mu, nominal, found = setup.options.mu, truth.nominal, []
     for _ in range(count):
         point = truth.rates.nominal.copy()
-        for source in spectra.sources if setup.options.systematics == "none" else ():
+        for source in nominal.sources if setup.options.systematics == "none" else ():
             point[source] = drawn(truth.model.parameters[source], rng.standard_normal(1))[0]
-        model = assumed(setup.model, spectra, truth.rates, point, rng)
+        model = assumed(setup.model, nominal, truth.rates, point, rng)
         model = model.replace(parameters=[remeasured(one, rng) for one in model.parameters])
-        data = rng.poisson((mu * spectra.signal + spectra.background) * spectra.cells).astype(np.float64)
+        data = rng.poisson((mu * nominal.signal + nominal.background) * nominal.cells).astype(np.float64)
         calculator = calculator_for(replace(setup, model=model, rates=Rates(model), open_data=data))
         try:
             found.append(calculator.levels(mu, [None]).clsb[0] if mu else calculator.discovery(expected=False).p)

@@ -8,28 +8,28 @@ import numpy as np
 
 from fraccount.arrays import Floats, Mask
 from fraccount.calculators.setup import Setup
-from fraccount.calculators.weighted.engines import RTOL
+from fraccount.calculators.weighted.accuracy import RTOL
 from fraccount.errors import InputError, Notice
 from fraccount.folding import tails
-from fraccount.folding.law import Law, Tail
+from fraccount.folding.distribution import Distribution, Tail
 from fraccount.inference.settings import free_names
 
 
 @dataclass(frozen=True, eq=False)
 class FixedTotal:
-    """The laws of X for so many `events` under (A) and (B), and the observed X, if any."""
+    """The distributions of X for so many `events` under (A) and (B), and the observed X, if any."""
 
     events: int
-    a: Law
-    b: Law
+    a: Distribution
+    b: Distribution
     observed: float | None
 
     def levels(self, rtol: float = RTOL) -> tuple[Tail, Tail]:
         """P(X <= x) under (A) and under (B): at the median of the other, and then at the observed X."""
         seen = [] if self.observed is None else [self.observed]
         a, b = (
-            tails.at_most(law, np.append(tails.quantiles(other, 0.5, rtol=rtol).x, seen), rtol=rtol)
-            for law, other in ((self.a, self.b), (self.b, self.a))
+            tails.at_most(distribution, np.append(tails.quantiles(other, 0.5, rtol=rtol).x, seen), rtol=rtol)
+            for distribution, other in ((self.a, self.b), (self.b, self.a))
         )
         return a, b
 
@@ -44,7 +44,7 @@ def fixed_total(weights: Floats, a: Floats, b: Floats, counts: Floats | None) ->
         return None
     observed = None if counts is None else math.fsum(weights * counts) * (events / total)
     used = a + b > 0
-    under_a, under_b = (Law(weights[used], rates[used], total=events) for rates in (a, b))
+    under_a, under_b = (Distribution(weights[used], rates[used], total=events) for rates in (a, b))
     return FixedTotal(events, under_a, under_b, observed)
 
 
@@ -64,15 +64,15 @@ def caveats(setup: Setup, test: FixedTotal, weights: Floats, a: Floats, used: Ma
     if setup.data is not None and abs((total := float(setup.data[used].sum())) - test.events) > 1e-6:
         message = f"The data sum to {total:.6g}, and count as {test.events} events of the same mean weight."
         yield Notice("total-rounded", message)
-    cells, worst = used & setup.spectra.cells, 0.0
+    cells, worst = used & setup.nominal.cells, 0.0
     for mu, rates in ((1.0, a[cells]), (0.0, setup.background[cells])):
         if not rates.any():
             continue
         shares = rates / rates.sum()
         centred = np.where(cells, weights - shares @ weights[cells], 0.0)
         if (statistical := test.events * float(shares @ centred[cells] ** 2)) > 1e-20:
-            worst = max(worst, setup.spectra.variance(centred, mu) * (test.events / rates.sum()) ** 2 / statistical)
+            worst = max(worst, setup.nominal.variance(centred, mu) * (test.events / rates.sum()) ** 2 / statistical)
     if worst > 0.04 or free_names(setup.model):
-        size = f"would widen the law of the weight sum by {math.sqrt(1 + worst) - 1:.0%}"
+        size = f"would widen the distribution of the weight sum by {math.sqrt(1 + worst) - 1:.0%}"
         left_out = f"Systematic errors {size}." if worst > 0.04 else "Free parameters stay at their starting values."
         yield Notice("shape-errors-ignored", f"A test at a fixed total takes the nominal shapes as exact. {left_out}")

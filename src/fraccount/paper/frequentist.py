@@ -7,19 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from fraccount.calculators.setup import Setup
+from fraccount.calculators.weighted.accuracy import RTOL
 from fraccount.calculators.weighted.calculator import WeightedCalculator
-from fraccount.calculators.weighted.engines import RTOL, Folded, Hypothesis
-from fraccount.calculators.weighted.fixed import refined
-from fraccount.calculators.weighted.marginal import Marginal
+from fraccount.calculators.weighted.choice import folded_for
+from fraccount.calculators.weighted.engines import Hypothesis
 from fraccount.errors import InputError
 from fraccount.folding import tails
-from fraccount.folding.law import Law
+from fraccount.folding.distribution import Distribution
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
 from fraccount.results.paper.side_methods import FrequentistLevel
 
 MOST_ATOM = 0.05
-"""A law with one value more probable than this is not continuous."""
+"""A distribution with one value more probable than this is not continuous."""
 MOST_RELATIVE_ERROR = 0.3
 """Of the mean of X. The paper assumes errors far below 100%."""
 LEAST_TAIL = 1e-30
@@ -44,27 +44,30 @@ def frequentist_level(
     where = model.where
     if setup.data is None:
         raise InputError(f"{where}the frequentist correction needs data in all bins; give them, or unblind")
-    calculator, spectra = WeightedCalculator(setup), setup.spectra
+    calculator, nominal = WeightedCalculator(setup), setup.nominal
     hypothesis = Hypothesis(calculator.weights(mu or 1.0), mu)
-    nominal = Law(hypothesis.weights[spectra.cells], (mu * spectra.signal + spectra.background)[spectra.cells])
+    plain = Distribution(hypothesis.weights[nominal.cells], (mu * nominal.signal + nominal.background)[nominal.cells])
     x = np.array([math.fsum(hypothesis.weights * setup.data)])
-    _check_validity(setup, hypothesis, nominal, float(x[0]), where)
-    engine = Folded(spectra, Marginal(spectra, setup.rates, hypothesis.weights, mu) if spectra.sources.size else None)
-    bayesian = refined(engine, lambda: engine.at_most(hypothesis, x))
-    uncorrected = tails.at_most(nominal, x, rtol=RTOL)
+    _check_validity(setup, hypothesis, plain, float(x[0]), where)
+    engine = folded_for(nominal, setup.options, hypothesis)
+    while finer := engine.finer((bayesian := engine.at_most(hypothesis, x)).log_p, bayesian.spread):
+        engine = finer
+    uncorrected = tails.at_most(plain, x, rtol=RTOL)
     # A level near 1 keeps its digits as its complement, the lower tail of -X without the observed value.
     sign, tie = 1 if uncorrected.p[0] <= 0.5 else -1, 1e-12 * (float(x[0]) + 1)
-    nominal = replace(nominal, weights=sign * nominal.weights)
-    if (level := float(tails.at_most(nominal, sign * x - tie * (sign < 0), rtol=RTOL).p[0])) < LEAST_TAIL:
+    plain = replace(plain, weights=sign * plain.weights)
+    if (level := float(tails.at_most(plain, sign * x - tie * (sign < 0), rtol=RTOL).p[0])) < LEAST_TAIL:
         raise InputError(f"{where}the data lie too far out for the frequentist correction; use cls or significance")
-    rows, shares = nominal.rates[None], np.ones((1, 1))
-    if engine.marginal is not None:
-        mixture = engine.marginal.mixture(engine.effort)
+    rows, shares = plain.rates[None], np.ones((1, 1))
+    if engine.marginal is not None and nominal.sources.size:
+        mixture = engine.marginal.mixture(engine.grid)
         rows, shares = mu * mixture.signal + mixture.background, mixture.shares
-    laws = (Law(nominal.weights, row) for row in rows)
+    distributions = (Distribution(plain.weights, row) for row in rows)
     # Each observer's first sum whose level is above the observed one.
-    first = np.array([tails.quantiles(law, level * (1 + sign * 1e-7), rtol=RTOL).x[0] for law in laws])
-    found = tails.at_most(nominal, first - tie * (sign > 0), rtol=RTOL)
+    first = np.array(
+        [tails.quantiles(distribution, level * (1 + sign * 1e-7), rtol=RTOL).x[0] for distribution in distributions]
+    )
+    found = tails.at_most(plain, first - tie * (sign > 0), rtol=RTOL)
     estimates = shares @ found.p
     corrected = float(estimates[0] if sign > 0 else 1 - estimates[0])
     spread = float(np.sqrt(np.mean((estimates - estimates[0]) ** 2)) / estimates[0])
@@ -77,14 +80,16 @@ def frequentist_level(
     )
 
 
-def _check_validity(setup: Setup, hypothesis: Hypothesis, nominal: Law, x: float, where: str) -> None:
+def _check_validity(setup: Setup, hypothesis: Hypothesis, plain: Distribution, x: float, where: str) -> None:
     opening, cure = f"{where}the frequentist correction", "use cls, whose marginal treatment has no such bound"
-    if setup.spectra.background_variance.any() or (hypothesis.mu and setup.spectra.signal_variance.any()):
+    if setup.nominal.background_variance.any() or (hypothesis.mu and setup.nominal.signal_variance.any()):
         raise InputError(f"{opening} takes named sources of error, but not mc_statistics; {cure}")
-    places = [x, float(tails.quantiles(nominal, 0.5).x[0])]
-    atom = float((tails.at_most(nominal, places).p + tails.at_least(nominal, places).p - 1).max())
+    places = [x, float(tails.quantiles(plain, 0.5).x[0])]
+    atom = float((tails.at_most(plain, places).p + tails.at_least(plain, places).p - 1).max())
     if atom > MOST_ATOM:
-        raise InputError(f"{opening} needs a continuous weight sum, but one value has {atom:.0%} of its law; {cure}")
-    relative = math.sqrt(setup.spectra.variance(hypothesis.weights, hypothesis.mu)) / (nominal.weights @ nominal.rates)
+        raise InputError(
+            f"{opening} needs a continuous weight sum, but one value has {atom:.0%} of its distribution; {cure}"
+        )
+    relative = math.sqrt(setup.nominal.variance(hypothesis.weights, hypothesis.mu)) / (plain.weights @ plain.rates)
     if relative > MOST_RELATIVE_ERROR:
         raise InputError(f"{opening} needs errors below {MOST_RELATIVE_ERROR:.0%}, not {relative:.0%}; {cure}")

@@ -4,8 +4,6 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from fraccount.arrays import Floats
-from fraccount.calculators.setup import Setup
 from fraccount.calculators.weighted.calculator import WeightedCalculator
 from fraccount.errors import InputError
 from fraccount.inference.limit import limit_of
@@ -13,7 +11,6 @@ from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
 from fraccount.paper.arguments import within
 from fraccount.results.search import Limit
-from fraccount.weights.filters import Tuning
 
 
 def limit_with_weights(
@@ -27,13 +24,4 @@ def limit_with_weights(
     if chosen.shape != setup.signal.shape or not chosen @ setup.signal > 0:
         raise InputError(f"give {len(setup.signal)} weights, one a bin, that are above 0 somewhere in the signal")
     setup = replace(setup, in_force={**setup.in_force, "weights": "given"})
-    return limit_of(setup, _Given(setup, chosen / chosen.max()))
-
-
-class _Given(WeightedCalculator):
-    def __init__(self, setup: Setup, weights: Floats) -> None:
-        self._given = weights
-        super().__init__(setup)
-
-    def _filtered(self, tuning: Tuning) -> Floats:
-        return self._given
+    return limit_of(setup, WeightedCalculator(setup, chosen / chosen.max()))

@@ -12,10 +12,10 @@ from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.model.priors import drawn
 from fraccount.model.sample import Sample
-from fraccount.weights.nominal import Spectra
+from fraccount.weights.nominal import NominalRates
 
 
-def assumed(model: Model, truth: Spectra, rates: Rates, point: Floats, rng: np.random.Generator) -> Model:
+def assumed(model: Model, truth: NominalRates, rates: Rates, point: Floats, rng: np.random.Generator) -> Model:
     """The model with the rates of this parameter point as its nominal ones, and its own Monte Carlo fluctuations.
 
     Every error keeps its size relative to its sample.

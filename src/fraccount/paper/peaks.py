@@ -63,7 +63,7 @@ class Peak:
     | "breit-wigner" | 1 / (pi sqrt(w (1 - w))) | 1 / 2, 3 / 8 | pi fwhm / 2 |
     | "gaussian-2d" | 1 | 1 / 2, 1 / 3 | 2 pi sigma_x sigma_y |
 
-    The last row is also the law of the Gross-Yepes weight, for any peak.
+    The last row is also the distribution of the Gross-Yepes weight, for any peak.
     """
 
     shape: str

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logit
 
 from fraccount.arrays import Floats, Mask
-from fraccount.calculators.weighted.engines import RTOL
+from fraccount.calculators.weighted.accuracy import RTOL
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
 from fraccount.model.slices import sliced
@@ -28,7 +28,7 @@ def shape_test(model: Model, *, p_cut: float | None = None, **options: Unpack[Ke
     setup = prepare(model, {**options, "p_cut": p_cut}, "shape-test")
     least, whole = setup.options.p_cut, _signal_share(setup.signal, setup.background)
     slices = sliced(setup.model, setup.signal, setup.background)
-    p, cells = _signal_share(slices.signal, slices.background), setup.spectra.cells[slices.bins]
+    p, cells = _signal_share(slices.signal, slices.background), setup.nominal.cells[slices.bins]
     weights = _weights(p, cells)
     data = None if setup.data is None else setup.data[slices.bins] / np.bincount(slices.bins)[slices.bins]
 
@@ -46,7 +46,7 @@ def shape_test(model: Model, *, p_cut: float | None = None, **options: Unpack[Ke
     further = ((cut, test_above(cut)) for cut in _further_cuts(p[cells & (p > least)]))
     cuts = (first, *(_cut(cut, one, _CURVE_RTOL)[0] for cut, one in further if one is not None))
     both = setup.signal + setup.background
-    notices = caveats(setup, test, _weights(whole, setup.spectra.cells), both, whole > least)
+    notices = caveats(setup, test, _weights(whole, setup.nominal.cells), both, whole > least)
     return ShapeTest(**vars(first), cuts=cuts, **setup.report(error, notices=notices))
 
 

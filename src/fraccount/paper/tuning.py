@@ -10,14 +10,14 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from fraccount.calculators.setup import Setup
-from fraccount.calculators.solving import solve_limit
-from fraccount.calculators.weighted.calculator import WeightedCalculator, hazard
+from fraccount.calculators.weighted.calculator import WeightedCalculator
+from fraccount.calculators.weighted.choice import engine_for, reaching
 from fraccount.calculators.weighted.engines import Hypothesis, Normal
-from fraccount.calculators.weighted.fixed import engine_for, first_quantiles
-from fraccount.calculators.weighted.shift import shifted_law
+from fraccount.calculators.weighted.exclusion import hazard
+from fraccount.calculators.weighted.shift import shifted_distribution
 from fraccount.errors import InputError
 from fraccount.folding import tails
-from fraccount.folding.law import Law, spread_of
+from fraccount.folding.distribution import Distribution, spread_of
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
 from fraccount.options import Keywords, is_number
@@ -27,7 +27,7 @@ from fraccount.weights.filters import TUNED
 STEPS = 20
 """The values of R above 0 that are tried before each best one is refined."""
 _RTOL = 3e-3
-"""Smooth laws come out far better than this, and lumpy ones would take minutes."""
+"""Smooth distributions come out far better than this, and lumpy ones would take minutes."""
 MEANINGS = {
     "i": "mean CLs+b of the background",
     "ii": "mean CLb of signal + background",
@@ -53,7 +53,7 @@ def tune(
         raise InputError(f"option sigmas cannot be {sigmas!r}; give a number from 0 to 7")
     setup = replace(prepare(model, {**options, "mu": mu, "cl": cl}, "tune"), open_data=None)
     _check(setup)
-    events = setup.options.mu * setup.spectra.events
+    events = setup.options.mu * setup.nominal.events
     at = cache(lambda R: _Criteria(setup, R, sigmas))
     scales = events, math.exp(at(events / 2).cost("limit")[0])
     grid = [0.0, *np.geomspace(min(scales) / 30, 4 * max(scales), STEPS).tolist()]
@@ -65,7 +65,7 @@ def tune(
         criteria[name] = Criterion(meaning=meaning, R=best, best=values[0], values=tuple(values[1:]))
         errors.append(cost(best)[1])
     method = {"mu": setup.options.mu, "cl": setup.options.cl, "sigmas": sigmas}
-    report = setup.report(max(errors), method=method, notices=at(events / 2).calculator.notices())
+    report = setup.report(max(errors), method=method, notices=at(events / 2).calculator.advice)
     return Tuning(events=events, R=tuple(grid), criteria=criteria, **report)
 
 
@@ -109,35 +109,37 @@ class _Criteria:
             return self._overlap(ties=name == "i")
         if name == "v":
             gain = self.sb.mu * float(self.sb.weights @ self.setup.signal)
-            return math.log(Normal(self.setup.spectra).moments(self.sb)[1] / gain), 1e-12
+            return math.log(Normal(self.setup.nominal).moments(self.sb)[1] / gain), 1e-12
         alpha = 1 - self.setup.options.cl
         if name == "limit":
-            limit, error = solve_limit(self.calculator, alpha, 0.5, "cls")
-            return math.log(limit * self.setup.spectra.events), error
+            found = self.calculator.limits(alpha, [0.5], "cls")
+            return math.log(found.values[0] * self.setup.nominal.events), float(found.errors[0])
         if name == "iii":
             return self._beyond(self.sb, alpha, self.b, 1)
         return self._beyond(self.b, float(ndtr(-self.sigmas)), self.sb, -1)
 
     def _beyond(self, tested: Hypothesis, level: float, true: Hypothesis, sign: int) -> Cost:
         """The chance under `true` of not rejecting `tested`, which is rejected in the lowest `level` of sign X."""
-        rtol = 0.0 if self.setup.spectra.uncertain else _RTOL
-        engine = engine_for(self.setup.model, self.setup.options, self.sb, rtol=rtol)
+        rtol = 0.0 if self.setup.nominal.uncertain else _RTOL
+        engine = engine_for(self.setup.nominal, self.setup.options, self.sb, rtol=rtol)
         tested, true = (replace(one, weights=sign * one.weights) for one in (tested, true))
         while True:
-            cut = first_quantiles(engine, tested, np.array([level]))
+            engine = reaching(engine, np.array([level]))
+            cut = engine.quantiles(tested, np.array([level]))
             tail = engine.at_least(true, cut.x)
             moved = hazard(tail.log_p) / hazard(cut.log_p)
             spread = spread_of(tail.deviations + moved * cut.deviations)
-            if not engine.refine(tail.log_p, spread):
-                error = spread + tail.relative - tail.spread + moved * (cut.relative - cut.spread)
+            if (finer := engine.finer(tail.log_p, spread)) is None:
+                error = spread + tail.folding_error + moved * cut.folding_error
                 return float(tail.log_p[0]), float(error[0])
+            engine = finer
 
     def _overlap(self, *, ties: bool) -> Cost:
         """P(X_sb <= X_b), or P(X_sb < X_b), for two independent observers, whose systematic variances add."""
-        one, other = (shifted_law(self.setup.spectra, h.weights, h.mu) for h in (self.sb, self.b))
+        one, other = (shifted_distribution(self.setup.nominal, h.weights, h.mu) for h in (self.sb, self.b))
         weights, rates = np.append(one.weights, -other.weights), np.append(one.rates, other.rates)
         variance = one.variance + other.variance
         if self.setup.options.calculator == "gaussian":
             return float(log_ndtr(-(weights @ rates) / math.sqrt(weights**2 @ rates + variance))), 1e-12
-        tail = tails.at_most(Law(weights, rates, variance=variance), 0.0 if ties else -1e-9, rtol=_RTOL)
+        tail = tails.at_most(Distribution(weights, rates, variance=variance), 0.0 if ties else -1e-9, rtol=_RTOL)
         return float(tail.log_p[0]), float(tail.relative[0])

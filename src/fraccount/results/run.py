@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from fraccount.arrays import Floats
+from fraccount.errors import Notice
 from fraccount.model.model import Model
 from fraccount.results.base import DETAIL, Result
 from fraccount.results.search import ConfidenceLevels, Limit, Significance
@@ -23,6 +24,7 @@ class Statistic:
     observed: float | None
     statistical_weights: Floats | None = None
     label: str = "weight sum X"
+    notices: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,15 @@ from fraccount.results.base import OPTIONAL, Result
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Limit(Result):
-    """Upper limits on the signal strength, and in signal events. The band runs from -2 to +2 sigma."""
+    """Upper limits on the signal strength, and in signal events. The band runs from -2 to +2 sigma.
+
+    `observed_error` and `expected_errors` are the absolute numerical errors of the limits on the strength.
+    """
 
     observed: float | None
     expected: tuple[float, ...]
+    observed_error: float | None = None
+    expected_errors: tuple[float, ...] = ()
     observed_events: float | None
     expected_events: tuple[float, ...]
     cl: float

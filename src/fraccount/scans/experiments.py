@@ -133,15 +133,15 @@ def _batches(setup: Setup, toys: int) -> Iterator[int]:
 
 def _marginal_counts(setup: Setup, toys: int, dice: _Dice) -> Iterator[Floats]:
     """Counts of a background whose sources of error are drawn from their priors."""
-    model, spectra = setup.model, setup.spectra
+    model, nominal = setup.model, setup.nominal
     for size in _batches(setup, toys):
         points = np.tile(setup.rates.nominal, (size, 1))
-        for source in spectra.sources:
+        for source in nominal.sources:
             one = model.parameters[source]
             points[:, source] = drawn(one, dice("parameter", one.name).standard_normal(size))
         rates = np.maximum(setup.rates.split(points)[1], 0)
         for channel, bins in zip(model.channels, model.slices, strict=True):
-            background, variance = spectra.background[bins], spectra.background_variance[bins]
+            background, variance = nominal.background[bins], nominal.background_variance[bins]
             if channel.binning.candidates is None and (rough := variance > 1e-12 * background**2).any():
                 shapes = background[rough] ** 2 / variance[rough]
                 factors = dice("bin errors", channel.name).standard_gamma(shapes, (size, len(shapes))) / shapes

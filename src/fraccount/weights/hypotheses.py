@@ -6,14 +6,14 @@ import numpy as np
 
 from fraccount.arrays import Floats, Mask
 from fraccount.weights import optimal
-from fraccount.weights.nominal import Spectra
+from fraccount.weights.nominal import NominalRates
 from fraccount.weights.ties import tied
 
 MOST_RATIO = 1e6
 """Where one hypothesis expects nothing, it is taken to expect the other's rate over this."""
 
 
-def difference_weights(a: Spectra, b: Spectra, U: float) -> Floats:
+def difference_weights(a: NominalRates, b: NominalRates, U: float) -> Floats:
     """(a - b) / (U a + (1 - U) b) for the two backgrounds, scaled to a largest size of 1.
 
     With systematic errors they solve `gwopt` with k1 = U and k2 = 1 - U, and are 0 where they would change sign.

@@ -13,7 +13,7 @@ from fraccount.model.priors import width
 
 
 @dataclass(frozen=True, eq=False)
-class Spectra:
+class NominalRates:
     """The summed rates at strength 1, floored at 0, and their errors.
 
     The slopes are the changes by one sigma of each of the `sources`, which are places in the model's parameters:
@@ -22,6 +22,7 @@ class Spectra:
     """
 
     model: Model
+    rates: Rates
     cells: Mask
     signal: Floats
     background: Floats
@@ -51,8 +52,8 @@ class Spectra:
         )
 
 
-def spectra_of(model: Model, rates: Rates) -> Spectra:
-    """The sources are the constrained parameters that are not held."""
+def nominal_rates(model: Model, rates: Rates) -> NominalRates:
+    """The sources are the constrained parameters that are not fixed."""
     signal, background = (np.maximum(part, 0) for part in rates.split(rates.nominal))
     open_ = [k for k, one in enumerate(model.parameters) if not one.fixed and one.constraint != "free"]
     sources = np.array(open_, dtype=np.int64)
@@ -65,7 +66,9 @@ def spectra_of(model: Model, rates: Rates) -> Spectra:
     variances = template_variances(model, rates) * counted if counted.any() else np.zeros((2, rates.bins))
     cells = np.concatenate([np.arange(c.binning.size) < math.prod(c.binning.shape) for c in model.channels])
     on_signal, on_background = variances * [signal > 0, background > 0]
-    return Spectra(model, cells, signal, background, sources, slopes[0], slopes[1], on_signal, on_background)
+    return NominalRates(
+        model, rates, cells, signal, background, sources, slopes[0], slopes[1], on_signal, on_background
+    )
 
 
 def template_variances(model: Model, rates: Rates) -> Floats:

@@ -33,7 +33,7 @@ class AsymptoticCalculator(FittingCalculator):
         self._refitted = refitted
         self._tilde, self.least = tilde, 0.0 if tilde else setup.model.strength.bounds[0]
 
-    def levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
+    def _levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
         """CLb = Phi(z) and CLsb = Phi(z - sqrt(q_A)), where q_A is the statistic of the Asimov data."""
         z, distances = np.empty((2, len(outcomes)))
         for place, outcome in enumerate(outcomes):
@@ -43,7 +43,7 @@ class AsymptoticCalculator(FittingCalculator):
         logs = log_ndtr(np.array([z - distances, z]))
         return Levels(np.exp(logs[0]), np.exp(logs[1]), np.full(len(outcomes), _ERROR), logs)
 
-    def discovery(self, *, expected: bool) -> Discovery:
+    def _discovery(self, *, expected: bool) -> Discovery:
         """z = sqrt(q0), which is 0 for a deficit."""
         null, best = (self.expected(1.0) if expected else self.observed).against(0.0)
         z = math.sqrt(2 * max(null.value - best.value, 0.0)) if best.mu > 0 else 0.0

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from fraccount.arrays import Floats
-from fraccount.calculators.calculator import Outcome
+from fraccount.calculators.calculator import Discovery, Levels, Limits, Outcome
 from fraccount.calculators.checks import places
 from fraccount.calculators.profile.tangent import for_exclusion
 from fraccount.calculators.setup import Setup
+from fraccount.calculators.solving import joined, solve_limit
 from fraccount.errors import Notice
 from fraccount.fitting.profile import Profile
 from fraccount.folding import tails
@@ -47,8 +49,6 @@ class FittingCalculator:
     """The parts of a `Calculator` that do not depend on how probabilities are computed."""
 
     sampled = False
-    slack = 1.0
-    smooth = False
     least, like_peers = 0.0, False
     """How the data are fitted: see `Profile`."""
 
@@ -74,6 +74,34 @@ class FittingCalculator:
         point = np.append(mu, self.likelihood.nominal[1:]) if prefit else self.observed.at(mu).point
         return Profile.asimov(self.likelihood, point, like_peers=self.like_peers)
 
+    def limits(self, alpha: float, outcomes: Sequence[Outcome], rule: str) -> Limits:
+        """Each limit by the shared solver."""
+        found = joined(
+            [
+                solve_limit(partial(self._levels, outcomes=[one]), self.guess(alpha, one), alpha, rule)
+                for one in outcomes
+            ]
+        )
+        return replace(found, notices=tuple(self.notices()))
+
+    def levels(self, mu: float, outcomes: Sequence[Outcome], *, slack: float = 1.0) -> Levels:
+        """The levels with their warnings."""
+        return replace(self._levels(mu, outcomes), notices=tuple(self.notices()))
+
+    def curve(self, strengths: Floats, outcomes: Sequence[Outcome], rule: str) -> Floats:
+        """The level at each strength."""
+        return np.exp([self._levels(mu, outcomes).log_level(rule) for mu in strengths.tolist()]).T
+
+    def discovery(self, *, expected: bool) -> Discovery:
+        """The p-value with its warnings."""
+        return replace(self._discovery(expected=expected), notices=tuple(self.notices()))
+
+    def _levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
+        raise NotImplementedError
+
+    def _discovery(self, *, expected: bool) -> Discovery:
+        raise NotImplementedError
+
     def guess(self, alpha: float, outcome: Outcome) -> float:
         """The asymptotic limit, with a power law for the distance of the Asimov data from a strength."""
         mu, distance, power = self._distance
@@ -97,7 +125,15 @@ class FittingCalculator:
         margin = 0.03 * (high - low) or 1.0
         edges = np.linspace(low - margin, high + margin, 101)
         weights: Floats = tangent.terms[0][: self.likelihood.bins]
-        return Statistic(mu, weights, edges, tails.histogram(laws[0], edges), tails.histogram(laws[1], edges), observed)
+        return Statistic(
+            mu,
+            weights,
+            edges,
+            tails.histogram(laws[0], edges),
+            tails.histogram(laws[1], edges),
+            observed,
+            notices=tuple(self.notices()),
+        )
 
     def method(self) -> dict[str, Any]:
         """The number of nuisance parameters that are fitted."""

@@ -131,10 +131,10 @@ def _crossings(tangent: Tangent, data: Data, normal: Floats, discovery: bool) ->
     tested, best, side = (tangent.low, tangent.high, -1) if discovery else (tangent.high, tangent.low, 1)
     likelihood, size = best.likelihood, len(data)
     starts = np.repeat([tested.point, best.point], size, axis=0)
-    held = np.zeros(starts.shape, dtype=bool)
-    held[:size, 0] = True
+    fixed = np.zeros(starts.shape, dtype=bool)
+    fixed[:size, 0] = True
     twice = data[np.tile(np.arange(size), 2)]
-    found = minimise(likelihood, twice, starts, held, tolerance=_TOLERANCE * min(tangent.spread, 1.0) ** 2)
+    found = minimise(likelihood, twice, starts, fixed, tolerance=_TOLERANCE * min(tangent.spread, 1.0) ** 2)
     with np.errstate(all="ignore"):
         # A fitted rate may follow a count of 0 down to 0. The slope of q is infinite there, but not over a whole event.
         floors = _FLOOR * np.minimum(np.minimum(tested.means, best.means), 1) * (twice.counts == 0)

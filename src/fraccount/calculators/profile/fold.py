@@ -17,7 +17,7 @@ from fraccount.calculators.setup import Setup
 from fraccount.errors import Notice
 from fraccount.fitting.profile import Fitted
 from fraccount.folding import tails
-from fraccount.folding.law import Law
+from fraccount.folding.distribution import Distribution
 
 RUNG = 1.6
 """The ratio of the distances from the best fit at which the curvature is measured."""
@@ -52,7 +52,7 @@ class FoldCalculator(FittingCalculator):
             self.background.prepare([*(guess(alpha, level) for level in BAND), self._median])
         return guess(alpha, outcome)
 
-    def levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
+    def _levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
         """CLsb and CLb. The band's outcomes are quantiles of the tangent plane at the Asimov data."""
         found = np.empty((3, len(outcomes)))
         levels = np.array(outcomes, dtype=np.float64)
@@ -77,7 +77,7 @@ class FoldCalculator(FittingCalculator):
             self._askew = z > 1 and not self._gaussian and low < math.log(_LEAST_CLB) + float(log_ndtr(z))
         return Levels(np.exp(found[0]), np.exp(found[1]), found[2], found[:2])
 
-    def discovery(self, *, expected: bool) -> Discovery:
+    def _discovery(self, *, expected: bool) -> Discovery:
         """P(X >= x) under the fit at 0, for the data's x or for the median under the Asimov data's own strength."""
         profile = self.expected(1.0) if expected else self.observed
         tangent = for_discovery(profile)
@@ -169,12 +169,12 @@ class FoldCalculator(FittingCalculator):
             self._rungs[rung] = offsets(Tangent(fit, best_fit)) if apart else FLAT
         return self._rungs[rung]
 
-    def _law(self, tangent: Tangent, fit: Fitted) -> Law:
+    def _law(self, tangent: Tangent, fit: Fitted) -> Distribution:
         law = tangent.law(fit)
         if not self._gaussian:
             return law
         mean, variance = law.mean + law.weights @ law.rates, law.variance + law.weights**2 @ law.rates
-        return Law(np.zeros(1), np.zeros(1), mean=float(mean), variance=float(variance))
+        return Distribution(np.zeros(1), np.zeros(1), mean=float(mean), variance=float(variance))
 
     def _tail(self, tangent: Tangent, fit: Fitted, shares: Shares, side: int) -> tuple[float, Floats, float]:
         """ln P of the lower (side 1) or the upper tail, each offset's influence on it, and the error of the folding.
@@ -204,7 +204,7 @@ class FoldCalculator(FittingCalculator):
         return min(top + math.log(total), 0.0), influences / total, error
 
 
-def _log_atom(law: Law, tangent: Tangent, moves: Floats, side: int) -> Floats:
+def _log_atom(law: Distribution, tangent: Tangent, moves: Floats, side: int) -> Floats:
     """ln P that the counts are the observed ones and that the Gaussian term lies on this side of each move."""
     counts, rates = tangent.low.data.counts[0][law.weights != 0], law.rates[law.weights != 0]
     if (counts % 1).any():

@@ -16,7 +16,7 @@ from fraccount.arrays import Floats
 from fraccount.errors import ComputationError
 from fraccount.fitting.newton import ROUGH, TOLERANCE, minimise
 from fraccount.fitting.profile import Fitted, Profile
-from fraccount.folding.law import Law
+from fraccount.folding.distribution import Distribution
 from fraccount.likelihood.likelihood import Data
 
 MERGED = 1e-3
@@ -64,13 +64,13 @@ class Tangent:
         weights, slopes = self.terms
         return data.counts @ weights + (data.centres - self.high.data.centres) @ slopes
 
-    def law(self, fit: Fitted) -> Law:
+    def law(self, fit: Fitted) -> Distribution:
         """The law of X if the parameters of this fit are true."""
         weights, slopes = self.terms
         means, variances = fit.likelihood.centre_moments(fit.point)
         rates = np.where(fit.means > 3 * fit.likelihood.padding, fit.means, 0)
         offset = float(slopes @ (means - self.high.data.centres[0]))
-        return Law(weights, rates, mean=offset, variance=float(slopes**2 @ variances))
+        return Distribution(weights, rates, mean=offset, variance=float(slopes**2 @ variances))
 
     def tilted(self, beyond: Callable[[float, float, float], bool]) -> Data:
         """The mean data of the law at the `low` fit, once it is tilted by exp(u X).

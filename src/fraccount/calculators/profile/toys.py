@@ -68,7 +68,7 @@ class ToyCalculator(FittingCalculator):
         self._best: dict[tuple[bytes, int], tuple[Floats, Floats]] = {}
         self._lost = 0.0
 
-    def levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
+    def _levels(self, mu: float, outcomes: Sequence[Outcome]) -> Levels:
         """The tails of q-tilde. As in pyhf, a fitted band comes from the toys of the observed levels."""
         shared = self.setup.data is not None and self.setup.options.expected == "postfit"
         profiles = [self.observed if outcome is None or shared else self.background for outcome in outcomes]
@@ -91,7 +91,7 @@ class ToyCalculator(FittingCalculator):
             found[:, place] = min(clsb, 1.0), min(clb, 1.0), pool.error(influences)
         return Levels(*found)
 
-    def discovery(self, *, expected: bool) -> Discovery:
+    def _discovery(self, *, expected: bool) -> Discovery:
         """The tail of q0, which is 1 for a deficit."""
         null, best = (self.expected(1.0) if expected else self.observed).against(0.0)
         if best.mu <= 0:
@@ -152,6 +152,6 @@ class ToyCalculator(FittingCalculator):
 
     def _fit(self, data: Data, start: Floats, *, free: bool) -> tuple[Floats, Floats]:
         """The strength and -ln L of each toy; NaN for the second where the fit fails."""
-        held = (np.arange(len(start)) == 0) & (not free)
-        found = minimise(self.likelihood, data, start, held, tolerance=1e-4)
+        fixed = (np.arange(len(start)) == 0) & (not free)
+        found = minimise(self.likelihood, data, start, fixed, tolerance=1e-4)
         return found.points[:, 0].copy(), np.where(found.converged, found.values, np.nan)

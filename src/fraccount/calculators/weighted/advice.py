@@ -10,39 +10,39 @@ from fraccount.arrays import Floats
 from fraccount.calculators.checks import places
 from fraccount.calculators.setup import Setup
 from fraccount.calculators.weighted.estimate import effective_events, rough_limit
-from fraccount.calculators.weighted.marginal import Mixture
+from fraccount.calculators.weighted.marginal import FIRST_GRID, Marginal, Mixture
 from fraccount.errors import Notice
 from fraccount.folding.counts import log_pmf
 from fraccount.weights import optimal
 from fraccount.weights.filters import Tuning, covariance
-from fraccount.weights.nominal import Spectra, template_variances
+from fraccount.weights.nominal import NominalRates, template_variances
 
 ALPHA = 0.05
 
 
-def advice(setup: Setup, weights: Floats, mixture: Mixture | None) -> Iterator[Notice]:
-    """What a user should know about these weights and this law."""
-    options, spectra = setup.options, setup.spectra
-    if mixture is not None:
-        yield from _clipping(spectra, weights, mixture)
+def advice(setup: Setup, weights: Floats, marginal: Marginal | None) -> Iterator[Notice]:
+    """What a user should know about these weights and this distribution."""
+    options, nominal = setup.options, setup.nominal
+    if marginal is not None and nominal.sources.size:
+        yield from _clipping(nominal, weights, marginal.mixture(FIRST_GRID))
     if options.systematics != "none" and not options.no_background:
         yield from _ignored_statistics(setup, weights)
-        if spectra.background_slopes.any():
-            yield from _sidebands(spectra, weights)
+        if nominal.background_slopes.any():
+            yield from _sidebands(nominal, weights)
     if options.calculator == "gaussian":
-        yield from _skewness(spectra, weights, options.no_background)
-    elif options.systematics == "shift" and spectra.uncertain:
-        yield from _atoms(spectra, weights)
+        yield from _skewness(nominal, weights, options.no_background)
+    elif options.systematics == "shift" and nominal.uncertain:
+        yield from _atoms(nominal, weights)
 
 
-def _clipping(spectra: Spectra, weights: Floats, mixture: Mixture) -> Iterator[Notice]:
+def _clipping(nominal: NominalRates, weights: Floats, mixture: Mixture) -> Iterator[Notice]:
     for role, rates, clipped in zip(
-        ("signal", "background"), (spectra.signal, spectra.background), mixture.clipped, strict=True
+        ("signal", "background"), (nominal.signal, nominal.background), mixture.clipped, strict=True
     ):
         share, chance = weights * rates, np.zeros(len(weights))
-        chance[spectra.cells] = clipped
+        chance[nominal.cells] = clipped
         if share @ chance > 0.005 * share.sum():
-            for text, channel, bins in places(spectra.model, (chance > 0.005) & (share > 0)):
+            for text, channel, bins in places(nominal.model, (chance > 0.005) & (share > 0)):
                 message = (
                     f"The errors of the {role} are so large in {text} that it is clipped at zero, in up to "
                     f"{chance[share > 0].max():.0%} of cases. A lognormal error stays positive."
@@ -51,14 +51,14 @@ def _clipping(spectra: Spectra, weights: Floats, mixture: Mixture) -> Iterator[N
 
 
 def _ignored_statistics(setup: Setup, weights: Floats) -> Iterator[Notice]:
-    spectra, channels = setup.spectra, setup.model.channels
+    nominal, channels = setup.nominal, setup.model.channels
     if setup.model.treatment != "marginal" or all(
         channel.mc_statistics or all(sample.variances is None for sample in channel.samples) for channel in channels
     ):
         return
     signal, background = template_variances(setup.model, setup.rates)
-    counted = replace(spectra, signal_variance=signal, background_variance=background)
-    rise = rough_limit(counted, weights, ALPHA) / rough_limit(spectra, weights, ALPHA) - 1
+    counted = replace(nominal, signal_variance=signal, background_variance=background)
+    rise = rough_limit(counted, weights, ALPHA) / rough_limit(nominal, weights, ALPHA) - 1
     if rise > 0.05:
         message = (
             f"The templates' bin errors are ignored, but would raise the expected limit by about {rise:.0%}. "
@@ -67,11 +67,11 @@ def _ignored_statistics(setup: Setup, weights: Floats) -> Iterator[Notice]:
         yield Notice("mc-statistics-ignored", message)
 
 
-def _sidebands(spectra: Spectra, weights: Floats) -> Iterator[Notice]:
+def _sidebands(nominal: NominalRates, weights: Floats) -> Iterator[Notice]:
     """The limit goes as 1 / sqrt(s'w) for optimal weights, so their bound costs the root of that ratio."""
-    diagonal, factors = covariance(spectra, Tuning(rough_limit(spectra, weights, ALPHA) * spectra.events / 2))
-    used = (diagonal > 0) & spectra.cells
-    signal = spectra.signal[used]
+    diagonal, factors = covariance(nominal, Tuning(rough_limit(nominal, weights, ALPHA) * nominal.events / 2))
+    used = (diagonal > 0) & nominal.cells
+    signal = nominal.signal[used]
     bound, free = (signal @ optimal.solve(signal, diagonal[used], factors[used], sign) for sign in (1.0, 0.0))
     if free > 1.1**2 * bound:
         message = (
@@ -81,10 +81,10 @@ def _sidebands(spectra: Spectra, weights: Floats) -> Iterator[Notice]:
         yield Notice("sidebands-would-help", message)
 
 
-def _skewness(spectra: Spectra, weights: Floats, no_background: bool) -> Iterator[Notice]:
-    rates = spectra.background
+def _skewness(nominal: NominalRates, weights: Floats, no_background: bool) -> Iterator[Notice]:
+    rates = nominal.background
     if no_background or not weights @ rates:
-        rates = rough_limit(spectra, weights, ALPHA, background=False) * spectra.signal
+        rates = rough_limit(nominal, weights, ALPHA, background=False) * nominal.signal
     events = effective_events(weights, rates)
     if events < 99:
         message = (
@@ -94,9 +94,9 @@ def _skewness(spectra: Spectra, weights: Floats, no_background: bool) -> Iterato
         yield Notice("gaussian-is-poor", message)
 
 
-def _atoms(spectra: Spectra, weights: Floats) -> Iterator[Notice]:
+def _atoms(nominal: NominalRates, weights: Floats) -> Iterator[Notice]:
     distinct, group = np.unique(weights, return_inverse=True)
-    rates = np.bincount(group, spectra.background).astype(np.float64)[distinct > 0]
+    rates = np.bincount(group, nominal.background).astype(np.float64)[distinct > 0]
     heaviest = math.exp(log_pmf(np.floor(rates), rates, np.full(len(rates), np.inf)).sum())
     if heaviest > 0.02:
         message = (

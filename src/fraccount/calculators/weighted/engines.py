@@ -8,14 +8,16 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from fraccount.arrays import Floats
-from fraccount.calculators.weighted.marginal import Effort, Marginal
-from fraccount.calculators.weighted.shift import shifted_law
+from fraccount.calculators.weighted.marginal import FIRST_GRID, Grid, Marginal
+from fraccount.calculators.weighted.shift import shifted_distribution
 from fraccount.folding import tails
-from fraccount.folding.law import Law, Tail
-from fraccount.weights.nominal import Spectra
+from fraccount.folding.distribution import Distribution, Tail
+from fraccount.weights.nominal import NominalRates
 
-RTOL = 4e-4
-"""A ratio of two such probabilities is good to 1e-3."""
+ROUGH_RTOL = 0.03
+"""The relative error of foldings that only serve to choose R."""
+LOOSEST_RTOL = 0.01
+"""No slack makes a folding worse than this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,63 +44,69 @@ class Engine(Protocol):
     def histogram(self, hypothesis: Hypothesis, edges: Floats) -> Floats:
         """The probabilities between the edges."""
 
-    def refine(self, log_p: Floats, spread: Floats) -> bool:
-        """Work harder from now on, if that would mend a result from these probabilities that has this spread."""
+    def finer(self, log_p: Floats, spread: Floats) -> "Engine | None":
+        """An engine with more nodes, if a result from these probabilities that has this spread needs one."""
+
+    def with_slack(self, slack: float) -> "Engine":
+        """The engine that allows so many times the usual error."""
 
 
+@dataclass(frozen=True, eq=False)
 class Folded:
-    """Exact laws: averaged over the sources if there is a `marginal`, else with the Gaussian of `shift`, if any.
+    """Exact distributions, folded to the relative error `rtol`.
 
-    `rough` ones are good to some per cent. `slack` multiplies the error that is allowed.
+    With a `marginal` they are averaged over the nodes of its `grid`. Without, they have the Gaussian of `shift`, if
+    there are any errors. `slack` multiplies the error that the nodes may leave.
     """
 
-    def __init__(self, spectra: Spectra, marginal: Marginal | None, *, rough: bool = False) -> None:
-        self.spectra, self.marginal, self.effort, self.rough = spectra, marginal, Effort(), rough
-        self.slack, self.least_rtol = 1.0, RTOL if marginal is None else max(marginal.accuracy / 6, RTOL)
+    nominal: NominalRates
+    marginal: Marginal | None
+    rtol: float
+    slack: float = 1.0
+    grid: Grid = FIRST_GRID
 
-    @property
-    def rtol(self) -> float:
-        """The relative error that is asked of each folding."""
-        return 0.03 if self.rough else max(min(self.least_rtol * self.slack, 0.01), self.least_rtol)
-
-    def law(self, hypothesis: Hypothesis) -> Law:
-        """The law of X, at the present effort."""
+    def distribution(self, hypothesis: Hypothesis) -> Distribution:
+        """The distribution of X."""
         if self.marginal is None:
-            return shifted_law(self.spectra, hypothesis.weights, hypothesis.mu, hypothesis.background)
-        return self.marginal.law(hypothesis.weights, hypothesis.mu, self.effort, hypothesis.background)
+            return shifted_distribution(self.nominal, hypothesis.weights, hypothesis.mu, hypothesis.background)
+        return self.marginal.distribution(hypothesis.weights, hypothesis.mu, self.grid, hypothesis.background)
 
     def at_most(self, hypothesis: Hypothesis, x: Floats) -> Tail:
-        return self._whole(tails.at_most(self.law(hypothesis), x, rtol=self.rtol))
+        return self._with_neglected(tails.at_most(self.distribution(hypothesis), x, rtol=self.rtol))
 
     def at_least(self, hypothesis: Hypothesis, x: Floats) -> Tail:
-        return self._whole(tails.at_least(self.law(hypothesis), x, rtol=self.rtol))
+        return self._with_neglected(tails.at_least(self.distribution(hypothesis), x, rtol=self.rtol))
 
     def quantiles(self, hypothesis: Hypothesis, q: Floats) -> Tail:
-        return tails.quantiles(self.law(hypothesis), q, rtol=self.rtol)
+        return tails.quantiles(self.distribution(hypothesis), q, rtol=self.rtol)
 
     def histogram(self, hypothesis: Hypothesis, edges: Floats) -> Floats:
-        return tails.histogram(self.law(hypothesis), edges)
+        return tails.histogram(self.distribution(hypothesis), edges)
 
-    def refine(self, log_p: Floats, spread: Floats) -> bool:
-        more = (
-            None
-            if self.rough or self.marginal is None
-            else self.marginal.raised(self.effort, log_p, spread / self.slack)
-        )
-        self.effort = more or self.effort
-        return more is not None
+    def finer(self, log_p: Floats, spread: Floats) -> "Folded | None":
+        if self.marginal is None or math.isinf(self.slack):
+            return None
+        grid = self.marginal.finer(self.grid, log_p, spread / self.slack)
+        return None if grid is None else replace(self, grid=grid)
 
-    def _whole(self, tail: Tail) -> Tail:
+    def with_slack(self, slack: float) -> "Folded":
+        return replace(self, slack=slack, rtol=max(min(slack * self.rtol, LOOSEST_RTOL), self.rtol))
+
+    def rough(self) -> "Folded":
+        """The engine that is good to some per cent, and is never refined."""
+        return replace(self, slack=math.inf, rtol=ROUGH_RTOL)
+
+    def _with_neglected(self, tail: Tail) -> Tail:
         if self.marginal is None:
             return tail
-        return replace(tail, relative=tail.relative + self.marginal.neglected(tail.log_p, self.effort))
+        return replace(tail, relative=tail.relative + self.marginal.neglected(tail.log_p, self.grid))
 
 
 class Normal:
     """The paper's limit of large rates: X is Gaussian, with the systematic variance added to the statistical one."""
 
-    def __init__(self, spectra: Spectra) -> None:
-        self.spectra = spectra
+    def __init__(self, nominal: NominalRates) -> None:
+        self.nominal = nominal
 
     def at_most(self, hypothesis: Hypothesis, x: Floats) -> Tail:
         return self._tail(hypothesis, x, 1)
@@ -114,13 +122,18 @@ class Normal:
         mean, sigma = self.moments(hypothesis)
         return np.diff(ndtr((edges - mean) / sigma) if sigma else (edges >= mean) * 1.0)
 
-    def refine(self, log_p: Floats, spread: Floats) -> bool:
-        return False
+    def finer(self, log_p: Floats, spread: Floats) -> None:
+        return None
+
+    def with_slack(self, slack: float) -> "Normal":
+        return self
 
     def moments(self, hypothesis: Hypothesis) -> tuple[float, float]:
         """The mean of X and its standard deviation."""
-        law = shifted_law(self.spectra, hypothesis.weights, hypothesis.mu, hypothesis.background)
-        return float(law.weights @ law.rates), math.sqrt(law.weights**2 @ law.rates + law.variance)
+        distribution = shifted_distribution(self.nominal, hypothesis.weights, hypothesis.mu, hypothesis.background)
+        return float(distribution.weights @ distribution.rates), math.sqrt(
+            distribution.weights**2 @ distribution.rates + distribution.variance
+        )
 
     def _tail(self, hypothesis: Hypothesis, x: Floats, sign: int) -> Tail:
         mean, sigma = self.moments(hypothesis)

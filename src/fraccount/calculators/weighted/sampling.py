@@ -6,11 +6,10 @@ import numpy as np
 
 from fraccount.arrays import Floats, Ints
 from fraccount.calculators.weighted.engines import Hypothesis
-from fraccount.calculators.weighted.marginal import gamma_law, rates_at
-from fraccount.calculators.weighted.shift import shifted_law
-from fraccount.folding.law import Tail
-from fraccount.likelihood.rates import Rates
-from fraccount.weights.nominal import Spectra
+from fraccount.calculators.weighted.marginal import gamma_distribution, rates_at
+from fraccount.calculators.weighted.shift import shifted_distribution
+from fraccount.folding.distribution import Tail
+from fraccount.weights.nominal import NominalRates
 
 TIE = 1e-13
 """Sums that agree to this fraction are one value."""
@@ -19,8 +18,8 @@ TIE = 1e-13
 class Sampled:
     """Probabilities as fractions of `count` toys, with their binomial errors. Each hypothesis starts from `seed`."""
 
-    def __init__(self, spectra: Spectra, rates: Rates, *, marginal: bool, count: int, seed: int) -> None:
-        self.spectra, self.rates, self.marginal, self.count, self.seed = spectra, rates, marginal, count, seed
+    def __init__(self, nominal: NominalRates, *, marginal: bool, count: int, seed: int) -> None:
+        self.nominal, self.marginal, self.count, self.seed = nominal, marginal, count, seed
         self._kept: dict[tuple[bytes, float, bool], Floats] = {}
 
     def at_most(self, hypothesis: Hypothesis, x: Floats) -> Tail:
@@ -35,15 +34,18 @@ class Sampled:
     def histogram(self, hypothesis: Hypothesis, edges: Floats) -> Floats:
         return np.diff(self.at_most(hypothesis, edges).p)
 
-    def refine(self, log_p: Floats, spread: Floats) -> bool:
-        return False
+    def finer(self, log_p: Floats, spread: Floats) -> None:
+        return None
+
+    def with_slack(self, slack: float) -> "Sampled":
+        return self
 
     def sums(self, hypothesis: Hypothesis) -> Floats:
         """The toys' weight sums, ascending. The last three sets are kept."""
         key = (hypothesis.weights.tobytes(), hypothesis.mu, hypothesis.background)
         if key not in self._kept:
             rng = np.random.default_rng([self.seed, int(hypothesis.mu > 0)])
-            batch = max(1, 2**20 // (self.rates.bins + len(self.rates.parameters)))
+            batch = max(1, 2**20 // (self.nominal.rates.bins + len(self.nominal.rates.parameters)))
             sizes = np.diff([*range(0, self.count, batch), self.count])
             sums = np.sort(np.concatenate([self._batch(hypothesis, int(size), rng) for size in sizes]))
             self._kept = dict([*self._kept.items(), (key, sums)][-3:])
@@ -51,18 +53,18 @@ class Sampled:
 
     def _batch(self, hypothesis: Hypothesis, size: int, rng: np.random.Generator) -> Floats:
         if self.marginal:
-            z = rng.standard_normal((size, len(self.spectra.sources)))
-            signal, background = np.maximum(rates_at(self.spectra, self.rates, z), 0)
-            law = gamma_law(
-                self.spectra, hypothesis.weights, hypothesis.mu * signal, hypothesis.background * background
+            z = rng.standard_normal((size, len(self.nominal.sources)))
+            signal, background = np.maximum(rates_at(self.nominal, z), 0)
+            distribution = gamma_distribution(
+                self.nominal, hypothesis.weights, hypothesis.mu * signal, hypothesis.background * background
             )
         else:
-            law = shifted_law(self.spectra, hypothesis.weights, hypothesis.mu, hypothesis.background)
-        rates = np.broadcast_to(law.rates, (size, len(law.weights))).copy()
-        if law.shapes is not None:
-            shapes = law.shapes[gamma := np.isfinite(law.shapes)]
+            distribution = shifted_distribution(self.nominal, hypothesis.weights, hypothesis.mu, hypothesis.background)
+        rates = np.broadcast_to(distribution.rates, (size, len(distribution.weights))).copy()
+        if distribution.shapes is not None:
+            shapes = distribution.shapes[gamma := np.isfinite(distribution.shapes)]
             rates[:, gamma] *= rng.gamma(shapes, 1 / shapes, (size, len(shapes)))
-        return rng.poisson(rates) @ law.weights + rng.normal(0, math.sqrt(law.variance), size)
+        return rng.poisson(rates) @ distribution.weights + rng.normal(0, math.sqrt(distribution.variance), size)
 
     def _tail(self, x: Floats, found: Ints) -> Tail:
         """An empty tail has the relative error 1, and a full one that of a single toy."""

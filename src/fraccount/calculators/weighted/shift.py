@@ -1,11 +1,13 @@
-"""The paper's short cut: the nominal law, folded with a Gaussian for the systematic errors."""
+"""The paper's short cut: the nominal distribution, folded with a Gaussian for the systematic errors."""
 
 from fraccount.arrays import Floats
-from fraccount.folding.law import Law
-from fraccount.weights.nominal import Spectra
+from fraccount.folding.distribution import Distribution
+from fraccount.weights.nominal import NominalRates
 
 
-def shifted_law(spectra: Spectra, weights: Floats, mu: float, background: bool = True) -> Law:
-    """The law of X for mu s + b, with the variance sum_j (sum_i w_i sigma_ji)^2 added. Without errors it is exact."""
-    rates = mu * spectra.signal + background * spectra.background
-    return Law(weights[spectra.cells], rates[spectra.cells], variance=spectra.variance(weights, mu, background))
+def shifted_distribution(nominal: NominalRates, weights: Floats, mu: float, background: bool = True) -> Distribution:
+    """The distribution of X for mu s + b, with the variance sum_j (sum_i w_i sigma_ji)^2 added. Without errors it is exact."""
+    rates = mu * nominal.signal + background * nominal.background
+    return Distribution(
+        weights[nominal.cells], rates[nominal.cells], variance=nominal.variance(weights, mu, background)
+    )

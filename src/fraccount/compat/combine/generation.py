@@ -53,8 +53,8 @@ def _fitted(model: Model, strength: float) -> Floats:
 
 
 def _from_prior(parameter: Parameter, value: float, rng: np.random.Generator) -> float:
-    held = parameter.fixed or parameter.constraint == "free"
-    return value if held else float(drawn(parameter, rng.standard_normal(1))[0])
+    fixed = parameter.fixed or parameter.constraint == "free"
+    return value if fixed else float(drawn(parameter, rng.standard_normal(1))[0])
 
 
 def _measured(parameter: Parameter, value: float, rng: np.random.Generator | None) -> Parameter:

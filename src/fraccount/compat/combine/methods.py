@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from fraccount.arrays import Floats
-from fraccount.calculators.calculator import Calculator, Outcome
+from fraccount.calculators.calculator import Calculator, Discovery, Outcome
 from fraccount.calculators.choice import calculator_for
 from fraccount.calculators.setup import Setup
-from fraccount.calculators.solving import solve_limits
 from fraccount.compat.combine.nominal import NominalAsymptotics
 from fraccount.compat.labels import what_ran
 from fraccount.errors import ComputationError, Notice
@@ -46,10 +45,12 @@ def answer(model: Model, given: Namespace) -> Answer:
     nominal = setup.options.calculator == "asymptotic" and setup.options.expected == "prefit"
     calculator = NominalAsymptotics(setup) if nominal else calculator_for(setup)
     if given.significance:
-        text, rows, error = _significance(calculator, given)
+        discovery = calculator.discovery(expected=given.expectedFromGrid is not None)
+        text, rows, error = _significance(calculator, discovery, given)
+        own = discovery.notices
     else:
         outcomes = _outcomes(given)
-        values, errors = _values(setup, calculator, outcomes, given)
+        values, errors, own = _values(setup, calculator, outcomes, given)
         rows = [_row(*entry, given) for entry in zip(values, values * errors, outcomes, strict=True)]
         text = _hybrid_text(rows[0], given) if given.method == "HybridNew" else _asymptotic_text(rows, given)
         error = float(errors.max(initial=0, where=values > 0))
@@ -57,7 +58,7 @@ def answer(model: Model, given: Namespace) -> Answer:
             message = "Combine's text has four decimals, too few for these limits; read them from the ROOT file."
             notices.append(Notice("few-digits", message))
         notices += [FEW_TOYS] if calculator.sampled and not values.all() else []
-    report = setup.report(error, notices=[*notices, *calculator.notices()])
+    report = setup.report(error, notices=[*notices, *own])
     return Answer(text, rows, what_ran(setup.options, error), report["warnings"])
 
 
@@ -97,15 +98,16 @@ def _outcomes(given: Namespace) -> list[Outcome]:
 
 def _values(
     setup: Setup, calculator: Calculator, outcomes: Sequence[Outcome], given: Namespace
-) -> tuple[Floats, Floats]:
-    """The limit of each outcome or, at a single point, its level; and their relative errors."""
+) -> tuple[Floats, Floats, tuple[Notice, ...]]:
+    """The limit of each outcome or, at a single point, its level; their relative errors; and the warnings."""
     rule = "clsb" if given.rule == "Pmu" else "cls"
     if given.singlePoint is None:
-        return solve_limits(calculator, 1 - setup.options.cl, outcomes, rule)
+        limits = calculator.limits(1 - setup.options.cl, outcomes, rule)
+        return limits.values, limits.errors, limits.notices
     levels = calculator.levels(given.singlePoint, outcomes)
     if np.isnan(values := np.exp(levels.log_level(rule))).any():
         raise ComputationError("CLb is 0 to all digits, so that CLs has no value; with toys, add more")
-    return values, levels.error
+    return values, levels.error, levels.notices
 
 
 def _row(value: float, error: float, outcome: Outcome, given: Namespace) -> Row:
@@ -131,8 +133,7 @@ def _hybrid_text(row: Row, given: Namespace) -> str:
     return f"\n -- Hybrid New -- \n{given.rule or 'CLs'} = {value}\n"
 
 
-def _significance(calculator: Calculator, given: Namespace) -> tuple[str, list[Row], float]:
-    found = calculator.discovery(expected=given.expectedFromGrid is not None)
+def _significance(calculator: Calculator, found: Discovery, given: Namespace) -> tuple[str, list[Row], float]:
     if calculator.sampled and not found.p:
         raise ComputationError("no toy of the background reaches the data; add toys with -T, or use --calculator fold")
     p, p_error = found.p, found.p * found.error

@@ -10,7 +10,7 @@ import numpy as np
 from fraccount.errors import FraccountWarning, InputError, Notice, listing
 from fraccount.likelihood.rates import Rates
 from fraccount.model.bin_parameters import with_bin_parameters
-from fraccount.model.fixing import held
+from fraccount.model.fixing import with_fixed
 from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.writers.atomic import write_file
@@ -36,7 +36,7 @@ def export(model: Model, path: str | os.PathLike[str], *, approximate: bool = Fa
 
 def workspace_of(model: Model, *, approximate: bool = False) -> tuple[Json, tuple[Notice, ...]]:
     """The workspace's JSON data and the warnings."""
-    model = with_bin_parameters(held(model, model.options.get("fix", {}), f"{model.origin}: "))
+    model = with_bin_parameters(with_fixed(model, model.options.get("fix", {}), f"{model.origin}: "))
     draft, notices, rates = Draft(model), [], Rates(model)
     if unbinned := [channel.name for channel in model.channels if channel.binning.widths is not None]:
         raise draft.refuse(f"the unbinned channel {unbinned[0]!r}; give it edges or bins")

@@ -83,12 +83,12 @@ def _scalars(draft: Draft, sample: Sample, channel: str) -> tuple[float, list[Sc
             if isinstance(part, BinFactors | BinErrors):
                 continue
             parameters = [draft.parameters[name] for name in parameters_of(part)]
-            held = all(parameter.fixed for parameter in parameters)
-            if isinstance(part, Factor) and held:
+            fixed = all(parameter.fixed for parameter in parameters)
+            if isinstance(part, Factor) and fixed:
                 constant *= part.offset + part.slope * parameters[0].nominal
             elif not isinstance(part, Formula):
                 effects.append(part)
-            elif held:
+            elif fixed:
                 constant *= float(evaluate(part.term, {one.name: np.asarray(one.nominal) for one in parameters})[0])
             else:
                 raise draft.refuse(

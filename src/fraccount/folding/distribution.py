@@ -1,5 +1,6 @@
-"""The law of a weighted sum of counts."""
+"""The distribution of a weighted sum of counts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from fraccount.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class Distribution:
     """X = sum_i weights_i N_i + a Gaussian of `mean` and `variance`. Weights have either sign.
 
     N_i is Poisson with `rates` (one a weight). With `total`, the N_i are multinomial instead: that many events in
@@ -44,6 +45,24 @@ class Tail:
     def spread(self) -> Floats:
         """The relative error that comes from the mixture's estimates."""
         return spread_of(self.deviations)
+
+    @property
+    def folding_error(self) -> Floats:
+        """The rest of the relative error, which more components would not reduce."""
+        return self.relative - self.spread
+
+    def point(self, place: int) -> "Tail":
+        """One of the points alone."""
+        here = slice(place, place + 1)
+        return Tail(self.x[here], self.log_p[here], self.relative[here], self.deviations[:, here])
+
+    @staticmethod
+    def joined(tails: Sequence["Tail"]) -> "Tail":
+        """The points of several tails of one distribution."""
+        if len(tails) == 1:
+            return tails[0]
+        columns = zip(*((one.x, one.log_p, one.relative, one.deviations) for one in tails), strict=True)
+        return Tail(*(np.concatenate(column, axis=-1) for column in columns))
 
     @property
     def p(self) -> Floats:
