@@ -1,7 +1,7 @@
 """Inversions with their heavy atoms, or clusters of atoms, taken out.
 
-Weights that span many orders of magnitude make the distribution a set of narrow clusters, one for each set of counts in the
-heavy columns. All clusters have one shape, the distribution of the light columns, which gets an inversion on its own scale.
+Weights that span many orders of magnitude make the sum a set of narrow clusters, one for each set of counts in the
+heavy columns. All clusters have one shape, the sum of the light columns, which gets an inversion on its own scale.
 """
 
 import math

@@ -31,7 +31,7 @@ def accurate(logs: Floats, errors: Floats, rtol: float, floor: float) -> Mask:
 
 
 def first_effort(counts: Counts) -> Effort:
-    """Few frequencies for a smooth distribution. A large mixture is costly and no better than its nodes, so it gets less."""
+    """Few frequencies for a smooth sum. A large mixture is costly and no better than its nodes, so it gets less."""
     components = len(counts.rates)
     if components < 8:
         return Effort(192 if counts.smooth else 512)
@@ -58,7 +58,7 @@ def efforts(counts: Counts, rtol: float) -> Iterator[Effort]:
 
 
 def narrowed(counts: Counts, low: float | None, top: float, depth: float) -> tuple[Counts, Contour | None]:
-    """The distribution without the columns of which one event decides the outcome, and its contour unless nothing is left.
+    """The sum without the columns of which one event decides the outcome, and its contour unless nothing is left.
 
     It serves the tails from `low` to `top`, or the bulk of the distribution below `top` if `low` is None.
     """
@@ -80,7 +80,7 @@ def narrowed(counts: Counts, low: float | None, top: float, depth: float) -> tup
 
 
 def _outliers(counts: Counts, low: float, top: float) -> Mask:
-    """The columns of a distribution of both signs whose weights lie so far beyond the others' sum that one event decides."""
+    """The columns of a sum of both signs whose weights lie so far beyond the others' sum that one event decides."""
     found = np.zeros(len(counts.weights), dtype=bool)
     if len(counts.rates) > 1 or counts.dispersed.any() or not len(found):
         return found

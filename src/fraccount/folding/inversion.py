@@ -1,7 +1,7 @@
 """Tail probabilities from the transform on a contour, with heavy atoms taken out and summed exactly.
 
 P(Y <= y) = (1 / L) sum_k E[exp(-s_k (Y - y))] / s_k, for s_k = a + 2 pi i k / L. Only `size` frequencies are kept,
-under a taper, which blurs the distribution over a few times L / `size`. What lies in the highest frequencies near y measures
+under a taper, which blurs the sum over a few times L / `size`. What lies in the highest frequencies near y measures
 what the blur can have changed. On a lattice of spacing d, 1 / s is d / (1 - exp(-s d)), and a full set of
 frequencies is exact.
 """

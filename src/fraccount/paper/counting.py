@@ -1,4 +1,4 @@
-"""A single count whose rate has a Gaussian error: the recursion for its distribution, and the test of many observers."""
+"""A single count whose rate has a Gaussian error: the recursion for P(n), and the test of many observers."""
 
 import math
 import warnings

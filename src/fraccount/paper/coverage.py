@@ -95,7 +95,7 @@ def _checked_levels(alpha: Sequence[float]) -> Floats:
 
 
 def _folding(setup: Setup, truth: Setup, levels: Floats, count: int, rng: np.random.Generator) -> _Frequencies:
-    """All observers share the weights. Each finds where p falls to alpha; the true distribution says how often X is there."""
+    """All observers share the weights. Each finds where p falls to alpha; the truth says how often X is there."""
     calculator, mu, nominal = WeightedCalculator(setup), setup.options.mu, truth.nominal
     weights = calculator.weights(mu or 1.0) * (1 if mu else -1)  # so that a claim is always in the lower tail
     hypothesis = Hypothesis(weights, mu)

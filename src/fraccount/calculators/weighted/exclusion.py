@@ -41,7 +41,7 @@ class Exclusion:
         smooth: bool,
         tolerance: float = 2e-4,
     ) -> Limits:
-        """The limit of each outcome. The searches start from the closed form, with the weights of the strength `near`."""
+        """The limit of each outcome. Each search starts from the closed form, with the weights at `near`."""
         weights, parts = self._weighting.at(near), []
         for outcome, x in zip(outcomes, self._background(weights, outcomes).x.tolist(), strict=True):
             start = rough_limit(self._setup.nominal, weights, alpha, x, self._with_background)

@@ -79,7 +79,7 @@ class Marginal:
             self._step *= 1.25
 
     def distribution(self, weights: Floats, mu: float, grid: Grid, background: bool = True) -> Distribution:
-        """The distribution of X for mu s + b. With Monte Carlo errors, signal and background are gamma distributed apart."""
+        """The sum of X for mu s + b. With Monte Carlo errors, signal and background are gamma distributed apart."""
         nominal = self.nominal
         if not len(nominal.sources):
             cells = nominal.cells

@@ -20,7 +20,7 @@ def merging_error(ratio: float) -> float:
 
 
 def merged(distribution: Distribution) -> Distribution:
-    """The distribution with the components of nearly one mean replaced by their average; unchanged if that would not be safe.
+    """The sum with the components of nearly one mean replaced by their average; unchanged if that would not be safe.
 
     Each slab holds a fixed fraction of a sigma of the components' means, however skewed those are. Where the
     components are too narrow to bridge the slabs, a Gaussian as wide as half a slab does so if the slabs are about
