@@ -17,7 +17,7 @@ from fraccount.readers.analysis.repeats import listed_twice, shared_histograms
 from fraccount.readers.analysis.settings import VERSION, Settings
 from fraccount.readers.analysis.sources import Cast, read_sources, systematics_of
 from fraccount.readers.analysis.store import Store, Target
-from fraccount.readers.load import without_data
+from fraccount.readers.formats import without_data
 from fraccount.readers.root.plan import Edges, Fill
 from fraccount.templates.channel import Channel
 from fraccount.templates.combination import combined

@@ -19,7 +19,7 @@ from fraccount.readers.analysis.node import Node, read_toml
 from fraccount.readers.analysis.placeholders import Value, names_in
 from fraccount.readers.analysis.settings import Settings, check_top, read_settings
 from fraccount.readers.analysis.store import Memory, Store
-from fraccount.readers.load import PathLike, checked_flow, kind_of, load, without_data
+from fraccount.readers.formats import PathLike, checked_flow, kind_of, read_format, without_data
 from fraccount.readers.root.plan import Mapper, Progress
 from fraccount.templates.model import Model
 
@@ -142,7 +142,8 @@ class AnalysisFile:
             workspace = store.remember(("workspace", file), partial(Workspace, file))
             read = partial(workspace.part, keys.get("patch", ()), keys.get("measurement"))
         else:
-            read = partial(load, file, **keys, flow=reading.flow if kind == "root" else None, blind=reading.blind)
+            flow = {"flow": reading.flow} if kind == "root" else {}
+            read = partial(read_format, file, kind, **keys, **flow, blind=reading.blind)
         key = ("include", file, tuple(keys.items()), reading.flow, reading.blind, reading.unblind)
         model: Model = store.remember(key, lambda: without_data(read()) if reading.blind else read())
         return model
