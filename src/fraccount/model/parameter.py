@@ -1,10 +1,13 @@
 """A parameter and its constraint."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Literal
 
 Constraint = Literal["gaussian", "poisson", "uniform", "free", "discrete"]
+
+_COMBINE_BIN = re.compile(r"(.*prop_bin.+)_bin[0-9]+(_.*)?")
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,9 @@ class Parameter:
 
     @property
     def source(self) -> str:
-        """The name without a bin index."""
+        """The name without a bin index. Combine writes that index as in `prop_binCHANNEL_bin3_PROCESS`."""
+        if "prop_bin" in self.name and (match := _COMBINE_BIN.fullmatch(self.name)):
+            return match[1]
         stem, bracket, index = self.name.rpartition("[")
         return stem if bracket and index.endswith("]") and index[:-1].isdigit() else self.name
 
