@@ -39,7 +39,7 @@ def write_limit_tree(file: Any, rows: Iterable[Mapping[str, Any]]) -> None:
     """Write the tree into a file opened with `uproot.recreate`.
 
     A row maps branch names to values; those left out get Combine's defaults. A key that is none of `BRANCHES` adds
-    a branch of its own, of strings or of doubles.
+    a branch of its own, of strings, of floats if its values are `np.float32`, or else of doubles.
     """
     filled = [{**dict.fromkeys(BRANCHES, 0), **_DEFAULTS, **row} for row in rows]
     columns: dict[str, Any] = {}
@@ -50,7 +50,8 @@ def write_limit_tree(file: Any, rows: Iterable[Mapping[str, Any]]) -> None:
 
             columns[name], types[name] = awkward.Array([str(row.get(name, "")) for row in filled]), "string"
         else:
-            types[name] = BRANCHES.get(name, np.float64)
+            single = any(isinstance(row.get(name), np.float32) for row in filled)
+            types[name] = BRANCHES.get(name, np.float32 if single else np.float64)
             columns[name] = np.array([row.get(name, np.nan) for row in filled], dtype=types[name])
     tree = file.mktree("limit", types, title="limit")
     if filled:
