@@ -27,7 +27,8 @@ def model_of(given: Namespace) -> tuple[Model, float]:
     card = read_card(given.datacard)
     if not (blind or card.observations):
         raise InputError(f"{card.origin} has no observation line; add one, or give -t -1 or --run blind, without a fit")
-    model = card_model(card, mass=given.mass, keywords=given.keywords, data=None if blind else given.dataset)
+    card.words |= given.keywords
+    model = card_model(card, mass=given.mass, data=None if blind else given.dataset)
     edits = _Edits(model)
     # Combine starts a gmN parameter at N + 1, where the model has the most likely value.
     sidebands = {one.name for one in card.nuisances if one.kind == "gmN"} & {one.name for one in model.parameters}

@@ -107,7 +107,11 @@ class AutoMCStats:
 
 @dataclass
 class Card:
-    """A datacard. `rates` has every column in order, `shapes` its lines by (channel, process), either of them "*"."""
+    """A datacard. `rates` has every column in order, `shapes` its lines by (channel, process), either of them "*".
+
+    `words` stand for the $WORDs in those lines, and `files` has the path of each file that they name, once it is found.
+    `poi` names those of the `variables` that a physics model puts in the place of the signal strength.
+    """
 
     origin: str
     channels: list[str]
@@ -125,4 +129,7 @@ class Card:
     declared: set[str] = field(default_factory=set)
     frozen: set[str] = field(default_factory=set)
     renamed: dict[str, str] = field(default_factory=dict)
+    words: dict[str, str] = field(default_factory=dict)
+    files: dict[str, str] = field(default_factory=dict)
+    poi: tuple[str, ...] = ()
     notices: list[Notice] = field(default_factory=list)

@@ -31,7 +31,7 @@ def card_parameters(card: Card) -> dict[str, Parameter]:
             parameters.setdefault(card.renamed.get(name, name), _free(card.renamed.get(name, name), variable))
         elif name in parameters:
             raise variable.line.refuse(f"{name!r} is a formula and also a nuisance; constrain its arguments instead")
-    if POI in parameters or POI in card.variables:
+    if not card.poi and (POI in parameters or POI in card.variables):
         line = first[POI].line if POI in first else card.variables[POI].line
         raise line.refuse(f"{POI!r} is the name of the signal strength; rename this parameter")
     groups: dict[str, list[str]] = {}

@@ -16,6 +16,7 @@ from fraccount.readers.datacard.bin_errors import morphing_notices, with_bin_err
 from fraccount.readers.datacard.card import Card, Column, Entry, Nuisance
 from fraccount.readers.datacard.parameters import card_parameters
 from fraccount.readers.datacard.parse import parse_card
+from fraccount.readers.datacard.physics import with_poi
 from fraccount.readers.datacard.processes import Acting, check_size, read_process
 from fraccount.readers.datacard.rate_params import RateParams
 from fraccount.readers.datacard.templates import Template, Templates
@@ -37,13 +38,8 @@ def read_card(path: str | os.PathLike[str]) -> Card:
     return parse_card(read_text(path), os.fspath(path))
 
 
-def card_model(
-    card: Card, *, mass: float | str | None = None, keywords: Mapping[str, str] | None = None, data: str | None = DATA
-) -> Model:
-    """The model of a card. `keywords` stand for other $WORDs than $MASS.
-
-    `data` is the process under which the data's templates are found; None reads no data.
-    """
+def card_model(card: Card, *, mass: float | str | None = None, data: str | None = DATA) -> Model:
+    """The model of a card. `data` is the process under which the data's templates are found; None reads no data."""
     acting: dict[Column, list[tuple[Nuisance, Entry]]] = {column: [] for column in card.rates}
     columns: dict[str, dict[Column, Acting]] = {name: {} for name in card.channels}
     for nuisance in card.nuisances:
@@ -54,7 +50,7 @@ def card_model(
     parameters = card_parameters(card)
     rate_params = RateParams(card, parameters, mass)
     channels = []
-    with Templates(card, mass, keywords or {}) as templates:
+    with Templates(card, mass) as templates:
         for name in card.channels:
             channel, added = _channel(card, name, columns[name], templates, rate_params, data)
             channels.append(channel)
@@ -62,10 +58,10 @@ def card_model(
                 if parameters.setdefault(parameter.name, parameter) is not parameter:
                     raise InputError(f"{card.origin}: autoMCStats needs the name {parameter.name!r}; rename its owner")
     notices = list(card.notices)
-    if not any(sample.signal for channel in channels for sample in channel.samples):
+    if not card.poi and not any(sample.signal for channel in channels for sample in channel.samples):
         message = "no process is signal; give one a number at or below 0 on the process line, and a rate above 0"
         notices.append(Notice("no-signal", message))
-    return Model.assemble(
+    model = Model.assemble(
         channels,
         acting_in(channels, parameters.values()),
         treatment="profile",
@@ -74,6 +70,7 @@ def card_model(
         inputs=[path for path in (card.origin, *templates.paths.values()) if path != "-"],
         notices=list(dict.fromkeys(notices)),
     )
+    return with_poi(model, card.poi) if card.poi else model
 
 
 def _channel(

@@ -2,7 +2,6 @@
 
 import csv
 import os
-from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
@@ -38,21 +37,20 @@ class Template:
         return float(self.values.sum())
 
 
+def mass_word(mass: float | str) -> str:
+    """What stands for $MASS: a whole number has no decimals."""
+    return mass if isinstance(mass, str) else repr(float(mass)).removesuffix(".0")
+
+
 class Templates(ExitStack):
     """Finds and reads templates. `paths` lists the files read, and ROOT files stay open until the context ends."""
 
-    def __init__(self, card: Card, mass: float | str | None, keywords: Mapping[str, str]) -> None:
+    def __init__(self, card: Card, mass: float | str | None) -> None:
         super().__init__()
-        if reserved := [word for word in keywords if word in RESERVED]:
-            raise InputError(f"{card.origin}: the keyword {reserved[0]} is Combine's own; choose another word")
         self._card = card
-        self._words = dict(keywords)
-        if mass is not None:
-            self._words = {
-                "MASS": mass if isinstance(mass, str) else repr(float(mass)).removesuffix(".0")
-            } | self._words
+        self._words = card.words if mass is None else {"MASS": mass_word(mass)} | card.words
         self._tables: dict[str, dict[tuple[str, ...], list[list[str]]]] = {}
-        self.paths: dict[str, str] = {}
+        self.paths = card.files
 
     @cached_property
     def _files(self) -> "Files":
