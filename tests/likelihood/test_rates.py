@@ -6,6 +6,7 @@ import pytest
 from fraccount.likelihood import rates as rates_module
 from fraccount.likelihood.rates import Rates
 from fraccount.model.effects import BinFactors, Factor, Formula, Normalisation, Shift
+from fraccount.model.expression import exp, log, maximum, minimum, parameter, sqrt
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
 from fraccount.templates.channel import Channel
@@ -25,8 +26,9 @@ def every_effect():
     def shift(name, size, **keywords):
         return Shift(name, rng.normal(size=size) / 3, rng.normal(size=size) / 3, **keywords)
 
-    term = ("+", ("/", ("exp", "a"), ("sqrt", ("+", 4.0, ("pow", "e", 2.0)))), ("max", ("abs", "b"), ("neg", "c")))
-    other = ("-", ("log", ("+", 9.0, "d")), ("min", ("*", "a", "g"), ("pow", 1.2, "f")))
+    a, b, c, d, e, f, g = map(parameter, NAMES)
+    term = exp(a) / sqrt(4 + e**2) + maximum(abs(b), -c)
+    other = log(9 + d) - minimum(a * g, 1.2**f)
     first = [
         Sample(
             "s", True, np.array([1.0, 2, 3]), effects=(Normalisation("a", 0.8, 1.3), Factor("e"), Factor("e", 1, 0.2))

@@ -142,12 +142,13 @@ def test_a_fault_is_refused_with_its_line(tmp_path, text, words):
         load(write_card(tmp_path, text))
 
 
-def test_too_many_nuisances_and_formulas_that_double_are_refused():
+def test_too_many_nuisances_are_refused_and_formulas_that_double_stay_small():
     with pytest.raises(InputError, match="more nuisances than the limit"):
         read(COUNTING + "".join(f"n{k} param 0 1\n" for k in range(bounds.MAX_SOURCES + 1)))
-    chain = "".join(f"k{n + 1} rateParam a top @0+@0 k{n}\n" for n in range(60))
-    with pytest.raises(InputError, match="passes the limit"):
-        read(COUNTING + "k0 extArg 1\n" + chain)
+    chain = "".join(f"k{n + 1} rateParam a top (@0+@0)/2 k{n}\n" for n in range(60))
+    samples = read(COUNTING + "k0 extArg 1\n" + chain).channels[0].samples
+    effects = next(sample.effects for sample in samples if sample.name == "top")
+    assert effects[-1].expression.value({"k0": 3.0}) == 3.0
 
 
 LINES = [

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from fraccount import InputError, bounds
 from fraccount.readers.expressions.evaluate import number
-from fraccount.readers.expressions.functions import function_names
 from fraccount.readers.root.plan import Fill
 from fraccount.readers.root.trees import fill
+from fraccount.syntax.functions import function_names
 
 EVENTS = str(STORED / "events.root")
 DRAWN = json.loads((STORED / "tree_draw.json").read_text())

@@ -71,7 +71,7 @@ class SampleFactors:
         ]
         self._linear = _integers([index[effect.parameter] for effect in linear])
         self._offsets, self._slopes = np.array([(e.offset, e.slope) for e in linear]).reshape(-1, 2).T
-        self._formulas = [(e.term, {name: index[name] for name in parameters_of(e)}) for e in formulas]
+        self._formulas = [(e.expression, {name: index[name] for name in parameters_of(e)}) for e in formulas]
 
         # Column 0 of the values is the constant 1, which opens every sample's product.
         ordered: list[Normalisation | Factor | Formula] = [*joined, *blended, *linear, *formulas]

@@ -1,13 +1,54 @@
 """How parameters act on a sample: its rate is (nominal + shifts) times its factors."""
 
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Literal, Self
 
-from fraccount.arrays import Floats
+import numpy as np
+
+from fraccount.arrays import Floats, Mask, frozen
+from fraccount.model.expression import Expression, Operand, parameter, take
 
 
 @dataclass(frozen=True, eq=False)
-class Shift:
+class _OfOneParameter:
+    parameter: str
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The parameters that it depends on."""
+        return (self.parameter,)
+
+    def renamed(self, names: Mapping[str, str]) -> Self:
+        """The effect with new names for these parameters."""
+        return replace(self, parameter=names.get(self.parameter, self.parameter))
+
+    def restricted(self, kept: Mask) -> Self:
+        """The effect in some of its bins."""
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class _OfEachBin:
+    parameters: tuple[str | None, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The parameters that it depends on."""
+        return tuple(name for name in self.parameters if name is not None)
+
+    def renamed(self, names: Mapping[str, str]) -> Self:
+        """The effect with new names for these parameters."""
+        return replace(self, parameters=tuple(name and names.get(name, name) for name in self.parameters))
+
+    def restricted(self, kept: Mask) -> Self:
+        """The effect in some of its bins."""
+        return replace(self, parameters=tuple(compress(self.parameters, kept)))
+
+
+@dataclass(frozen=True, eq=False)
+class Shift(_OfOneParameter):
     """Adds `up` at u = +1 and `down` at u = -1 to the bins, for u = `scale` t. Both are differences from nominal.
 
     The shift is u ((up - down) + (up + down) step(u / region)) / 2, where step(v) = v (15 - 10 v^2 + 3 v^4) / 8
@@ -17,83 +58,100 @@ class Shift:
     logarithmic shifts are summed and exponentiated, and the result is scaled back to the nominal total.
     """
 
-    parameter: str
     down: Floats
     up: Floats
     scale: float = 1.0
     region: float = 1.0
     logarithmic: bool = False
 
+    def restricted(self, kept: Mask) -> Self:
+        """The effect in some of its bins."""
+        return replace(self, down=frozen(self.down[kept]), up=frozen(self.up[kept]))
+
 
 @dataclass(frozen=True)
-class Normalisation:
+class Normalisation(_OfOneParameter):
     """Multiplies the sample by `up`^t for large positive t and by `down`^-t for large negative t.
 
     Between them, "histfactory" is code4's polynomial over |t| < 1, and "combine" blends the two logarithmic
     slopes over |t| < 1/2, so that it is exactly up^t when down = 1 / up.
     """
 
-    parameter: str
     down: float
     up: float
     interpolation: Literal["histfactory", "combine"] = "histfactory"
 
 
 @dataclass(frozen=True)
-class Factor:
+class Factor(_OfOneParameter):
     """Multiplies the sample by `offset` + `slope` t: by default, by the parameter itself."""
 
-    parameter: str
     offset: float = 0.0
     slope: float = 1.0
 
 
 @dataclass(frozen=True)
-class BinFactors:
+class BinFactors(_OfEachBin):
     """Multiplies each bin by a parameter of its own; None leaves that bin alone."""
-
-    parameters: tuple[str | None, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class BinErrors:
+class BinErrors(_OfEachBin):
     """Adds t sigma to each bin that has a parameter t, as Combine's autoMCStats does.
 
     Samples that name the same parameter share one such term. Its sigma is the quadratic sum of their `errors`, each
     times its sample's factors, so that it follows the normalisations and not the shifts.
     """
 
-    parameters: tuple[str | None, ...]
     errors: Floats
 
-
-Term: TypeAlias = "float | str | tuple[str, *tuple[Term, ...]]"
+    def restricted(self, kept: Mask) -> Self:
+        """The effect in some of its bins."""
+        return replace(super().restricted(kept), errors=frozen(self.errors[kept]))
 
 
 @dataclass(frozen=True)
-class Formula:
-    """Multiplies the sample by a function of parameters.
+class _OfExpression:
+    expression: Expression
 
-    A term is a number, a parameter's name, or (operation, term, ...) with the operations
-    "+", "-", "*", "/", "pow", "min", "max" of two terms and "neg", "exp", "log", "sqrt", "abs" of one.
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The parameters that it depends on."""
+        return self.expression.parameters
+
+    def substituted(self, values: Mapping[str, Operand]) -> Self:
+        """The effect with numbers or expressions in place of these parameters."""
+        return replace(self, expression=self.expression.substituted(values))
+
+    def renamed(self, names: Mapping[str, str]) -> Self:
+        """The effect with new names for these parameters."""
+        return self.substituted({name: parameter(names[name]) for name in self.names if name in names})
+
+    def restricted(self, kept: Mask) -> Self:
+        """The effect in some of its bins."""
+        return self
+
+
+@dataclass(frozen=True)
+class Formula(_OfExpression):
+    """Multiplies the sample by a function of parameters."""
+
+
+@dataclass(frozen=True)
+class Density(_OfExpression):
+    """The sample's template as a function of parameters: an array with one value for each flat bin of the channel.
+
+    It stands in place of the sample's `nominal`, which holds its value at the nominal parameters.
     """
 
-    term: Term
+    def restricted(self, kept: Mask) -> Self:
+        """The effect in some of its bins."""
+        return replace(self, expression=take(self.expression, np.flatnonzero(kept)))
 
 
-Effect = Shift | Normalisation | Factor | BinFactors | BinErrors | Formula
+Effect = Shift | Normalisation | Factor | BinFactors | BinErrors | Formula | Density
 
 
 def parameters_of(effect: Effect) -> tuple[str, ...]:
     """The names of the parameters that an effect depends on."""
-    if isinstance(effect, BinFactors | BinErrors):
-        return tuple(name for name in effect.parameters if name is not None)
-    if isinstance(effect, Formula):
-        return tuple(dict.fromkeys(_names(effect.term)))
-    return (effect.parameter,)
-
-
-def _names(term: Term) -> list[str]:
-    if isinstance(term, tuple):
-        return [name for part in term[1:] for name in _names(part)]
-    return [term] if isinstance(term, str) else []
+    return effect.names

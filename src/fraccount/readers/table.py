@@ -6,9 +6,9 @@ import numpy as np
 
 from fraccount.errors import InputError, nearest
 from fraccount.readers.delimited import ABSENT, NUMBER, Delimited
-from fraccount.readers.expressions.functions import Array
-from fraccount.readers.expressions.tokens import excerpt
 from fraccount.readers.expressions.values import Values
+from fraccount.syntax.functions import Array
+from fraccount.syntax.tokens import excerpt
 
 Cell = tuple[int, str]
 

@@ -9,7 +9,6 @@ import numpy as np
 from fraccount.arrays import Floats, Mask, frozen
 from fraccount.errors import InputError
 from fraccount.model.binning import Binning
-from fraccount.model.effects import BinFactors, Effect, Shift
 from fraccount.model.sample import Sample
 from fraccount.templates.matching import tolerance
 
@@ -68,14 +67,6 @@ def hidden_bins(binning: Binning, windows: Floats, where: str) -> Mask | None:
 
 def restricted(sample: Sample, kept: Mask) -> Sample:
     """The sample in some of its bins."""
-
-    def cut(effect: Effect) -> Effect:
-        if isinstance(effect, Shift):
-            return replace(effect, down=frozen(effect.down[kept]), up=frozen(effect.up[kept]))
-        if isinstance(effect, BinFactors):
-            return BinFactors(tuple(name for name, stays in zip(effect.parameters, kept, strict=True) if stays))
-        return effect
-
     variances = None if sample.variances is None else frozen(sample.variances[kept])
-    effects = tuple(map(cut, sample.effects))
+    effects = tuple(effect.restricted(kept) for effect in sample.effects)
     return replace(sample, nominal=frozen(sample.nominal[kept]), variances=variances, effects=effects)

@@ -4,18 +4,9 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from fraccount.errors import InputError
+from fraccount.model import expression
 from fraccount.model.channel import Channel
-from fraccount.model.effects import (
-    BinErrors,
-    BinFactors,
-    Effect,
-    Factor,
-    Formula,
-    Normalisation,
-    Shift,
-    Term,
-    parameters_of,
-)
+from fraccount.model.effects import Density, Effect, Factor, Formula, Shift
 from fraccount.model.parameter import Parameter
 from fraccount.templates.model import Model
 
@@ -26,7 +17,7 @@ _CURE = "give the include a `prefix`, or another name through `correlate`"
 def acting_in(channels: Sequence[Channel], parameters: Iterable[Parameter]) -> list[Parameter]:
     """Those of the parameters that act on a sample of these channels."""
     effects = (effect for channel in channels for sample in channel.samples for effect in sample.effects)
-    used = {name for effect in effects for name in parameters_of(effect)}
+    used = {name for effect in effects for name in effect.names}
     return [parameter for parameter in parameters if parameter.name in used]
 
 
@@ -52,7 +43,7 @@ def renamed(model: Model, prefix: str, correlate: Mapping[str, str]) -> Model:
     if len(set(names.values())) < len(names):
         twice = next(name for name in names.values() if list(names.values()).count(name) > 1)
         raise InputError(f"two of its parameters would be named {twice!r}; give each its own name in `correlate`")
-    model = _with_effects(model, lambda effect: _renamed(effect, names))
+    model = _with_effects(model, lambda effect: effect.renamed(names))
     return model.replace(
         channels=[
             channel.replace(
@@ -149,14 +140,13 @@ def _standardised(model: Model, names: Collection[str]) -> Model:
         return replace(old, nominal=nominal, observed=0.0, sigma=1.0, bounds=(low, high))
 
     def rescaled(effect: Effect) -> Effect:
-        if not (involved := [chosen[name] for name in parameters_of(effect) if name in chosen]):
+        if not (involved := [chosen[name] for name in effect.names if name in chosen]):
             return effect
         old = involved[0]
         if isinstance(effect, Factor):
             return Factor(old.name, effect.offset + effect.slope * old.observed, effect.slope * old.sigma)
-        if isinstance(effect, Formula):
-            terms: dict[str, Term] = {t.name: ("+", t.observed, ("*", t.sigma, t.name)) for t in involved}
-            return Formula(_substituted(effect.term, terms))
+        if isinstance(effect, Formula | Density):
+            return effect.substituted({t.name: t.observed + t.sigma * expression.parameter(t.name) for t in involved})
         if isinstance(effect, Shift) and old.observed == 0:
             return replace(effect, scale=effect.scale * old.sigma)
         raise InputError(
@@ -175,17 +165,3 @@ def _with_effects(model: Model, change: Callable[[Effect], Effect]) -> Model:
         for channel in model.channels
     ]
     return model.replace(channels=channels)
-
-
-def _renamed(effect: Effect, names: Mapping[str, str]) -> Effect:
-    if isinstance(effect, Shift | Normalisation | Factor):
-        return replace(effect, parameter=names[effect.parameter])
-    if isinstance(effect, BinFactors | BinErrors):
-        return replace(effect, parameters=tuple(name and names[name] for name in effect.parameters))
-    return Formula(_substituted(effect.term, names))
-
-
-def _substituted(term: Term, terms: Mapping[str, Term]) -> Term:
-    if isinstance(term, tuple):
-        return (term[0], *(_substituted(part, terms) for part in term[1:]))
-    return terms.get(term, term) if isinstance(term, str) else term

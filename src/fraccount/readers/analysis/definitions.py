@@ -5,8 +5,8 @@ from dataclasses import replace
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.placeholders import names_in
 from fraccount.readers.analysis.recipes import Recipe
-from fraccount.readers.expressions.parser import parse
 from fraccount.readers.expressions.program import Pairs, Program, Scope
+from fraccount.syntax.parser import parse
 
 
 class Definitions:

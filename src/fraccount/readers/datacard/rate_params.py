@@ -3,16 +3,14 @@
 import math
 from collections.abc import Mapping
 
-import numpy as np
-
 from fraccount.bounds import MAX_EXPRESSION_DEPTH
 from fraccount.errors import nearest
-from fraccount.likelihood.formula import evaluate
-from fraccount.model.effects import Effect, Factor, Formula, parameters_of
+from fraccount.model.effects import Effect, Factor, Formula
+from fraccount.model.expression import Expression, lifted, parameter
 from fraccount.model.parameter import Parameter
 from fraccount.readers.datacard.card import Card, Column, Line
-from fraccount.readers.datacard.formulas import Measured, read_formula
 from fraccount.readers.datacard.parameters import POI
+from fraccount.templates.formulas import root_formula
 
 
 class RateParams:
@@ -20,7 +18,7 @@ class RateParams:
 
     def __init__(self, card: Card, parameters: Mapping[str, Parameter], mass: float | str | None) -> None:
         self._card, self._parameters, self._mass = card, parameters, mass
-        self._formulas: dict[str, Measured] = {}
+        self._formulas: dict[str, Expression] = {}
 
     def of(self, column: Column) -> tuple[list[Effect], float]:
         """The column's factors, and their product at the nominal values."""
@@ -28,15 +26,14 @@ class RateParams:
         product = 1.0
         for name in self._card.factors.get(column, ()):
             line = self._card.variables[name].line
-            term = self._resolved(name, line, ()).term
-            effects.append(Factor(term) if isinstance(term, str) else Formula(term))
-            nominal = {one: np.asarray(self._parameters[one].nominal) for one in parameters_of(effects[-1])}
-            product *= float(evaluate(term, nominal)[0])
+            term = self._resolved(name, line, ())
+            effects.append(Factor(term.data) if term.operation == "parameter" else Formula(term))
+            product *= float(term.value({one: self._parameters[one].nominal for one in term.parameters}))
             if not abs(product) < 1e100:
                 raise line.refuse(f"{name!r} is not finite at the starting values of its arguments; choose others")
         return effects, product
 
-    def _resolved(self, name: str, line: Line, users: tuple[str, ...]) -> Measured:
+    def _resolved(self, name: str, line: Line, users: tuple[str, ...]) -> Expression:
         """What a name on this line stands for. `users` are the formulas that wait for it."""
         variable = self._card.variables.get(name)
         if variable is None or variable.formula is None:
@@ -46,13 +43,14 @@ class RateParams:
             raise line.refuse(f"the formula {name!r} {fault}; write it in terms of parameters")
         if name not in self._formulas:
             arguments = [self._resolved(one, variable.line, (*users, name)) for one in variable.arguments]
-            self._formulas[name] = read_formula(variable.line, variable.formula, variable.arguments, arguments)
+            text = variable.formula.strip("\"'")
+            self._formulas[name] = root_formula(text, variable.arguments, arguments, str(variable.line))
         return self._formulas[name]
 
-    def _plain(self, name: str, line: Line) -> Measured:
+    def _plain(self, name: str, line: Line) -> Expression:
         for now in (name, self._card.renamed.get(name)):
             if now in self._parameters:
-                return Measured(str(now))
+                return parameter(str(now))
         if name == POI:
             raise line.refuse(f"a formula in the signal strength {POI!r} is a physics model, which is not supported")
         if name != "MH":
@@ -60,4 +58,4 @@ class RateParams:
             raise line.refuse(f"the formula's argument {name!r} is not defined; {nearest(name, known)}")
         if isinstance(self._mass, str | None) or not math.isfinite(self._mass):
             raise line.refuse("the formula depends on MH; give a number with --mass")
-        return Measured(float(self._mass))
+        return lifted(float(self._mass))

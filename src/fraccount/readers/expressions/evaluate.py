@@ -8,7 +8,9 @@ import numpy as np
 from fraccount.arrays import Mask
 from fraccount.errors import InputError
 from fraccount.readers.expressions import objects
-from fraccount.readers.expressions.functions import (
+from fraccount.readers.expressions.program import Program, Scope
+from fraccount.readers.expressions.values import Values, aligned, either
+from fraccount.syntax.functions import (
     COMPARISONS,
     LOGICAL,
     NUMERIC,
@@ -18,9 +20,7 @@ from fraccount.readers.expressions.functions import (
     numbers,
     truths,
 )
-from fraccount.readers.expressions.program import Program, Scope
-from fraccount.readers.expressions.tokens import refusal
-from fraccount.readers.expressions.values import Values, aligned, either
+from fraccount.syntax.tokens import refusal
 
 # Names that have these values where no branch has the name.
 CONSTANTS = {"pi": math.pi, "M_PI": math.pi}

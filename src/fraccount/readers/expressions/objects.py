@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fraccount.readers.expressions.functions import ExpressionError, numbers, truths
 from fraccount.readers.expressions.values import Layout, Values, aligned, either
+from fraccount.syntax.functions import ExpressionError, numbers, truths
 
 _REDUCERS = {"max$": np.maximum, "min$": np.minimum, "max": np.maximum, "min": np.minimum, "prod": np.multiply}
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from fraccount.errors import InputError, listing
-from fraccount.readers.expressions.parser import Expression, Step, parse
-from fraccount.readers.expressions.tokens import excerpt
+from fraccount.syntax.parser import Expression, Step, parse
+from fraccount.syntax.tokens import excerpt
 
 Pairs = tuple[tuple[str, str], ...]
 

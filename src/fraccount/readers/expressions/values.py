@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccount.arrays import Ints, Mask
-from fraccount.readers.expressions.functions import Array, ExpressionError
+from fraccount.syntax.functions import Array, ExpressionError
 
 
 class Layout:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from fraccount.errors import InputError, listing, nearest
-from fraccount.readers.expressions.functions import Array
 from fraccount.readers.expressions.values import Layout, Values
 from fraccount.readers.root.objects import TREE_CLASSES
 from fraccount.readers.root.opening import RootFile, reading
+from fraccount.syntax.functions import Array
 
 
 class Tree:

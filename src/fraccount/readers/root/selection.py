@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fraccount.arrays import Floats, Ints, Mask
-from fraccount.readers.expressions.functions import ExpressionError, numbers, truths
 from fraccount.readers.expressions.values import Values, aligned, either
+from fraccount.syntax.functions import ExpressionError, numbers, truths
 
 
 class Bins:

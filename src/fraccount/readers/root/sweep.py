@@ -11,12 +11,12 @@ from fraccount import bounds
 from fraccount.arrays import Floats, Ints, Mask
 from fraccount.errors import InputError
 from fraccount.readers.expressions.evaluate import Evaluation
-from fraccount.readers.expressions.functions import ExpressionError
 from fraccount.readers.expressions.program import Program
-from fraccount.readers.expressions.tokens import excerpt
 from fraccount.readers.root.plan import Choice, Edges, Stage, Task
 from fraccount.readers.root.selection import Bins, Selection
 from fraccount.readers.root.sources import Source, chunks, open_source, require
+from fraccount.syntax.functions import ExpressionError
+from fraccount.syntax.tokens import excerpt
 
 
 @dataclass(frozen=True)

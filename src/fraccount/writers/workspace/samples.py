@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 
 from fraccount.arrays import Floats
-from fraccount.likelihood.formula import evaluate
 from fraccount.likelihood.interpolation import joining_polynomial, ramp
 from fraccount.model.effects import (
     BinErrors,
@@ -18,9 +17,8 @@ from fraccount.model.effects import (
     Formula,
     Normalisation,
     Shift,
-    Term,
-    parameters_of,
 )
+from fraccount.model.expression import Expression
 from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
@@ -79,17 +77,17 @@ def _scalars(draft: Draft, sample: Sample, channel: str) -> tuple[float, list[Sc
     """The product of the sample's constant factors, and its other effects with products written out."""
     constant, effects = 1.0, []
     for effect in sample.effects:
-        for part in _factors(effect.term) if isinstance(effect, Formula) else [effect]:
+        for part in _factors(effect.expression) if isinstance(effect, Formula) else [effect]:
             if isinstance(part, BinFactors | BinErrors):
                 continue
-            parameters = [draft.parameters[name] for name in parameters_of(part)]
+            parameters = [draft.parameters[name] for name in part.names]
             fixed = all(parameter.fixed for parameter in parameters)
             if isinstance(part, Factor) and fixed:
                 constant *= part.offset + part.slope * parameters[0].nominal
             elif not isinstance(part, Formula):
                 effects.append(part)
             elif fixed:
-                constant *= float(evaluate(part.term, {one.name: np.asarray(one.nominal) for one in parameters})[0])
+                constant *= float(part.expression.value({one.name: one.nominal for one in parameters}))
             else:
                 raise draft.refuse(
                     f"the formula of {', '.join(one.name for one in parameters[:8])} on sample {sample.name!r} in "
@@ -98,12 +96,12 @@ def _scalars(draft: Draft, sample: Sample, channel: str) -> tuple[float, list[Sc
     return constant, effects
 
 
-def _factors(term: Term) -> Iterator[Effect]:
-    if isinstance(term, tuple) and term[0] == "*":
-        for part in term[1:]:
+def _factors(term: Expression) -> Iterator[Effect]:
+    if term.operation == "multiply":
+        for part in term.operands:
             yield from _factors(part)
     else:
-        yield Factor(term) if isinstance(term, str) else Formula(term)
+        yield Factor(term.data) if term.operation == "parameter" else Formula(term)
 
 
 def _luminosity(draft: Draft, uses: dict[str, list[Scalar]]) -> str | None:

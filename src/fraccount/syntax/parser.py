@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from fraccount import bounds
 from fraccount.errors import InputError, nearest
-from fraccount.readers.expressions import functions
-from fraccount.readers.expressions.functions import ExpressionError
-from fraccount.readers.expressions.tokens import Token, excerpt, refusal, tokens
+from fraccount.syntax import functions
+from fraccount.syntax.functions import ExpressionError
+from fraccount.syntax.tokens import Token, excerpt, refusal, tokens
 
 _CHOICE, _OR, _AND, _NOT, _BIT_OR, _BIT_AND, _COMPARE, _SHIFT, _SUM, _PRODUCT, _SIGN, _POWER = range(12)
 _INFIX = {
