@@ -1,14 +1,21 @@
 import codecs
 import gzip
 import json
+import re
+import shutil
+from pathlib import Path
 
+import numpy as np
 import pytest
 from peer_models import profiled, random_workspace
 from pyhf import writexml
+from scipy.stats import gamma
+from written_out import differences, nll
 
 from fraccount import InputError, load
 from fraccount.readers.workspace.read import Workspace
 
+STORED = Path(__file__).parent / "stored/histfactory"
 SPEC = random_workspace(6)
 SPEC["measurements"][0]["config"]["parameters"][:] = [
     {"name": "lumi", "auxdata": [1.0], "sigmas": [0.05], "inits": [1.0], "bounds": [[0.75, 1.25]]}
@@ -39,15 +46,25 @@ SAVED = {
 def test_xml_has_the_likelihood_of_its_workspace_however_it_was_saved(top, name):
     for path in top.parent.glob("*.xml"):
         path.write_bytes(SAVED[name](path.read_text()))
-    assert profiled(load(top), 1.5) == pytest.approx(profiled(Workspace.of(SPEC, "test").model(), 1.5), abs=1e-6)
+    assert profiled(load(top, dialect="pyhf"), 1.5) == pytest.approx(
+        profiled(Workspace.of(SPEC, "test").model(), 1.5), abs=1e-6
+    )
 
 
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
         ("<Measurement ", "<Measurement Lumy='1' ", "top.xml, line .*unknown attribute 'Lumy'"),
-        ("</Measurement>", "<ConstraintTerm Type='Gamma'>x</ConstraintTerm></Measurement>", "Type 'Gamma' for 'x'"),
-        ("</Combination>", "<Function Name='f'/></Combination>", "Function 'f' is not supported"),
+        ("</Measurement>", "<ConstraintTerm Type='Gamma'>x</ConstraintTerm></Measurement>", "no RelativeUncertainty"),
+        ("</Measurement>", "<ConstraintTerm Type='Gama'>x</ConstraintTerm></Measurement>", "did you mean 'Gamma'"),
+        (
+            "</Combination>",
+            "<Function Name='f' Expression='a' Dependents='a'/></Combination>",
+            "'a', which has no value",
+        ),
+        ("</Combination>", "<Function Name='f' Expression='b' Dependents='a[1]'/></Combination>", "'b' is none of"),
+        ("</Combination>", "<Function Name='f' Expression='a' Dependents='a[1'/></Combination>", "cannot be read"),
+        ('ConstraintType="Poisson"', 'ConstraintType="Poison"', "did you mean 'Poisson'"),
         ("</Combination>", "", "not valid XML"),
         ("</Combination>", "<a>" * 500 + "</a>" * 500 + "</Combination>", "nested deeper than the limit"),
         ("config/fit_", "lost/fit_", "--basedir"),
@@ -86,3 +103,75 @@ def test_under_blind_the_data_need_not_exist(top):
     assert {channel.data for channel in load(top, blind=True).channels} == {None}
     with pytest.raises(InputError, match="no object 'sealed"):
         load(top)
+
+
+def our_name(name):
+    """Ours for a variable of ROOT. The stored model has both a NormFactor and an OverallSys named k."""
+    if found := re.fullmatch(r"gamma_(.+)_bin_(\d+)", name):
+        return f"{found[1].replace('stat_', 'staterror_')}[{found[2]}]"
+    return {"Lumi": "lumi", "alpha_k": "alpha_k"}.get(name, name.removeprefix("alpha_"))
+
+
+@pytest.mark.parametrize("measurement", ["plain", "settings", "constraints", "coupling"])
+def test_xml_has_the_variables_and_the_likelihood_of_hist2workspace(measurement):
+    root = json.loads((STORED / "root.json").read_text())[measurement]
+    model = load(STORED / "top.xml", measurement=measurement)
+    theirs = {our_name(name): values for name, values in root["variables"].items()}
+    ours = {one.name: [one.nominal, *one.bounds] for one in model.parameters if not one.fixed}
+    assert {*ours, model.strength.name} == {*theirs}
+    for name, values in ours.items():
+        assert values[1:] == pytest.approx(theirs[name][1:]), name
+    points = [dict(zip(theirs, point, strict=True)) for point in root["points"]]
+    assert differences(model, points) == pytest.approx(root["nll"], abs=1e-5)
+
+
+def test_the_strength_has_the_name_and_the_lower_bound_of_the_poi():
+    model = load(STORED / "top.xml")
+    assert (model.strength.name, model.strength.bounds[0], model.poi) == ("mu", -2, ())
+    assert [sample.name for channel in model.channels for sample in channel.samples if sample.signal] == ["signal"]
+
+
+@pytest.fixture
+def edited(tmp_path):
+    """Gives the top file of the stored model with one text replaced."""
+
+    def edit(old, new):
+        for path in shutil.copytree(STORED, tmp_path / "model").glob("*.xml"):
+            path.write_text(re.sub(old, new, path.read_text()))
+        return tmp_path / "model/top.xml"
+
+    return edit
+
+
+def test_a_gamma_constraint_is_the_gamma_distribution_of_a_factor(edited):
+    term = '<POI>mu</POI><ConstraintTerm Type="Gamma" RelativeUncertainty="0.2">rate</ConstraintTerm>'
+    model, plain = load(edited("<POI>mu</POI>", term)), load(STORED / "top.xml")
+    betas = np.array([1.0, 0.7, 0.9, 1.1, 1.5])
+    alphas = (betas - 1) / 0.2
+    expected = [nll(plain, {"rate": alpha}) for alpha in alphas] - alphas**2 / 2 - gamma.logpdf(betas, 26, scale=1 / 25)
+    assert differences(model, [{"beta_rate": beta} for beta in betas]) == pytest.approx(expected - expected[0])
+    assert "root-differs" in {notice.code for notice in model.notices}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "code", "words"),
+    [
+        ('Val="1.25"', 'Val="1.25" Const="True"', "line-ignored", "ROOT does not read Const"),
+        ("<POI>mu</POI>", '<POI>mu</POI><ParamSetting Const="True">jes</ParamSetting>', "line-ignored", "'alpha_jes'"),
+        ("<POI>mu</POI>", '<POI>mu</POI><ConstraintTerm Type="Uniform">jet</ConstraintTerm>', "line-ignored", "'jes'"),
+        ("<POI>mu</POI>", "<POI>muu</POI>", "no-signal", "did you mean 'mu'"),
+        ("<Data .*/>", "", "no-data", "--inject 1"),
+        ("^$", "", "luminosity-scales-all", "(signal)"),
+    ],
+)
+def test_what_root_passes_over_or_does_unexpectedly_is_told(edited, old, new, code, words):
+    assert any(notice.code == code and words in notice.message for notice in load(edited(old, new)).notices)
+
+
+def test_pyhf_s_dialect_refuses_what_only_root_reads_and_can_be_included(top, edited):
+    with pytest.raises(InputError, match="Function 'square' is not read by pyhf"):
+        load(edited("true", "True"), dialect="pyhf")
+    with pytest.raises(InputError, match="did you mean 'root'"):
+        load(top, dialect="ROOT")
+    Path("both.toml").write_text(f'[[include]]\nfile = "{top}"\ndialect = "pyhf"\n')
+    assert load("both.toml").parameters == load(top, dialect="pyhf").parameters != load(top).parameters

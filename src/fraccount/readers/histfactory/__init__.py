@@ -1,1 +1,1 @@
-"""HistFactory XML, read as pyhf reads it."""
+"""HistFactory XML, read as ROOT or as pyhf reads it."""

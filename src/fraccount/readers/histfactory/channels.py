@@ -1,11 +1,11 @@
-"""The channel files of a HistFactory model, as the parts of a workspace."""
+"""The channel files of a HistFactory model, with their histograms read. What they mean is left to the dialect."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fraccount.arrays import Floats
+from fraccount.arrays import Floats, frozen
 from fraccount.errors import InputError, Notice
 from fraccount.model.histogram import Axis, Histogram
 from fraccount.readers.histfactory.elements import Element
@@ -18,106 +18,111 @@ _MODIFIERS = {
     "NormFactor": "Name Val Low High Const",
     "StatError": f"Activate HistoFile {_PLACE}",
     "ShapeSys": f"Name ConstraintType {_PLACE}",
-    "ShapeFactor": "Name",
+    "ShapeFactor": f"Name Const {_PLACE}",
 }
 
 
+class Modifier(NamedTuple):
+    """A child of a Sample with the contents of its histograms.
+
+    A HistoSys has the low and the high template, a ShapeSys its relative errors, a StatError its absolute errors,
+    and a ShapeFactor its starting values.
+    """
+
+    element: Element
+    values: tuple[Floats, ...] = ()
+
+
+class XmlSample(NamedTuple):
+    element: Element
+    nominal: Floats
+    modifiers: list[Modifier]
+
+
+class XmlChannel(NamedTuple):
+    element: Element
+    axes: tuple[Axis, ...]
+    samples: list[XmlSample]
+    data: Floats | None
+
+
 class _Place(NamedTuple):
-    """Where histograms are looked for, unless an element says otherwise."""
+    """Where a histogram is looked for, unless an element says otherwise."""
 
     file: str = ""
     folder: str = ""
+    name: str | None = None
 
     def within(self, element: Element) -> "_Place":
-        return _Place(element.get("InputFile", self.file), element.get("HistoPath", self.folder))
-
-
-class _Template(NamedTuple):
-    values: Floats
-    errors: Floats
+        name = element.attributes.get("HistoName", self.name)
+        return _Place(element.get("InputFile", self.file), element.get("HistoPath", self.folder), name)
 
 
 @dataclass
-class Channels:
-    """Collects the channels. `differences` says where ROOT would build another model from them than pyhf does."""
+class ChannelReader:
+    """Reads Channel elements into `channels`. With `blind`, it reads no data."""
 
     files: Files
+    dialect: str
     blind: bool
-    samples: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
-    data: dict[str, Floats] = field(default_factory=dict)
-    axes: dict[str, tuple[Axis, ...]] = field(default_factory=dict)
-    factors: dict[str, dict[str, Any]] = field(default_factory=dict)
-    differences: dict[str, None] = field(default_factory=dict)
+    channels: dict[str, XmlChannel] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
+    _axes: dict[str, tuple[Axis, ...]] = field(default_factory=dict)
 
     def add(self, channel: Element) -> None:
         """Read one Channel element."""
         if channel.tag != "Channel":
             raise channel.refuse("stands where a Channel is expected; name channel files as Input")
         channel.allow(f"Name {_PLACE}", ("Data", "StatErrorConfig", "Sample"))
-        if (name := channel.get("Name")) in self.samples or not channel.all("Sample"):
-            raise channel.refuse("is given twice; keep one" if name in self.samples else "has no Sample; add one")
-        place = _Place().within(channel)
-        self.samples[name] = [self._sample(sample, name, place) for sample in channel.all("Sample")]
-        for data in channel.all("Data")[:1]:
+        if (name := channel.get("Name")) in self.channels or not channel.all("Sample"):
+            raise channel.refuse("is given twice; keep one" if name in self.channels else "has no Sample; add one")
+        place, counts = _Place().within(channel), None
+        samples = [self._sample(sample, name, place) for sample in channel.all("Sample")]
+        for data in channel.all("Data")[:1]:  # Any others are further data sets, under names of their own.
             data.allow(f"Name {_PLACE}")
-            if (histogram := data.get("HistoName", channel.get("HistoName", ""))) and not self.blind:
-                self.data[name] = self._template(data, name, *place.within(data), histogram).values
+            if place.within(data).name and not self.blind:
+                counts = self._histogram(data, name, place.within(data))[0]
+                if counts.min() < 0:
+                    raise data.refuse(f"is negative in bin {counts.argmin()}; give counts")
+        self.channels[name] = XmlChannel(channel, self._axes[name], samples, counts)
 
-    def _sample(self, sample: Element, channel: str, outer: _Place) -> dict[str, Any]:
+    def _sample(self, sample: Element, channel: str, outer: _Place) -> XmlSample:
         sample.allow(f"Name NormalizeByTheory {_PLACE}", _MODIFIERS)
         place = outer.within(sample)
-        nominal = self._template(sample, channel, *place, sample.get("HistoName"))
-        modifiers = [{"name": "lumi", "type": "lumi"}] if sample.switch("NormalizeByTheory") else []
-        if "NormalizeByTheory" not in sample.attributes:
-            self.differences["it scales samples without NormalizeByTheory by the luminosity"] = None
-        for element in sample.children:
-            element.allow(_MODIFIERS[element.tag])
-            if element.tag != "StatError" or element.switch("Activate"):
-                modifiers.append(self._modifier(element, channel, place, nominal))
-        return {"name": sample.get("Name"), "data": nominal.values.tolist(), "modifiers": modifiers}
+        nominal, errors = self._histogram(sample, channel, place)
 
-    def _modifier(self, element: Element, channel: str, place: _Place, nominal: _Template) -> dict[str, Any]:
-        def values(side: str = "") -> Floats:
+        def values(element: Element, side: str = "") -> Floats:
             file = element.get(f"HistoFile{side}", element.get("InputFile", place.file))
             name = element.get(f"HistoName{side}")
+            if self.dialect == "root":
+                folder = element.get(f"HistoPath{side}", place.folder)
+                return self._histogram(element, channel, _Place(file, folder, name))[0]
             # Without a path, pyhf looks at the top of the file, and ROOT beside the sample.
-            return self._template(
-                element, channel, file, element.get(f"HistoPath{side}", ""), name, place.folder
-            ).values
+            folder = element.get(f"HistoPath{side}", "")
+            return self._histogram(element, channel, _Place(file, folder, name), place.folder)[0]
 
-        if element.tag == "StatError":
-            self.differences["it applies StatErrorConfig, by default Poisson terms for errors above 5%"] = None
-            errors = nominal.values * values() if element.get("HistoName", "") else nominal.errors
-            return {"name": f"staterror_{channel}", "type": "staterror", "data": errors.tolist()}
-        name = element.get("Name")
-        if element.tag == "OverallSys":
-            return {
-                "name": name,
-                "type": "normsys",
-                "data": {"lo": element.number("Low"), "hi": element.number("High")},
-            }
-        if element.tag == "HistoSys":
-            data = {"lo_data": values("Low").tolist(), "hi_data": values("High").tolist()}
-            return {"name": name, "type": "histosys", "data": data}
-        if element.tag == "ShapeSys":
-            if element.get("ConstraintType", "") != "Poisson":
-                self.differences[f"it constrains the ShapeSys {name!r} by Gaussian terms, not by Poisson ones"] = None
-            return {"name": name, "type": "shapesys", "data": (nominal.values * values()).tolist()}
-        if element.tag == "NormFactor":
-            bounds = [element.number("Low"), element.number("High")]
-            setting = {"inits": [element.number("Val")], "bounds": [bounds], "fixed": element.switch("Const")}
-            if self.factors.setdefault(name, setting) != setting:
-                raise element.refuse("has another Val, Low, High or Const on an earlier sample; make them equal")
-        return {"name": name, "type": element.tag.lower()}
+        modifiers = []
+        for element in sample.children:
+            element.allow(_MODIFIERS[element.tag])
+            named = bool(element.get("HistoName", ""))
+            if element.tag == "StatError":
+                if element.switch("Activate", self.dialect):
+                    modifiers.append(Modifier(element, (nominal * values(element) if named else errors,)))
+            elif element.tag == "HistoSys":
+                modifiers.append(Modifier(element, (values(element, "Low"), values(element, "High"))))
+            elif element.tag == "ShapeSys" or named:
+                modifiers.append(Modifier(element, (values(element),)))
+            else:
+                modifiers.append(Modifier(element, (np.ones_like(nominal),) if element.tag == "ShapeFactor" else ()))
+        return XmlSample(sample, nominal, modifiers)
 
-    def _template(
-        self, element: Element, channel: str, file: str, folder: str, name: str, other: str = ""
-    ) -> _Template:
-        """The regular bins of a histogram in `folder`, or else in the `other` one."""
-        if not file:
+    def _histogram(self, element: Element, channel: str, place: _Place, *others: str) -> tuple[Floats, Floats]:
+        """The regular bins of a histogram and their errors. It may also lie in one of the `others` folders."""
+        if not (file := place.file):
             raise element.refuse("has no InputFile; give one here or on its Channel")
-        paths = [f"{one.strip('/')}/{name}".lstrip("/") for one in (folder, other)]
+        if not place.name:
+            raise element.refuse("has no HistoName; add it")
+        paths = [f"{folder.strip('/')}/{place.name}".lstrip("/") for folder in (place.folder, *others)]
         try:
             found = [path for path in dict.fromkeys(paths) if self.files.has(file, path)]
             histogram = self.files.histogram(file, (found or paths)[0])
@@ -130,10 +135,10 @@ class Channels:
             raise element.refuse(f"names the graph {histogram.origin}; give a histogram")
         inner = (slice(1, -1),) * len(histogram.axes)
         values, variances = histogram.values[inner], histogram.variances[inner]
-        shape = tuple(len(axis.edges) - 1 for axis in self.axes.setdefault(channel, histogram.axes))
+        shape = tuple(len(axis.edges) - 1 for axis in self._axes.setdefault(channel, histogram.axes))
         if values.shape != shape:
             sizes = [" x ".join(map(str, one)) for one in (values.shape, shape)]
             raise element.refuse(f"has {sizes[0]} bins in {histogram.origin}, and its channel {sizes[1]}; rebin it")
         if not (np.isfinite(values).all() and (variances >= 0).all()):
             raise element.refuse(f"has a bin or an error that is not finite in {histogram.origin}; mend it")
-        return _Template(values.ravel(), np.sqrt(variances).ravel())
+        return frozen(values.ravel()), np.sqrt(variances).ravel()

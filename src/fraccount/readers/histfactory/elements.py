@@ -27,6 +27,11 @@ class Element:
     def text(self) -> str:
         return "".join(self.pieces).strip()
 
+    @property
+    def words(self) -> list[str]:
+        """The names that the text lists. ROOT also takes a backslash for a blank."""
+        return self.text.replace("\\", " ").split()
+
     def refuse(self, fault: str) -> InputError:
         name = f" {self.attributes['Name']!r}" if "Name" in self.attributes else ""
         return InputError(f"{self.where}: {self.tag}{name} {fault}")
@@ -59,11 +64,12 @@ class Element:
             raise self.refuse(f"has {name}={text[:40]!r}; give a finite number")
         return value
 
-    def switch(self, name: str) -> bool:
-        """A truth value, False if it is absent. Only the spelling "True" is true to both ROOT and pyhf."""
-        if (text := self.get(name, "")) != "True" and text.lower() not in ("false", ""):
+    def switch(self, name: str, dialect: str) -> bool:
+        """A truth value, False if it is absent. To pyhf "true" is false, which nobody means, so that is refused."""
+        true = ("True", "true") if dialect == "root" else ("True",)
+        if (text := self.get(name, "")) not in true and text.lower() not in ("false", ""):
             raise self.refuse(f'has {name}={text[:40]!r}; write "True" or "False"')
-        return text == "True"
+        return text in true
 
 
 def read_elements(path: str) -> Element:

@@ -1,17 +1,19 @@
-"""A HistFactory top-level XML file as a model, by way of the workspace that pyhf makes of it."""
+"""A HistFactory top-level XML file as a model."""
 
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from fraccount.errors import InputError, Notice, listing
-from fraccount.model.binning import Binning
-from fraccount.readers.histfactory.channels import Channels
+from fraccount.errors import InputError, Notice, listing, nearest
+from fraccount.readers.histfactory.as_pyhf import pyhf_model
+from fraccount.readers.histfactory.as_root import root_model
+from fraccount.readers.histfactory.channels import ChannelReader
 from fraccount.readers.histfactory.elements import Element, read_elements
-from fraccount.readers.histfactory.measurement import read_measurement
 from fraccount.readers.root.files import Files
-from fraccount.readers.workspace.read import Workspace, chosen_measurement
+from fraccount.readers.workspace.read import chosen_measurement
 from fraccount.templates.model import Model
+
+DIALECTS = {"root": root_model, "pyhf": pyhf_model}
 
 
 def read_xml(
@@ -22,46 +24,49 @@ def read_xml(
     dialect: str = "root",
     blind: bool = False,
 ) -> Model:
-    """The model of one measurement, by default the first. With `blind`, no data are read.
+    """The model of one measurement, by default the first, as ROOT or pyhf builds it. With `blind`, no data are read.
 
     Paths start from `basedir`, or else from the working directory, the file's folder or the two above it.
     """
     origin = os.fspath(path)
+    if not isinstance(dialect, str) or dialect not in DIALECTS:
+        raise InputError(f"{origin}: --dialect cannot be {dialect!r}; {nearest(str(dialect), DIALECTS)}")
     top = _combination(origin)
     entries = top.all("Measurement")
     place, notices = chosen_measurement([entry.get("Name") for entry in entries], measurement, origin)
+    notices += _checked(entries[place])
     base = _base(top.all("Input"), Path(origin), basedir, notices)
     paths = [str(base / entry.text) for entry in top.all("Input")]
     with Files(base) as files:
-        channels = Channels(files, blind)
+        reader = ChannelReader(files, dialect, blind)
         for entry, name in zip(top.all("Input"), paths, strict=True):
             if not os.path.exists(name):
                 raise entry.refuse(f"names {entry.text}, which is not in {base}; give its folder with --basedir")
-            channels.add(read_elements(name))
-    if channels.data and (missing := [name for name in channels.samples if name not in channels.data]):
+            reader.add(read_elements(name))
+    missing = [name for name, channel in reader.channels.items() if channel.data is None]
+    if 0 < len(missing) < len(reader.channels):
         raise InputError(f"{origin}: channel {missing[0]!r} has no Data, while others have; give it to all or to none")
-    content = {
-        "channels": [{"name": name, "samples": samples} for name, samples in channels.samples.items()],
-        "observations": [
-            {"name": name, "data": channels.data[name].tolist() if channels.data else [0.0] * len(samples[0]["data"])}
-            for name, samples in channels.samples.items()
-        ],
-        "measurements": [read_measurement(entries[place], channels)],
-    }
-    model = Workspace.of(content, origin, [origin, *paths, *map(str, files.paths)]).model()
-    if channels.differences:
-        message = f"the XML is read as pyhf reads it; ROOT would differ: {'; '.join(list(channels.differences)[:6])}"
-        notices.append(Notice("root-differs", message))
+    if missing and not blind:
+        message = f"{origin}: there is no Data, so results are expected only; --inject 1 gives ROOT's Asimov data"
+        notices.append(Notice("no-data", message))
+    model = DIALECTS[dialect](top, entries[place], reader.channels, origin)
     return model.replace(
-        channels=[
-            channel.replace(
-                binning=Binning(channel.binning.size, channels.axes[channel.name]),
-                data=channel.data if channels.data else None,
-            )
-            for channel in model.channels
-        ],
-        notices=[*notices, *dict.fromkeys(channels.notices), *model.notices],
+        inputs=[origin, *paths, *map(str, files.paths)],
+        notices=list(dict.fromkeys([*notices, *reader.notices, *model.notices])),
     )
+
+
+def _checked(measurement: Element) -> list[Notice]:
+    """Refuse a Measurement that neither dialect can read, and tell what both pass over."""
+    children = ("POI", "ParamSetting", "ConstraintTerm", "Asimov")
+    measurement.allow("Name Lumi LumiRelErr BinLow BinHigh Mode ExportOnly", children)
+    for setting in measurement.all("ParamSetting"):
+        setting.allow("Val Const")
+    if measurement.number("Lumi") <= 0 or measurement.number("LumiRelErr") < 0:
+        raise measurement.refuse("needs a Lumi above 0 and a LumiRelErr at or above 0")
+    unused = " and ".join(name for name in ("BinLow", "BinHigh") if name in measurement.attributes)
+    message = f"{measurement.where}: as in ROOT and pyhf, all bins are used, whatever {unused} may say"
+    return [Notice("line-ignored", message)] if unused else []
 
 
 def _combination(origin: str) -> Element:
@@ -69,8 +74,6 @@ def _combination(origin: str) -> Element:
     if top.tag != "Combination":
         raise top.refuse("is no Combination; name the top-level file, which lists the channel files as its Input")
     top.allow("OutputFilePrefix Mode", ("Input", "Measurement", "Function"))
-    for function in top.all("Function"):
-        raise function.refuse("is not supported; the parameter of interest must itself be the signal's NormFactor")
     for tag in ("Input", "Measurement"):
         if not top.all(tag):
             raise top.refuse(f"has no {tag}; add one")
