@@ -1,11 +1,23 @@
 """Axes, panels and legends, as all plots need them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Captioned:
+    """A function that draws on `ax=`, with the caption that the report puts below its plot."""
+
+    draw: Callable[..., object]
+    caption: str
+
+    def __call__(self, *, ax: Axes) -> object:
+        return self.draw(ax=ax)
 
 
 def own_axes(ax: Axes | None) -> Axes:

@@ -14,11 +14,14 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
+from fraccount.plots.canvas import Captioned
 from fraccount.plots.styles import style_name, style_sheet
 from fraccount.plots.text import axis_title
 from fraccount.writers.names import file_names
 
 DPI = 130
+_LINE, _GAP = 24, 18
+"""The height of a line above the plot, and the least room between two texts on it, in points."""
 _FORMATS = {"png": {"Software": "fraccount"}, "pdf": {"Creator": "fraccount", "CreationDate": None}}
 
 
@@ -28,8 +31,9 @@ def save_figures(
     *,
     style: str | None = None,
     label: str | None = None,
-) -> list[Path]:
-    """Draw each figure on fresh axes and save it as STEM.png and STEM.pdf. Returns the PNG files, in order.
+    conditions: str | None = None,
+) -> dict[Path, str]:
+    """Draw each figure on fresh axes and save it as STEM.png and STEM.pdf. Returns the PNG files with their captions.
 
     `folder` is meant to be the scratch folder of `atomic.staged`. A drawing function may resize its figure and add
     axes; the margins are fitted to what it drew. The same figure gives the same bytes.
@@ -42,7 +46,7 @@ def save_figures(
             figure = Figure(dpi=DPI)
             FigureCanvasAgg(figure)
             draw(ax=figure.add_subplot())
-            _add_heading(figure, "" if name == "plain" else name, label or "")
+            _add_heading(figure, "" if name == "plain" else name, label or "", conditions or "")
             for ax in figure.axes:
                 _settle_ticks(ax)
             if figure.get_layout_engine() is not None:
@@ -52,7 +56,10 @@ def save_figures(
             for ending, metadata in _FORMATS.items():
                 path = Path(folder) / f"{names[stem]}.{ending}"
                 figure.savefig(path, dpi=DPI, bbox_inches=box, metadata=metadata)
-    return [Path(folder) / f"{name}.png" for name in names.values()]
+    return {
+        Path(folder) / f"{names[stem]}.png": draw.caption if isinstance(draw, Captioned) else ""
+        for stem, draw in figures.items()
+    }
 
 
 def _settle_ticks(ax: Axes) -> None:
@@ -64,21 +71,30 @@ def _settle_ticks(ax: Axes) -> None:
             axis.labelpad += 18 * (scaled and axis is ax.xaxis)
 
 
-def _add_heading(figure: Figure, experiment: str, label: str) -> None:
-    """The experiment's name and the user's label above the first axes: beside their title, or else above that."""
-    if not (experiment or label):
+def _add_heading(figure: Figure, experiment: str, label: str, conditions: str) -> None:
+    """The experiment's name and the label at the left, above the plot, and the `conditions` at the right.
+
+    They share the line of the plot's own title where there is room, and else stand above it.
+    """
+    if not (experiment or label or conditions):
         return
-    ax = figure.axes[0]
-    place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+    ax, points = figure.axes[0], 72 / figure.dpi
+    top_row = [other for other in figure.axes if abs(other.get_position().y1 - ax.get_position().y1) < 1e-3]
+    last = max((other for other in top_row if other.get_label() != "<colorbar>"), key=lambda one: one.get_position().x1)
+    place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points", "annotation_clip": False}
     name = ax.annotate(experiment, (0, 1), (0, 0), size=21, weight="bold", **place)
-    indent = name.get_window_extent().width * 72 / figure.dpi + 8 if experiment else 0.0
+    indent = name.get_window_extent().width * points + 8 if experiment else 0.0
     text = ax.annotate(axis_title(label), (0, 1), (indent, 0), size=16, **place)
     titles = {"left": ax.get_title("left"), "center": ax.get_title(), "right": ax.get_title("right")}
-    beside = ax.text(1, 1, titles["right"], transform=ax.transAxes, ha="right", size=ax.title.get_fontsize())
+    right = last.annotate(axis_title(conditions) or titles["right"], (1, 1), (0, 0), ha="right", size=16, **place)
     end = max(part.get_window_extent().x1 for part in (name, text))
-    fits = not (titles["left"] or titles["center"]) and end + 0.25 * figure.dpi < beside.get_window_extent().x0
-    beside.remove()
-    lift = 6 + (0 if fits else 24 * max(len(title.splitlines()) for title in titles.values()))
+    crowded = bool(right.get_text()) and (right.get_window_extent().x0 - end) * points < _GAP
+    own_line = titles["left"] or titles["center"] or (titles["right"] and (conditions or crowded))
+    lift = 6 + _LINE * max(len(title.splitlines()) for title in titles.values()) * bool(own_line)
+    right.xyann = (0, lift)
+    if not conditions:
+        right.remove()
+    lift += _LINE * bool(conditions and crowded)
     name.xyann, text.xyann = (0, lift), (indent, lift)
 
 

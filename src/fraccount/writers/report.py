@@ -19,13 +19,14 @@ body { font: 16px/1.45 system-ui, sans-serif; color: #1c2128; background: #fff; 
 h2 { border-bottom: 2px solid #3f90da; margin-top: 2rem }
 section { overflow-x: auto; overflow-wrap: normal }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .25rem .8rem; border-bottom: 1px solid #d8dee4 }
+th, td { white-space: nowrap; padding: .25rem .8rem; border-bottom: 1px solid #d8dee4 }
 th { background: #f3f5f7 }
 .warnings { background: #fff6dd; border-left: 4px solid #ffa90e; padding: .7rem 1rem .7rem 2rem }
 .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)); gap: 1.5rem }
 figure { margin: 0 }
 img { max-width: 100% }
-figcaption, footer { color: #57606a; font-size: .85rem }
+figcaption { font-size: .9rem }
+figcaption code, footer { color: #57606a; font-size: .8rem }
 footer { margin-top: 2rem }
 """
 
@@ -36,16 +37,17 @@ def write_report(
     title: str,
     tables: Iterable[Table],
     warnings: Sequence[Notice] = (),
-    figures: Iterable[Path] = (),
+    figures: Mapping[Path, str] | None = None,
     details: Iterable[Table] = (),
     settings: Mapping[str, Any] | None = None,
+    name: str = "index.html",
 ) -> None:
-    """Write index.html into the scratch folder of `atomic.staged`.
+    """Write the page into the scratch folder of `atomic.staged`.
 
-    `tables` are the result and come first. `figures` are the PNG files that `save_figures` returned, and `details`
-    are tables that follow them, such as yields.
+    `tables` are the result and come first. `figures` are the PNG files and captions that `save_figures` returned, and
+    `details` are tables that follow them, such as yields.
     """
-    plots = "".join(map(_figure_html, figures))
+    plots = "".join(_figure_html(path, caption) for path, caption in (figures or {}).items())
     sections = {
         "Result": "".join(map(table_html, tables)),
         "Warnings": warnings_html(warnings) or "<p>None.</p>",
@@ -70,10 +72,11 @@ def write_report(
 </body>
 </html>
 """
-    (folder / "index.html").write_text(page, encoding="utf-8")
+    (folder / name).write_text(page, encoding="utf-8")
 
 
-def _figure_html(path: Path) -> str:
+def _figure_html(path: Path, caption: str) -> str:
     data = base64.b64encode(path.read_bytes()).decode("ascii")
     name = html.escape(path.name)
-    return f'<figure><img alt="{name}" src="data:image/png;base64,{data}"><figcaption>{name}</figcaption></figure>\n'
+    words = f"<figcaption>{escaped(caption)} <code>{name}</code></figcaption>"
+    return f'<figure><img alt="{name}" src="data:image/png;base64,{data}">{words}</figure>\n'

@@ -4,7 +4,11 @@ import html
 from collections.abc import Iterable, Sequence
 
 from fraccount.errors import Notice
-from fraccount.results.display.table import Table, shown
+from fraccount.model.display import Title
+from fraccount.results.display.notation import Group, as_unicode, parsed
+from fraccount.results.display.table import Table, printable, shown
+
+_TAGS = {"_": "sub", "^": "sup"}
 
 
 def as_html(tables: Iterable[Table], warnings: Sequence[Notice] = ()) -> str:
@@ -36,4 +40,15 @@ def warnings_html(warnings: Sequence[Notice]) -> str:
 
 def escaped(cell: object) -> str:
     """A cell as HTML text. A dollar sign gets an element of its own, or a notebook would open a formula there."""
-    return html.escape(shown(cell)).replace("$", "<span>$</span>")
+    text = _typeset(parsed(printable(cell))) if isinstance(cell, Title) else html.escape(shown(cell))
+    return text.replace("$", "<span>$</span>")
+
+
+def _typeset(parts: list[str | Group]) -> str:
+    pieces = []
+    for part in parts:
+        if isinstance(part, Group) and (tag := _TAGS.get(part.command)):
+            pieces.append(f"<{tag}>{_typeset(part.parts)}</{tag}>")
+        else:
+            pieces.append(html.escape(as_unicode([part])))
+    return "".join(pieces)

@@ -6,23 +6,31 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-Cell = str | float | int | None
+from fraccount.model.display import Title
+from fraccount.results.display.notation import as_unicode, parsed
+from fraccount.results.display.rounding import Estimate
+
+Cell = str | float | int | Estimate | None
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of texts and numbers under a `header`, which may be empty. Texts are never markup."""
+    """Rows of texts and numbers under a `header`, which may be empty. Texts are never markup.
+
+    In LaTeX, the rows that are numbered in `rules` get a line above them.
+    """
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     note: str = ""
+    rules: Sequence[int] = ()
 
     @property
     def numeric(self) -> list[bool]:
         """For each column, whether it holds numbers, which are set flush right."""
         width = max(map(len, [self.header, *self.rows]))
-        return [any(isinstance(row[i], Real) for row in self.rows if i < len(row)) for i in range(width)]
+        return [any(isinstance(row[i], Real | Estimate) for row in self.rows if i < len(row)) for i in range(width)]
 
 
 def shown(cell: object) -> str:
@@ -33,6 +41,13 @@ def shown(cell: object) -> str:
         return "yes" if cell else "no"
     if isinstance(cell, Integral):
         return str(cell)
+    if isinstance(cell, Estimate):
+        if (digits := cell.rounded()) is None:
+            return shown(cell.value) + (" \N{PLUS-MINUS SIGN} ?" if cell.error is None else "")
+        text = " \N{PLUS-MINUS SIGN} ".join(digits[:2])
+        return f"({text})e{digits[2]:+03d}" if digits[2] else text
+    if isinstance(cell, Title):
+        return as_unicode(parsed(printable(cell)))
     if not isinstance(cell, Real):
         return printable(str(cell))
     value = float(cell)
