@@ -1,0 +1,1 @@
+"""From the graph of a likelihood to channels, samples and parameters."""

@@ -1,0 +1,1 @@
+"""A RooWorkspace in a ROOT file, as variables, nodes and data sets of the graph."""
