@@ -141,6 +141,7 @@ class Data:
     """Rows with one value for each variable, or the number of a category's state, and `weights` unless all are 1.
 
     Binned data have one row at the centre of each bin, the bins' `edges` for each variable, and perhaps `variances`.
+    `variables` are those that the data were stored with.
     """
 
     name: str
@@ -148,6 +149,7 @@ class Data:
     weights: Floats | None = None
     edges: Mapping[str, Floats] | None = None
     variances: Floats | None = None
+    variables: Mapping[str, Variable] = field(default_factory=dict)
 
     @property
     def counts(self) -> Floats:
@@ -159,4 +161,4 @@ class Data:
         rows = self.columns[category] == state
         weights, variances = (None if values is None else values[rows] for values in (self.weights, self.variances))
         columns = {name: values[rows] for name, values in self.columns.items()}
-        return Data(self.name, columns, weights, self.edges, variances)
+        return Data(self.name, columns, weights, self.edges, variances, self.variables)

@@ -21,14 +21,14 @@ Baskets = Callable[[int], bytes]
 def read_data(stored: Stored, baskets: Baskets) -> Data:
     columns = _columns(stored["_dstore"], baskets)
     weights, edges, variances = columns.pop(_WEIGHT, None), None, None
+    variables = {one.name: read_variable(one) for one in members(stored["_vars"]) if one.kind == "RooRealVar"}
     if stored.kind == "RooDataHist":
-        variables = [read_variable(one) for one in members(stored["_vars"]) if one.kind == "RooRealVar"]
-        weights, edges = frozen(stored["_wgt"]), {one.name: one.edges for one in variables}
+        weights, edges = frozen(stored["_wgt"]), {name: one.edges for name, one in variables.items()}
         variances = frozen(stored["_sumw2"]) if len(stored["_sumw2"]) == len(weights) else None
     arrays = [*columns.values(), *([] if weights is None else [weights])]
     if len({len(values) for values in arrays}) > 1 or not set(edges or ()) <= set(columns):
         raise DamageError(f"the columns of the data set {stored.name!r} differ in length")
-    return Data(stored.name, columns, weights, edges, variances)
+    return Data(stored.name, columns, weights, edges, variances, variables)
 
 
 def _columns(store: Stored, baskets: Baskets) -> dict[str, Floats]:

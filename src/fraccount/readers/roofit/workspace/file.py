@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from fraccount.bounds import MAX_NESTING
 from fraccount.errors import InputError, nearest
 from fraccount.readers.roofit.graph import Data, Part
-from fraccount.readers.roofit.stream.layouts import Layouts
-from fraccount.readers.roofit.stream.objects import Stream
+from fraccount.readers.roofit.stream.keys import basket_bytes, stored_object
 from fraccount.readers.roofit.stream.stored import Stored
 from fraccount.readers.roofit.workspace import combine_classes, roofit_classes
 from fraccount.readers.roofit.workspace.datasets import read_data
@@ -40,7 +39,7 @@ class Workspace:
     """The workspace of this name in an open file."""
 
     def __init__(self, file: RootFile, name: str) -> None:
-        self.origin, self._file = f"{file.file}:{name}", file
+        self.origin = f"{file.file}:{name}"
         if (kind := file.class_of(name)) != "RooWorkspace":
             raise InputError(f"{self.origin} is a {kind}, not a RooWorkspace; {nearest(name, workspace_names(file))}")
         self._parts: dict[Stored, Part] = {}
@@ -48,8 +47,8 @@ class Workspace:
         self._waiting: dict[Stored, int] = {}
         self._data: dict[Stored, Data] = {}
         with reading(self.origin):
-            data, start = file.key_bytes(name)
-            self._stored = Stream(data, Layouts(file.streamers)).at(kind, start)
+            self._key = file.key(name)
+            self._stored = stored_object(self._key, kind)
             self._nodes = {one.name: one for one in members(self._stored["_allOwnedNodes"])}
             self._datasets = {one.name: one for one in members(self._stored["_dataList"])}
 
@@ -103,7 +102,7 @@ class Workspace:
 
     def _dataset(self, stored: Stored) -> Data:
         if stored not in self._data:
-            self._data[stored] = read_data(stored, self._file.basket_bytes)
+            self._data[stored] = read_data(stored, partial(basket_bytes, self._key.file))
         return self._data[stored]
 
     def _part(self, stored: Stored) -> Part:

@@ -53,8 +53,8 @@ def _power_sum(source: Source) -> Part:
 def _series(kind: str) -> Translation:
     def translate(source: Source) -> Part:
         x, name = source.one("_x"), source.range_name("_refRangeName")
-        span = x.ranges.get(name, x.bounds) if isinstance(x, Variable) else source.bounds("_x")
-        return source.node(kind, {"range": span}, x=x, coefficients=source.many("_coefList"))
+        settings = {"range": x.ranges[name]} if isinstance(x, Variable) and name in x.ranges else {}
+        return source.node(kind, settings, x=x, coefficients=source.many("_coefList"))
 
     return translate
 
