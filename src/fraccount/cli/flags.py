@@ -123,6 +123,7 @@ reading_options = together(
     _input("--background", metavar="NAME", multiple=True, help="ROOT file: a background histogram; repeats."),
     _input("--data", metavar="NAME", help="ROOT file: the data histogram."),
     _input("--basedir", metavar="DIR", help="XML: the folder that its paths start from."),
+    _input("--dialect", type=click.Choice(("root", "pyhf")), metavar="NAME", help="XML: read it as root or pyhf does."),
     _input("--mass", metavar="M", type=float, help="Datacard: the value of $MASS."),
     scan_reading_options,
 )

@@ -13,7 +13,19 @@ from fraccount.errors import InputError
 if TYPE_CHECKING:
     from fraccount.model.model import Model
 
-_READING = ("signal", "background", "data", "patch", "measurement", "basedir", "mass", "flow", "blind", "unblind")
+_READING = (
+    "signal",
+    "background",
+    "data",
+    "patch",
+    "measurement",
+    "basedir",
+    "dialect",
+    "mass",
+    "flow",
+    "blind",
+    "unblind",
+)
 _POINTS = ("patchset", "patches", "names", "masses")
 _EXCLUSIVE = (("blind", "unblind"), ("jobs", "scheduler"), ("mass", "masses"))
 _NEEDS = {
@@ -47,7 +59,7 @@ def reading(flags: Flags) -> Iterator[dict[str, Any]]:
         if not given(flags, (_NEEDS[name],)):
             raise InputError(f"--{name} has no meaning without --{_NEEDS[name]}; add that, or leave it out")
 
-    from fraccount.readers.load import kind_of
+    from fraccount.readers.formats import kind_of
 
     with ExitStack() as stack:
         if workers := given(flags, ("jobs", "scheduler")):

@@ -24,7 +24,7 @@ from fraccount.options import FLOWS
 def command(**given: Any) -> None:
     """Save the filled templates as a ROOT file with an analysis file that reads them: later runs need no trees."""
     from fraccount.readers.analysis.file import AnalysisFile
-    from fraccount.readers.load import DESCRIPTIONS, kind_of
+    from fraccount.readers.formats import DESCRIPTIONS, kind_of
     from fraccount.writers.templates import ANALYSIS_NAME, save_templates
 
     path, folder = given["path"], Path(given["output"])
