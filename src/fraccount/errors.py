@@ -4,16 +4,25 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from fraccount.spelling import spelled
 
-class InputError(ValueError):
+
+class _Spelled(Exception):
+    """Its message is written with the command line's flags, and names keywords to a caller from Python."""
+
+    def __str__(self) -> str:
+        return spelled(super().__str__())
+
+
+class InputError(_Spelled, ValueError):
     """Input or options that cannot be used. The message names the file, the object and the cure."""
 
 
-class ComputationError(RuntimeError):
+class ComputationError(_Spelled, RuntimeError):
     """A computation that failed, so that there is no number to give."""
 
 
-class FraccountWarning(UserWarning):
+class FraccountWarning(_Spelled, UserWarning):
     """The category under which the Python functions issue a result's warnings."""
 
 

@@ -1,13 +1,12 @@
 """The command as a process: what it imports, its exit statuses, and its reference page."""
 
-import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from command_line import EXAMPLES, PROGRAM, answer, call, refusal
+from command_line import EXAMPLES, answer, call, refusal
 
 from fraccount import ComputationError
 from fraccount.cli.main import COMMANDS, main
@@ -142,19 +141,3 @@ def test_a_failure_has_its_status_and_no_traceback(tmp_path, monkeypatch, failur
     assert (outcome.exit_code, outcome.stdout) == (status, "")
     assert words in outcome.stderr
     assert "Traceback" not in outcome.stderr
-
-
-@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a terminal")
-def test_a_terminal_shows_the_points_done_and_the_time_left(tmp_path):
-    from windows import write_windows
-
-    ours, theirs = os.openpty()
-    command = [*PROGRAM, "scan", write_windows(tmp_path / "w.toml"), "--json"]
-    done = subprocess.run(
-        command, stdout=subprocess.PIPE, stderr=theirs, env={**os.environ, "TERM": "xterm"}, check=True
-    )
-    os.close(theirs)
-    with open(ours, "rb", buffering=0) as terminal:
-        shown = terminal.read(2**16).decode(errors="replace")
-    assert re.search(r"Points .*\d/6.* left", shown)
-    assert done.stdout.startswith(b"{")

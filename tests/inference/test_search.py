@@ -178,11 +178,11 @@ def test_a_signal_that_may_vanish_has_no_limit():
 @pytest.mark.parametrize(
     ("function", "options", "words"),
     [
-        (upper_limit, {"weights": "signal", "R": 2}, "--R has no meaning for signal weights"),
-        (upper_limit, {"systematics": "profile", "weights": "signal"}, "--weights has no meaning where parameters"),
-        (upper_limit, {"expected": "prefit"}, "--expected has no meaning unless"),
-        (upper_limit, {"toys": 100}, "add --calculator toys"),
-        (upper_limit, {"calculator": "asymptotic", "systematics": "marginal"}, "use --systematics profile"),
+        (upper_limit, {"weights": "signal", "R": 2}, "`R` has no meaning for signal weights"),
+        (upper_limit, {"systematics": "profile", "weights": "signal"}, "`weights` has no meaning where parameters"),
+        (upper_limit, {"expected": "prefit"}, "`expected` has no meaning unless"),
+        (upper_limit, {"toys": 100}, 'add calculator="toys"'),
+        (upper_limit, {"calculator": "asymptotic", "systematics": "marginal"}, 'use systematics="profile"'),
         (upper_limit, {"wieghts": "signal"}, "did you mean 'weights'"),
         (upper_limit, {"cl": 95}, "such as 0.95"),
         (upper_limit, {"fix": {"lumi": 0}}, "'lumi' matches nothing"),

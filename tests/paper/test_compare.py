@@ -73,8 +73,8 @@ def test_without_data_levels_are_expected_only(counts):
     ("error", "options", "words"),
     [
         ({}, {"U": 2}, "U cannot be"),
-        ({}, {"U": 0.5, "fixed_total": True}, "no meaning with --fixed-total"),
-        ({}, {"ratio_cut": 5}, "without --fixed-total"),
+        ({}, {"U": 0.5, "fixed_total": True}, "no meaning with fixed_total=True"),
+        ({}, {"ratio_cut": 5}, "without fixed_total=True"),
         ({}, {"ratio_cut": 1, "fixed_total": True}, "above 1"),
         ({}, {"systematics": "profile"}, "fits no parameters"),
         ({"free": True}, {}, "hold 'level'"),

@@ -92,8 +92,8 @@ def test_warnings(counts):
     ("background", "data", "options", "words"),
     [
         (B, [0, 0, 0], {}, "needs events"),
-        (B, [3, 0, 0], {"p_cut": 0.5}, "lower --p-cut"),
-        (B, [3, 1, 1], {"p_cut": 0.99}, "lower --p-cut"),
+        (B, [3, 0, 0], {"p_cut": 0.5}, "lower `p_cut`"),
+        (B, [3, 1, 1], {"p_cut": 0.99}, "lower `p_cut`"),
         (B, [3, 1, 1], {"p_cut": 1}, "p_cut cannot be"),
         (B, [3, 1, 1], {"R": 2}, "no meaning"),
         (0 * B, [3, 1, 1], {}, "no background"),

@@ -142,7 +142,7 @@ def test_a_scan_fills_in_its_parameters(tmp_path):
     text = PLAIN.replace("[1, 2]", '["{m} / 100", "1 - {g}"]') + "[scan]\npoints = 'grid.csv'"
     (tmp_path / "grid.csv").write_text("\ufeffMass points\r\n\r\nm;g\r\n100;-0,5\r\n200;0,25\r\n", encoding="utf-8")
     assert load(tmp_path, text, at={"m": 100}).channels[0].samples[0].nominal.tolist() == [1, 1.5]
-    assert "pick one point with --at m=100 --at g=-0.5" in refusal(tmp_path, text)
+    assert 'pick one point with at={"m": 100, "g": -0.5}' in refusal(tmp_path, text)
 
 
 REFUSALS = {

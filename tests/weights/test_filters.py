@@ -63,7 +63,7 @@ def test_gross_yepes_weights_of_a_gaussian():
 
 
 def test_gross_yepes_needs_a_peak():
-    with pytest.raises(InputError, match=r"'c' has no peak.*--weights signal"):
+    with pytest.raises(InputError, match=r"'c' has no peak.*weights=.signal"):
         weights_of("gross-yepes", spectra(signal=[4, 3, 2, 1]), Tuning(0))
 
 

@@ -80,7 +80,7 @@ def test_a_datacard_keeps_its_likelihood(tmp_path, text):
 )
 def test_another_interpolation_is_written_only_on_request(tmp_path, text, words):
     model = load(write_card(tmp_path, text))
-    with pytest.raises(InputError, match=f"{words}.*--approximate"):
+    with pytest.raises(InputError, match=f"{words}.*approximate=True"):
         export(model, tmp_path / "out.json")
     assert not (tmp_path / "out.json").exists()
     assert [notice.code for notice in export(model, tmp_path / "out.json", approximate=True)] == ["export-approximate"]

@@ -7,7 +7,6 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from fraccount.cli.flags import Flags
-from fraccount.cli.progress import progress_bar
 from fraccount.errors import InputError
 
 if TYPE_CHECKING:
@@ -53,7 +52,7 @@ def reading_keywords(flags: Flags) -> dict[str, Any]:
 
 @contextmanager
 def reading(flags: Flags) -> Iterator[dict[str, Any]]:
-    """The keywords of `load`, with the workers and the progress bar that fill trees."""
+    """The keywords of `load`, with the workers that fill trees."""
     settings = reading_keywords(flags)
     for name in given(flags, tuple(_NEEDS)):
         if not given(flags, (_NEEDS[name],)):
@@ -68,7 +67,7 @@ def reading(flags: Flags) -> Iterator[dict[str, Any]]:
             if kind_of(path := flags["path"]) != "analysis":
                 raise InputError(f"{path}: --{next(iter(workers))} fills the trees of an analysis file; leave it out")
             settings["mapper"] = stack.enter_context(executor(**workers))
-        yield settings | {"progress": stack.enter_context(progress_bar("Reading events"))}
+        yield settings
 
 
 def load_input(flags: Flags) -> Model:

@@ -1,7 +1,6 @@
 """The command `fraccount`: it finds the subcommand, and turns every failure into one line and an exit status."""
 
 import importlib
-import io
 import os
 import signal
 import sys
@@ -13,7 +12,10 @@ from typing import Any, NoReturn
 
 import click
 
+from fraccount.cli.printing import standard_streams
+from fraccount.cli.progress import progress_line
 from fraccount.errors import ComputationError, FraccountWarning, InputError, nearest
+from fraccount.spelling import keeping_flags
 from fraccount.version import __version__
 
 SECTIONS = {
@@ -74,14 +76,14 @@ class Program(click.Group):
     def main(self, args: Sequence[str] | None = None, *_: Any, **extra: Any) -> NoReturn:
         """Run a command and exit: 0, 2 for unusable input, 1 for a failure, 130 when interrupted."""
         try:
-            with _process_settings():
+            with standard_streams(), _process_settings(), keeping_flags(), progress_line():
                 status = super().main(args, **{**extra, "prog_name": "fraccount", "standalone_mode": False})
                 sys.stdout.flush()
         except (Exception, KeyboardInterrupt) as error:
             if os.environ.get("FRACCOUNT_DEBUG"):
                 raise
-            status, message = _verdict(error)
-            _drop_unwritable_output()
+            with keeping_flags():
+                status, message = _verdict(error)
             if message:
                 with suppress(OSError):
                     click.echo(message, err=True)
@@ -105,8 +107,6 @@ def _process_settings() -> Iterator[None]:
     # The matrices are small, so BLAS threads only fight one another and the processes of --jobs.
     if not any(name in os.environ for name in THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     # A batch system's SIGTERM unwinds like Ctrl-C, so that scratch files are removed.
     handled = threading.current_thread() is threading.main_thread()
     earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number)) if handled else None
@@ -147,12 +147,3 @@ def _verdict(error: BaseException) -> tuple[int, str]:
         case _:
             text = f"internal error, {type(error).__name__}: {error}; FRACCOUNT_DEBUG=1 shows where, for a bug report"
     return status, "fraccount: " + "\n".join(map(printable, text.split("\n")))
-
-
-def _drop_unwritable_output() -> None:
-    """If standard output is closed or full, point it at nothing, or Python would complain again as it exits."""
-    try:
-        sys.stdout.flush()
-    except OSError:
-        with suppress(OSError):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -129,9 +129,3 @@ class _Clearing:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
-
-
-@contextmanager
-def progress_bar(description: str) -> Iterator[None]:
-    """Nothing: `progress_line` shows what is read."""
-    yield

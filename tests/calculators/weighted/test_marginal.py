@@ -164,7 +164,7 @@ def test_impacts_rank_the_sources_by_the_limit_without_each():
 
 
 def test_a_free_factor_has_no_prior_to_average_over():
-    with pytest.raises(InputError, match=r"free 'norm'.*--systematics profile"):
+    with pytest.raises(InputError, match=r"free 'norm'.*systematics=.profile"):
         upper_limit(model(S, B, N, Systematic("norm", free=True, samples="b")), systematics="marginal")
 
 
