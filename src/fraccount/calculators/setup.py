@@ -14,6 +14,7 @@ from fraccount.calculators.weighted import accuracy
 from fraccount.errors import FraccountWarning, Notice
 from fraccount.likelihood.rates import Rates
 from fraccount.model.model import Model
+from fraccount.notices import condensed
 from fraccount.options import Options
 from fraccount.weights.nominal import NominalRates, nominal_rates
 
@@ -71,7 +72,7 @@ class Setup:
         if any(channel.binning.widths is not None for channel in self.model.channels):
             error += CELL_ERROR / 4 if limit else CELL_ERROR
         distinct = tuple(dict.fromkeys(found))
-        for notice in distinct:
+        for notice in condensed(distinct):
             warnings.warn(notice.message, FraccountWarning, stacklevel=3)
         return {"warnings": distinct, "method": {**self.in_force, **(method or {})}, "numerical_error": float(error)}
 

@@ -14,6 +14,7 @@ from fraccount.inference.limit import limit_of
 from fraccount.inference.prepare import prepare
 from fraccount.inference.significance import significance_of
 from fraccount.model.model import Model
+from fraccount.notices import condensed
 from fraccount.options import Keywords
 from fraccount.results.run import ChannelYields, Curve, Run
 from fraccount.results.search import ConfidenceLevels, Limit, Significance
@@ -37,7 +38,7 @@ def run(
     with warnings.catch_warnings(action="ignore", category=FraccountWarning):
         limit, levels, significance = parts = results_of(setup, calculator)
     notices = tuple(dict.fromkeys(notice for part in parts for notice in part.warnings))
-    for notice in notices:
+    for notice in condensed(notices):
         warnings.warn(notice.message, FraccountWarning, stacklevel=2)
     return Run(
         limit=limit,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fraccount.errors import Notice
+from fraccount.notices import condensed
 from fraccount.spelling import spelled
 from fraccount.version import __version__
 
@@ -36,7 +37,7 @@ class Result:
         from fraccount.results.display.text import as_text, warning_line
         from fraccount.results.summary import overview
 
-        return "\n".join([as_text(overview(self)), *(spelled(warning_line(notice)) for notice in self.warnings)])
+        return "\n".join([as_text(overview(self)), *map(spelled, map(warning_line, condensed(self.warnings)))])
 
     def _repr_html_(self) -> str:
         from fraccount.results.display.html import as_html
