@@ -25,6 +25,9 @@ class Parameter:
     `nominal` gives the nominal yields and starts a fit; a `fixed` parameter stays there. `sigma_below`
     is the Gaussian's width for t below `observed`, where that differs. One bin's parameter of a per-bin
     source is named `source[i]`. `groups` are further names under which it can be fixed.
+
+    `observed_bounds` truncate a Gaussian measurement, as RooFit does: it is drawn within them, and its density is
+    divided by Phi((high - t) / sigma) - Phi((low - t) / sigma).
     """
 
     name: str
@@ -38,6 +41,7 @@ class Parameter:
     sigma_below: float | None = None
     groups: tuple[str, ...] = ()
     penalties: tuple[float, ...] = ()
+    observed_bounds: tuple[float, float] | None = None
 
     @property
     def source(self) -> str:
