@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from fraccount.arrays import Floats, Mask
-from fraccount.errors import Notice
+from fraccount.errors import Notice, listing
 from fraccount.model.binning import Binning
 from fraccount.model.sample import Sample
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Channel:
     """A set of bins with signal, background and, unless results are expected only, data.
 
@@ -49,6 +49,19 @@ class Channel:
             notices=tuple(notices),
         )
         return channel
+
+    def __repr__(self) -> str:
+        size = self.binning.size
+        parts = ["unbinned" if self.binning.candidates is not None else f"{size} bin{'s' * (size > 1)}"]
+        for role, signal in (("signal", True), ("background", False)):
+            if names := [sample.name for sample in self.samples if sample.signal == signal]:
+                parts.append(f"{role} {listing(map(repr, names), 4)}")
+        if self.data is None:
+            parts.append("no data")
+        else:
+            blind = self.hidden is not None and self.hidden.any()
+            parts.append(f"{self.data.sum():.10g} observed" + " outside the blind bins" * bool(blind))
+        return f"Channel {self.name!r}: {'; '.join(parts)}"
 
     def replace(self, **changes: Any) -> Self:
         """A copy with these fields changed."""

@@ -8,12 +8,15 @@ from itertools import accumulate
 from typing import Any, Self
 
 from fraccount.bounds import MAX_BINS, MAX_SOURCES
-from fraccount.errors import InputError, Notice
+from fraccount.errors import InputError, Notice, listing
 from fraccount.model.channel import Channel
+from fraccount.model.display import Display
 from fraccount.model.parameter import STRENGTH, Parameter
 
+_LISTED_CHANNELS = 10
 
-@dataclass(frozen=True, eq=False, init=False)
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Model:
     """Channels with their sources of error. All bins are numbered channel after channel.
 
@@ -23,7 +26,7 @@ class Model:
 
     `strength` is the parameter that multiplies the signal samples, under the input's name for it and with the input's
     lower bound. Effects may name it like any other parameter. `poi` names the parameters of interest, where these
-    are not the strength alone.
+    are not the strength alone. `display` has the titles, colours and groups for plots and tables.
     """
 
     channels: tuple[Channel, ...]
@@ -36,6 +39,7 @@ class Model:
     notices: tuple[Notice, ...]
     strength: Parameter
     poi: tuple[str, ...]
+    display: Display
 
     @classmethod
     def assemble(
@@ -51,6 +55,7 @@ class Model:
         notices: Sequence[Notice] = (),
         strength: Parameter = STRENGTH,
         poi: Sequence[str] = (),
+        display: Display | None = None,
     ) -> Self:
         """A model of channels whose samples already carry their effects."""
         _check_sizes(channels, parameters, f"{origin}: " if origin else "")
@@ -66,12 +71,25 @@ class Model:
             notices=tuple(notices),
             strength=strength,
             poi=tuple(poi),
+            display=display or Display(),
         )
         return model
 
     def replace(self, **changes: Any) -> Self:
         """A copy with these fields changed."""
         return self.assemble(**{**vars(self), **changes})
+
+    def __repr__(self) -> str:
+        sources = {one.source: one.constraint for one in self.parameters if not one.fixed}
+        free = [name for name, constraint in sources.items() if constraint in ("free", "discrete")]
+        constrained = [name for name in sources if name not in free]
+        lines = [f"Model {self.title or self.origin!r}" if self.title or self.origin else "Model"]
+        lines += [f"  {channel!r}" for channel in self.channels[:_LISTED_CHANNELS]]
+        if len(self.channels) > _LISTED_CHANNELS:
+            lines.append(f"  and {len(self.channels) - _LISTED_CHANNELS} more channels")
+        roles = {"of interest": self.poi or [self.strength.name], "free": free, "constrained": constrained}
+        lines += [f"  {role}: {listing(map(repr, names))}" for role, names in roles.items() if names]
+        return "\n".join(lines)
 
     @property
     def where(self) -> str:

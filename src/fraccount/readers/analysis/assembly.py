@@ -7,6 +7,7 @@ from typing import Any
 
 from fraccount import bounds
 from fraccount.errors import Notice, listing
+from fraccount.model.display import Display, Luminosity
 from fraccount.model.parameter import Parameter
 from fraccount.readers.analysis.channels import Plan, read_channels
 from fraccount.readers.analysis.includes import sharing_notices
@@ -17,6 +18,7 @@ from fraccount.readers.analysis.repeats import listed_twice, shared_histograms
 from fraccount.readers.analysis.settings import VERSION, Settings
 from fraccount.readers.analysis.sources import Cast, read_sources, systematics_of
 from fraccount.readers.analysis.store import Store, Target
+from fraccount.readers.display import displayed, written
 from fraccount.readers.formats import without_data
 from fraccount.readers.root.plan import Edges, Fill
 from fraccount.templates.channel import Channel
@@ -83,17 +85,22 @@ class Assembly:
                 notices=list(dict.fromkeys([*notices, *self._store.notices])),
             ).with_systematics(self._systematics())
         model = model.replace(notices=[*model.notices, *self._notices_on_the_whole(model)])
+        if document["luminosity"]:
+            model = model.replace(display=Display(luminosity=Luminosity(document["luminosity"].number())))
+        model = displayed(model, document["display"])
         return without_data(model) if settings.blind else model
 
     def long_form(self, model: Model) -> dict[str, Any]:
         """The file of this `model` without includes and patterns, and with templates in place of their names."""
         document, settings = self._document, self._settings
         built = {channel.name: channel for channel in model.channels}
+        luminosity = model.display.luminosity
         return {
             "version": VERSION,
             "title": model.title,
             "mc_statistics": document["mc_statistics"].flag(),
             "options": settings.options | {"blind": settings.blind or None, "flow": settings.flow},
+            "display": {"luminosity": luminosity and luminosity.value} | (written(document["display"]) or {}),
             "channels": {
                 name: channel_table(plan, built[name], self._store.template, settings.blind)
                 for name, plan in self._plans.items()
