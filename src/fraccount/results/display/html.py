@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from fraccount.errors import Notice
 from fraccount.model.display import Title
+from fraccount.notices import condensed
 from fraccount.results.display.notation import Group, as_unicode, parsed
 from fraccount.results.display.table import Table, printable, shown
 
@@ -34,7 +35,7 @@ def table_html(table: Table) -> str:
 
 def warnings_html(warnings: Sequence[Notice]) -> str:
     """The warnings as a list, or nothing if there are none."""
-    items = "".join(f"<li><code>{escaped(n.code)}</code>: {escaped(n.message)}</li>" for n in warnings)
+    items = "".join(f"<li><code>{escaped(n.code)}</code>: {escaped(n.message)}</li>" for n in condensed(warnings))
     return f'<ul class="warnings">{items}</ul>' if items else ""
 
 
