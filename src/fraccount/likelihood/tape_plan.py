@@ -43,7 +43,7 @@ class Plan:
         guards = _guards(order, expressions, index)
         last_reader = {operand: node for node in order for operand in node.operands} | dict.fromkeys(expressions)
         for node in order:
-            if node.operation == "observable":
+            if node.operation in ("observable", "running"):
                 raise ValueError("an expression still depends on the observable")
             slot = self._slots[node] = self._placed(node, index)
             if node.is_constant:

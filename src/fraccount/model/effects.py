@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Literal, Self
 
-import numpy as np
-
 from fraccount.arrays import Floats, Mask, frozen
-from fraccount.model.expression import Expression, Operand, parameter, take
+from fraccount.model.expression import Expression, Operand, parameter, restricted
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,12 +139,22 @@ class Formula(_OfExpression):
 class Density(_OfExpression):
     """The sample's template as a function of parameters: an array with one value for each flat bin of the channel.
 
-    It stands in place of the sample's `nominal`, which holds its value at the nominal parameters.
+    It stands in place of the sample's `nominal`, which holds its value at the nominal parameters. `curve`, where there
+    is one, is the function of the observable that it came from, in events per unit: integrated over each bin or, with
+    `centres`, taken at the bin's centre.
     """
+
+    curve: Expression | None = None
+    centres: bool = False
+
+    def substituted(self, values: Mapping[str, Operand]) -> Self:
+        """The effect with numbers or expressions in place of these parameters."""
+        curve = None if self.curve is None else self.curve.substituted(values)
+        return replace(self, expression=self.expression.substituted(values), curve=curve)
 
     def restricted(self, kept: Mask) -> Self:
         """The effect in some of its bins."""
-        return replace(self, expression=take(self.expression, np.flatnonzero(kept)))
+        return replace(self, expression=restricted(self.expression, kept))
 
 
 Effect = Shift | Normalisation | Factor | BinFactors | BinErrors | Formula | Density

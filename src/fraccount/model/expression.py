@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fraccount.arrays import Floats, frozen
+from fraccount.arrays import Floats, Mask, frozen
 from fraccount.model.operations import Sums, Table, computed
 
 Operand: TypeAlias = "Expression | float | Floats"
@@ -23,8 +23,8 @@ Operand: TypeAlias = "Expression | float | Floats"
 class Expression:
     """An `operation` on `operands`. Expressions that are built alike are equal; `<` and its like build a 0 or a 1.
 
-    `data` is the name of a "parameter", the values of a "constant", the `Table` of a "table", or the `Sums` of "sums"
-    and "total". `size` is the length of an array, and None for a number.
+    `data` is the name of a "parameter" or of a "named" line shape, the values of a "constant", the `Table` of a
+    "table", or the `Sums` of "sums" and "total". `size` is the length of an array, and None for a number.
     """
 
     operation: str
@@ -68,19 +68,24 @@ class Expression:
                 new[node] = apply(node.operation, *(new.get(one, one) for one in node.operands), data=node.data)
         return new.get(self, self)
 
-    def value(self, values: Mapping[str, float] | None = None, x: ArrayLike | None = None) -> Floats:
-        """The value for these parameters, and at `x` if it depends on the observable. NaN outside its domain."""
+    def value(self, values: Mapping[str, float | Floats] | None = None, x: ArrayLike | None = None) -> Floats:
+        """The value for these parameters, and at `x` if it depends on the observable. NaN outside its domain.
+
+        Parameters that are given as columns, of shape (n, 1), give n rows.
+        """
         order = nodes([self])
         last_use = {operand: node for node in order for operand in node.operands}
         known: dict[Expression, Floats] = {} if x is None else {OBSERVABLE: np.asarray(x, dtype=np.float64)}
         for node in order:
+            if node == RUNNING or (node == OBSERVABLE and x is None):
+                raise ValueError("the expression has an open integral, or needs a value of the observable")
             if node.operands:
                 known[node] = computed(node.operation, [known[one] for one in node.operands], node.data)
                 for done in {one for one in node.operands if last_use[one] is node}:
                     del known[done]
             elif node.operation != "observable":
                 known[node] = node.data if node.is_constant else np.asarray((values or {})[node.data], dtype=np.float64)
-        return known[self] if x is None else np.broadcast_to(known[self], np.shape(x))
+        return known[self] if x is None else known[self] + np.zeros(np.shape(x))
 
     @property
     def is_constant(self) -> bool:
@@ -154,6 +159,8 @@ class Expression:
 
 
 OBSERVABLE = Expression("observable")
+RUNNING = Expression("running")
+"""The observable inside an integral, where nothing can be put in its place."""
 
 
 def parameter(name: str) -> Expression:
@@ -245,6 +252,27 @@ def total(array: Operand, weights: ArrayLike = 1.0) -> Expression:
     return apply("total", array, data=_matrix([0, array.size], np.arange(array.size), weights))
 
 
+def restricted(array: Expression, kept: Mask) -> Expression:
+    """Some elements of an array. The parts of a stack that lose all of theirs need no longer be computed."""
+    parts = array.operands if array.operation == "stack" else (array,)
+    masks = np.split(kept, np.cumsum([1 if part.size is None else part.size for part in parts])[:-1])
+    left = [(part, mask) for part, mask in zip(parts, masks, strict=True) if mask.any()]
+    return stack([part if mask.all() else take(part, np.flatnonzero(mask)) for part, mask in left] or [np.empty(0)])
+
+
+def integral(curve: Operand, low: float, high: float) -> Expression:
+    """The integral over the observable. It has no value until `templates/curves` has chosen a rule for it."""
+    return apply("integral", lifted(curve).at(RUNNING), low, high)
+
+
+def named(name: str, curve: Expression, x: Operand, *arguments: Operand) -> Expression:
+    """The curve, marked as the line shape `name` of these arguments, for closed forms and for writers.
+
+    The mark is the node's `data`, and lasts while `x` is the observable itself.
+    """
+    return apply("named", curve, x, *arguments, data=name)
+
+
 def _matrix(starts: ArrayLike, columns: ArrayLike, weights: ArrayLike) -> Sums:
     places = np.array(columns, dtype=np.int64)
     return Sums(np.array(starts, dtype=np.int64), places, frozen(np.broadcast_to(weights, places.shape)))
@@ -272,6 +300,10 @@ def _simplified(operation: str, operands: tuple[Expression, ...]) -> Expression 
         return operands[1]
     if (operation, second) == ("power", 2):
         return operands[0] * operands[0]
+    if operation == "named" and operands[1] not in (OBSERVABLE, RUNNING):
+        return operands[0]
+    if operation == "stack" and len(operands) == 1 and operands[0].size is not None:
+        return operands[0]
     if operation == "where" and first is not None:
         return operands[1 if first else 2]
     if operation == "select" and first in range(len(operands) - 1):

@@ -33,8 +33,12 @@ class Sums(NamedTuple):
     weights: Floats
 
     def __call__(self, values: Floats) -> Floats:
-        rows = np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
-        return np.bincount(rows, self.weights * values[self.columns], len(self.starts) - 1).astype(np.float64)
+        filled = np.diff(self.starts) > 0
+        result = np.zeros((*values.shape[:-1], len(filled)))
+        result[..., filled] = np.add.reduceat(
+            self.weights * values[..., self.columns], self.starts[:-1][filled], axis=-1
+        )
+        return result
 
 
 def _special(name: str) -> Callable[..., Any]:
@@ -69,11 +73,16 @@ ELEMENTWISE: Mapping[str, Callable[..., Any]] = {
 
 
 def computed(operation: str, operands: list[Floats], data: Any) -> Floats:
-    """The result of one operation. Outside its domain it is NaN or infinite."""
+    """The result of one operation. Outside its domain it is NaN or infinite. Arrays run along the last axis."""
     with np.errstate(all="ignore"):
         if operation == "stack":
-            return np.concatenate([np.atleast_1d(operand) for operand in operands])
+            rows = np.broadcast_shapes(*(operand.shape[:-1] for operand in operands))
+            return np.concatenate([one * np.ones((*rows, 1)) for one in operands], axis=-1)
+        if operation == "named":
+            return operands[0]
+        if operation == "integral":  # Of a constant. `templates/curves` works out all others.
+            return operands[0] * (operands[2] - operands[1])
         if operation == "total":
-            return np.asarray(data(operands[0])[0])
+            return np.asarray(data(operands[0])[0 if operands[0].ndim == 1 else ...])
         function = data if operation in ("sums", "table") else ELEMENTWISE[operation]
         return np.asarray(function(*operands), dtype=np.float64)

@@ -9,6 +9,7 @@ from fraccount.errors import InputError
 from fraccount.model.binning import Binning
 from fraccount.model.histogram import Axis, Histogram
 from fraccount.templates import shapes
+from fraccount.templates.curves.landmarks import distinct
 from fraccount.templates.matching import Contents, tolerance
 from fraccount.templates.parts import Part, Terms
 from fraccount.templates.shapes import Shape
@@ -31,7 +32,7 @@ def cell_edges(signal: Terms, background: Terms, low: float, high: float, cuts: 
     parts = [part for _, part in signal + background]
     fixed = np.concatenate([cuts, *(_steps(part, low, high)[0] for part in parts if not isinstance(part, Shape))])
     probes = [shapes.probes(part, low, high) for part in parts if isinstance(part, Shape)]
-    grid = _distinct(np.concatenate([np.linspace(low, high, 257), *probes]), fixed, low, high)
+    grid = distinct(np.concatenate([np.linspace(low, high, 257), *probes]), fixed, low, high)
     widths = np.diff(grid)
     s, b = (
         sum((np.abs(factor * _sampled(part, grid, grid[:0])[0]) for factor, part in terms), np.zeros(len(widths)))
@@ -46,7 +47,7 @@ def cell_edges(signal: Terms, background: Terms, low: float, high: float, cuts: 
             measure += TAIL_CELLS / 2 * change / max(change.sum(), 1.0)
     climb = np.append(0, np.cumsum(measure))
     offset = (np.interp(_peak(signal, grid, density), grid, climb) - 0.25) % 1
-    return frozen(_distinct(np.interp(np.arange(offset, climb[-1], 1.0), climb, grid), fixed, low, high))
+    return frozen(distinct(np.interp(np.arange(offset, climb[-1], 1.0), climb, grid), fixed, low, high))
 
 
 def unbinned(axis: Axis, candidates: Floats) -> Binning:
@@ -82,19 +83,6 @@ def _peak(signal: Terms, grid: Floats, density: Floats) -> float:
     return next((mean for mean in means if first <= mean <= last), float(grid[top[0]] + grid[top[-1] + 1]) / 2)
 
 
-def _distinct(points: Floats, fixed: Floats, low: float, high: float) -> Floats:
-    """The ends, the `fixed` points and the others inside the range, without slivers between them."""
-    least = max(1e-12 * (high - low), 64 * float(np.spacing(max(abs(low), abs(high)))))
-
-    def spaced(x: Floats) -> Floats:
-        x = np.sort(x[(x > low + least) & (x < high - least)])
-        return x[np.diff(x, prepend=low) > least]
-
-    anchors, free = np.concatenate([[low], spaced(fixed), [high]]), spaced(points)
-    after = np.searchsorted(anchors, free)
-    return np.union1d(anchors, free[np.minimum(anchors[after] - free, free - anchors[after - 1]) > least])
-
-
 def _steps(part: Part, low: float, high: float) -> tuple[Floats, Floats]:
     """A histogram as a step density: its edges and heights."""
     if not isinstance(part, Histogram) or not part.axes or len(part.axes) > 1 or part.axes[0].categories:
@@ -121,7 +109,7 @@ def _sampled(part: Part, edges: Floats, positions: Floats) -> tuple[Floats, Floa
         return shapes.sampled(part, edges, positions)
     steps, heights = _steps(part, edges[0], edges[-1])
     inner = steps[1:-1]
-    pieces = _distinct(inner, edges, edges[0], edges[-1])
+    pieces = distinct(inner, edges, edges[0], edges[-1])
     events = np.diff(pieces) * heights[np.searchsorted(inner, (pieces[:-1] + pieces[1:]) / 2)]
     cells = np.searchsorted(edges, (pieces[:-1] + pieces[1:]) / 2) - 1
     at = np.searchsorted(inner, np.minimum(positions, np.nextafter(edges[-1], edges[0])), side="right")

@@ -10,7 +10,7 @@ import numpy as np
 from fraccount.arrays import Floats, erfc
 from fraccount.errors import InputError, listing, nearest
 from fraccount.options import is_number
-from fraccount.templates import quadrature
+from fraccount.templates.curves import quadrature
 
 PARAMETERS = {"gaussian": ("mean", "sigma"), "breit-wigner": ("mean", "fwhm"), "exponential": ("slope",), "flat": ()}
 

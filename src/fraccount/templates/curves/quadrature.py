@@ -1,4 +1,4 @@
-"""Integrals of a density that is given as a Python function."""
+"""Integrals of a density without parameters, to ten digits."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,6 +10,8 @@ from fraccount.errors import InputError
 
 PANELS = 2**14
 """The range is first cut into so many panels, whose nodes see a peak 1e-5 of the range wide."""
+_TAIL_HALVINGS = 4
+"""So often a curve's panel is halved for the sake of its own digits, however little of the whole it holds."""
 _MOST_PANELS = 2**20
 _MOST_NODES = 2**21
 _NEAR, _FAR = np.sqrt(5 - 2 * np.sqrt(10 / 7)) / 3, np.sqrt(5 + 2 * np.sqrt(10 / 7)) / 3
@@ -17,7 +19,7 @@ _NODES = (1 + np.array([-_FAR, -_NEAR, 0, _NEAR, _FAR])) / 2
 _WEIGHTS = (np.array([322, 322, 512, 322, 322]) + 13 * np.sqrt(70) * np.array([-1, 1, 0, 1, -1])) / 1800
 
 
-def evaluate(function: Callable[..., Any], positions: Sequence[Floats], where: str) -> Floats:
+def evaluate(function: Callable[..., Any], positions: Sequence[Floats], where: str, signed: bool = False) -> Floats:
     """The density at these points, one array a variable. A function of single numbers is called point by point."""
     flat = [np.array(x).ravel() for x in positions]
     if not flat[0].size:
@@ -35,7 +37,7 @@ def evaluate(function: Callable[..., Any], positions: Sequence[Floats], where: s
                     f"{where}: the density cannot be evaluated ({error}); "
                     f"give a function of {len(flat)} variable(s) that returns a number everywhere in the range"
                 ) from error
-    for fault, bad in (("negative", values < 0), ("not finite", ~np.isfinite(values))):
+    for fault, bad in (("negative", (values < 0) & (not signed)), ("not finite", ~np.isfinite(values))):
         if bad.any():
             point = ", ".join(f"{x[bad.argmax()]:g}" for x in flat)
             raise InputError(
@@ -44,20 +46,25 @@ def evaluate(function: Callable[..., Any], positions: Sequence[Floats], where: s
     return values.reshape(positions[0].shape)
 
 
-def panels(function: Callable[..., Any], edges: Floats, where: str) -> tuple[Floats, Floats]:
+def panels(
+    function: Callable[..., Any], edges: Floats, where: str, marks: Floats | None = None
+) -> tuple[Floats, Floats]:
     """The ascending lower ends of panels that subdivide the bins, and the integral over each.
 
     A panel is halved until five-point Gauss-Legendre quadrature gives the same for it and for its halves.
+    The `marks` of a curve stand in for the many first panels that an unknown function needs. Such a curve may be a
+    negative term of a sum.
     """
 
     def rule(low: Floats, high: Floats) -> Floats:
         nodes = low[:, None] + (high - low)[:, None] * _NODES
-        integrals: Floats = (high - low) * (evaluate(function, [nodes], where) @ _WEIGHTS)
+        integrals: Floats = (high - low) * (evaluate(function, [nodes], where, signed=marks is not None) @ _WEIGHTS)
         return integrals
 
-    even = np.linspace(edges[0], edges[-1], PANELS + 1)[1:-1]
+    even = np.linspace(edges[0], edges[-1], PANELS + 1)[1:-1] if marks is None else marks
     after = np.searchsorted(edges, even)
-    apart = np.minimum(edges[after] - even, even - edges[np.maximum(after - 1, 0)]) > 1e-7 * (edges[-1] - edges[0])
+    sliver = 1e-7 * (edges[-1] - edges[0]) if marks is None else 0.0
+    apart = np.minimum(edges[after] - even, even - edges[np.maximum(after - 1, 0)]) > sliver
     grid = np.union1d(edges, even[apart])
     low, high = grid[:-1], grid[1:]
     whole, ends, parts = rule(low, high), [], []
@@ -66,13 +73,16 @@ def panels(function: Callable[..., Any], edges: Floats, where: str) -> tuple[Flo
         middle = (low + high) / 2
         left, right = rule(low, middle), rule(middle, high)
         both = left + right
-        fine = np.abs(both - whole) <= 1e-10 * both + 1e-13 * (settled + both.sum())
+        scale = settled + np.abs(both).sum()
+        if marks is not None and len(ends) < 2 * _TAIL_HALVINGS:
+            scale = 0.0
+        fine = np.abs(both - whole) <= 1e-10 * np.abs(both) + 1e-13 * scale + 1e-300
         narrowest = np.maximum(1e3 * np.spacing(np.abs(middle)), 1e-40 * (edges[-1] - edges[0]))
         stuck = ~fine & ((high - low < narrowest) | (low.size > _MOST_PANELS))
         done = fine | stuck
         ends += [low[done], middle[done]]
         parts += [left[done], right[done]]
-        settled += both[done].sum()
+        settled += np.abs(both[done]).sum()
         doubtful += np.abs(both - whole)[stuck].sum()
         low, high = np.concatenate([low[~done], middle[~done]]), np.concatenate([middle[~done], high[~done]])
         whole = np.concatenate([left[~done], right[~done]])

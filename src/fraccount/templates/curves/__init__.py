@@ -1,0 +1,1 @@
+"""Curves: functions of the observable, and how they become the contents of bins and of fine cells."""
