@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fraccount.errors import InputError, Notice, listing
 from fraccount.plots.styles import style_name
-from fraccount.readers.load import PathLike
+from fraccount.readers.formats import PathLike
 from fraccount.results.scan import Point, Scan, checked_titles, describe
 from fraccount.scans import grids
 from fraccount.scans.collect import announce, check_any_result, collect

@@ -12,7 +12,7 @@ from fraccount.model.model import Model
 from fraccount.options import COMMANDS
 from fraccount.plots.styles import style_name
 from fraccount.progress import report
-from fraccount.readers.load import PathLike
+from fraccount.readers.formats import PathLike
 from fraccount.results.base import plain
 from fraccount.results.scan import Point, Scan, checked_titles
 from fraccount.scans import grids

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from fraccount.errors import InputError, listing
-from fraccount.readers.load import DESCRIPTIONS, Kind, PathLike, kind_of, load, without_data
-from fraccount.readers.load import SETTINGS as OWNERS
+from fraccount.readers.formats import DESCRIPTIONS, Kind, PathLike, kind_of, without_data
+from fraccount.readers.formats import SETTINGS as OWNERS
+from fraccount.readers.load import load
 from fraccount.results.scan import Parameters, describe
 from fraccount.scans import grids
 from fraccount.templates.model import Model

@@ -18,7 +18,7 @@ from fraccount.version import __version__
 @flags.input_options
 def command(**given: Any) -> None:
     """Channels, yields, sources of error and the bins that carry the weight; of a bare ROOT file, its objects."""
-    from fraccount.readers.load import kind_of
+    from fraccount.readers.formats import kind_of
 
     if kind_of(given["path"]) == "root" and not those_given(given, ("signal", "background", "data")):
         for name in those_given(given, tuple(name for name in given if name not in ("path", "as_json"))):

@@ -8,11 +8,11 @@ from typing import Any
 from fraccount.errors import Notice, listing, nearest
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.placeholders import Value
-from fraccount.readers.load import DESCRIPTIONS, SETTINGS, kind_of
+from fraccount.readers.formats import DESCRIPTIONS, SETTINGS, kind_of
 from fraccount.templates.combination import renamed, without_channels
 from fraccount.templates.model import Model
 
-FORMAT_KEYS = ("signal", "background", "data", "patch", "measurement", "basedir", "mass", "at")
+FORMAT_KEYS = ("signal", "background", "data", "patch", "measurement", "basedir", "dialect", "mass", "at")
 KEYS = ("file", "drop_channels", "prefix", "correlate", *FORMAT_KEYS)
 
 Loader = Callable[[str, Mapping[str, Any]], Model]
