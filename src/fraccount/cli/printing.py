@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fraccount.errors import Notice
+from fraccount.notices import condensed
 from fraccount.version import __version__
 
 if TYPE_CHECKING:
@@ -50,10 +51,10 @@ def show_written(path: object, as_json: bool | None, notices: Sequence[Notice] =
 
 
 def show_warnings(notices: Iterable[Notice]) -> None:
-    """Print each warning once, on standard error."""
+    """Print alike warnings once, on standard error."""
     from fraccount.results.display.text import warning_line
 
-    for line in dict.fromkeys(map(warning_line, notices)):
+    for line in map(warning_line, condensed(notices)):
         click.echo(line, err=True)
 
 

@@ -1,14 +1,18 @@
 """From finished points to the result of a scan."""
 
 import warnings
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from fraccount.errors import ComputationError, FraccountWarning, InputError, Notice
+from fraccount.notices import condensed, with_ranges, wording
 from fraccount.results.scan import Point, Scan, describe
 from fraccount.scans.exclusion import choose_axes, read_off
 from fraccount.scans.theory import Theory
+
+_NAMED_POINTS = 3
 
 
 def collect(points: Sequence[Point], theory: Theory | None, **fields: Any) -> Scan:
@@ -52,21 +56,31 @@ def check_any_result(points: Sequence[Point], *, refused: bool) -> None:
 
 def announce(result: Scan) -> None:
     """Issue the warnings to the caller of a public function."""
-    for notice in result.warnings:
+    for notice in condensed(result.warnings):
         warnings.warn(notice.message, FraccountWarning, stacklevel=3)
 
 
 def _merged(points: Sequence[Point]) -> list[Notice]:
-    """One warning for each code and channel: that of the first point that has it, saying where else it applies."""
-    found: dict[tuple[str, str | None], dict[str, Notice]] = {}
+    """One warning for the alike ones of all points. It says where they apply, and the range of their numbers."""
+    groups: dict[tuple[object, ...], dict[str, Notice]] = {}
     for point in points:
+        seen: Counter[tuple[object, ...]] = Counter()
         for notice in point.warnings:
-            found.setdefault((notice.code, notice.channel), {}).setdefault(describe(point.parameters), notice)
-    merged = []
-    for places in found.values():
-        place, notice = next(iter(places.items()))
-        others = len(places) - 1
-        where = f"at {place}" + (f" and {others} more point{'s' * (others > 1)}" if others else "")
-        everywhere = len(places) == len(points) and len(set(places.values())) == 1
-        merged.append(notice if everywhere else replace(notice, message=f"{where}: {notice.message}"))
-    return merged
+            seen[kind := (notice.channel, *wording(notice))] += 1
+            groups.setdefault((*kind, seen[kind]), {})[describe(point.parameters)] = notice
+    return [_over_points(places, len(points)) for places in groups.values()]
+
+
+def _over_points(places: Mapping[str, Notice], total: int) -> Notice:
+    (place, first), notices = next(iter(places.items())), list(places.values())
+    if len(notices) == total and len(set(notices)) == 1:
+        return first
+    if len(notices) == 1:
+        return replace(first, message=f"at {place}: {first.message}")
+    named = "; ".join(list(places)[:_NAMED_POINTS]) + "; ..." * (len(places) > _NAMED_POINTS)
+    where = f"at all {total} points" if len(places) == total else f"at {len(places)} of {total} points ({named})"
+    same_bins = len({notice.bins for notice in notices}) == 1
+    if not (text := with_ranges([notice.message for notice in notices]) if same_bins else None):
+        where, text = f"{where}, each with details of its own. At {place}", first.message
+    bins = first.bins if same_bins else tuple(sorted({one for notice in notices for one in notice.bins or ()}))
+    return replace(first, message=f"{where}: {text}", bins=bins)

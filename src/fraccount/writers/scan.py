@@ -76,10 +76,11 @@ def _records(result: Scan) -> Table:
             *(point.parameters[name] for name in names),
             *(point.observed, *(point.expected or band), point.cls, *(point.expected_cls or band)),
             *(getattr(point, name) for name in single),
+            " ".join(dict.fromkeys(notice.code for notice in point.warnings)),
         ]
         for point in result.points
     ]
-    columns = [*_NAMES.values(), *(f"cls_{name}" for name in _NAMES.values()), *single]
+    columns = [*_NAMES.values(), *(f"cls_{name}" for name in _NAMES.values()), *single, "warnings"]
     return Table("", [*_apart(names, columns), *columns], rows)
 
 
