@@ -1,5 +1,7 @@
 """Crossings, contours and cross sections, on limits that are given by formulas."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,13 +9,18 @@ from hypothesis import strategies as st
 
 from fraccount import InputError
 from fraccount.results.scan import Point
-from fraccount.scans.exclusion import choose_axes, read_off
-from fraccount.scans.theory import theory_of
+from fraccount.scans.exclusion.axes import choose_axes, named_axes
+from fraccount.scans.exclusion.limits import read_off
+from fraccount.scans.exclusion.relations import relation
+from fraccount.scans.exclusion.theory import theory_of
+from fraccount.scans.grids import select
 
 
 def points_of(places, limit):
     return [
-        Point(parameters=dict(zip("xy", map(float, at), strict=False)), observed=limit(*at), expected=(limit(*at),) * 5)
+        Point(
+            parameters=dict(zip("xyz", map(float, at), strict=False)), observed=limit(*at), expected=(limit(*at),) * 5
+        )
         for at in places
     ]
 
@@ -54,7 +61,90 @@ def test_a_logarithmic_grid_is_interpolated_in_its_logarithm():
 def test_parameters_that_are_constant_or_follow_another_are_no_axes():
     assert choose_axes(points_of([(1, 5), (2, 5)], max))[0] == ("x",)
     assert choose_axes(points_of([(1, 5), (2, 3), (3, 2)], max))[0] == ("x",)
-    assert choose_axes(points_of([(1, 5), (2, 3), (3, 4)], max))[0] == ("x", "y")
+    axes, (notice,) = choose_axes(points_of([(1, 1000), (2, 990), (3, 1010)], max))
+    assert (axes, notice.code) == (("x",), "axes-chosen")
+    grid = [(x, y) for x in (1, 2, 3) for y in (1, 2)]
+    assert choose_axes(points_of([(x, 7 % (x + 2), y) for x, y in grid], max))[0] == ("x", "z")
+    assert choose_axes(points_of([(x, y, 990 + x * y) for x, y in grid], max))[0] == ("x", "y")
+
+
+def test_the_limits_tell_scattered_points_from_a_line_with_a_count_of_events():
+    places = np.random.default_rng(0).uniform(1, 4, (30, 2))
+    assert choose_axes(points_of(places, lambda x, y: x * y)) == (("x", "y"), [])
+    assert choose_axes(points_of(places, lambda x, y: x * (1 + 0.01 * y)))[0] == ("x",)
+
+
+def test_two_slices_are_not_drawn_as_one_plane():
+    places = [(x, y, 60) for x in (500, 600) for y in (200, 300)] + [(500, 250, 120), (600, 350, 220), (600, 250, 60)]
+    axes, (notice,) = choose_axes(points_of(places, max))
+    assert (axes, "--at z=60" in notice.message) == ((), True)
+    assert select([dict(zip("xyz", place, strict=True)) for place in places], {"y - z": 130}, "scan") == [4, 5]
+
+
+@pytest.mark.parametrize(
+    ("axes", "words"),
+    [("x,y,z", "one parameter, or two"), ("X", "did you mean 'x'"), ("z", "same"), ("x", "one place")],
+)
+def test_axes_that_cannot_be_drawn_are_refused(axes, words):
+    with pytest.raises(InputError, match=words):
+        named_axes(axes, [{"x": x, "y": y, "z": 0.0} for x in (1.0, 2.0) for y in (1.0, 2.0)])
+
+
+def test_a_coarse_grid_gives_a_round_contour():
+    points = points_of(np.indices((7, 7)).reshape(2, -1).T - 3, lambda x, y: np.exp((x * x + y * y) / 2.25 - 1))
+    (line,) = read_off(points, ("x", "y"))["contours"]["obs"]
+    assert np.hypot(*np.transpose(line)) == pytest.approx(1.5, rel=0.025)  # Flat triangles are off by up to 9%.
+
+
+@given(st.integers(0, 10**6))
+def test_rough_limits_give_no_region_without_a_point_and_keep_the_band_in_order(seed):
+    from matplotlib.path import Path
+
+    rng, places = np.random.default_rng(seed), np.indices((5, 5)).reshape(2, -1).T
+    bands = np.sort(np.exp(rng.standard_cauchy((25, 5)).clip(-20, 20)), axis=1)
+    points = [
+        replace(point, observed=band[2], expected=tuple(band))
+        for point, band in zip(points_of(places, max), bands, strict=True)
+    ]
+    found = read_off(points, ("x", "y"))
+    assert all(Path(line).contains_points(places).any() for line in found["contours"]["obs"] if line[0] == line[-1])
+    surface = found["surface"]
+    assert (np.diff([surface.heights[f"exp{n}"] for n in ("-2", "-1", "0", "+1", "+2")], axis=0) >= 0).all()
+    own = surface.weights.max(axis=1) == 1
+    assert surface.heights["obs"][own] == pytest.approx(np.log(bands[surface.corners[own, 0], 2]))
+
+
+def test_a_contour_does_not_cross_a_bay_of_the_grid():
+    places = [(x, y) for x in range(11) for y in range(11) if x <= 3 or y <= 3]
+    (line,) = read_off(points_of(places, lambda x, y: np.exp(x - y + 0.1)), ("x", "y"))["contours"]["obs"]
+    assert 3 <= np.max(line) < 4.1  # The convex hull reaches 6.5.
+
+
+def test_the_theory_lines_lie_where_the_limit_meets_the_shifted_cross_section():
+    points = points_of(np.indices((4, 3)).reshape(2, -1).T, lambda x, y: np.exp(x - 1.5))
+    points = [replace(point, cross_section=5.0, cross_section_error=1.0) for point in points]
+    contours = read_off(points, ("x", "y"))["contours"]
+    for name, factor in (("obs-theory", 0.8), ("obs", 1.0), ("obs+theory", 1.2)):
+        assert np.array(contours[name][0])[:, 0] == pytest.approx(1.5 + np.log(factor))
+        assert read_off(points[::3], ("x",))["crossings"][name] == pytest.approx([1.5 + np.log(factor)])
+
+
+def test_a_boundary_is_traced_and_ends_the_contours():
+    places = [(1, 1), (1, 4), (4, 1), (2, 2), (1, 2), (2, 1)]
+    found = read_off(points_of(places, lambda x, y: np.exp(x - 3)), ("x", "y"), [relation("x * y < 4; edge", "xy")])
+    (boundary,) = found["boundaries"]
+    assert (boundary.label, np.prod(np.vstack(boundary.lines), axis=1)) == ("edge", pytest.approx(4, rel=0.01))
+    assert np.prod(np.vstack(found["contours"]["obs"]), axis=1).max() <= 4
+    for text, words in (("x", "not one equation"), ("x = w", "not scanned"), ("x = import os", "expected")):
+        with pytest.raises(InputError, match=words):
+            relation(text, "xy")
+
+
+@pytest.mark.parametrize("header", ["M,Cross_Section,ERROR", "m,Cross section,cross-section error"])
+def test_a_theory_table_may_spell_its_header_in_any_case(tmp_path, header):
+    (tmp_path / "theory.csv").write_text(f"{header}\n100,4,0.5\n")
+    theory = theory_of(tmp_path / "theory.csv", [{"m": 100.0}])
+    assert (theory.values, theory.errors) == ([4], [0.5])
 
 
 def test_a_theory_table_is_interpolated_in_its_logarithm_and_never_extrapolated(tmp_path):

@@ -3,6 +3,8 @@
 import csv
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -98,7 +100,7 @@ def test_a_plane_has_its_contour_in_every_format(plane):
         assert file["contours/observed_1"].values()[1].tolist() == y.tolist()
         assert set(file["limit"]["limit_"].array(library="np")) == {0, 1, 2}
     assert "limit=1, coupling=0.3" in json.loads((folder / "limits.json").read_text())
-    assert {path.stem for path in folder.glob("*.png")} == {"contour", "p_value"}
+    assert {path.stem for path in folder.glob("*.png")} == {"contour", "limit", "p_value"}
 
 
 def test_a_list_of_points_named_like_an_output_is_not_overwritten(tmp_path):
@@ -135,3 +137,46 @@ def test_a_run_leaves_nothing_of_an_earlier_scan_beside_its_results(line, tmp_pa
     assert len(list(folder.glob("points/*"))) == 6
     with uproot.open(folder / "results.root") as file:
         assert set(file["limit"]["mh"].array(library="np")) == {0.5}
+
+
+def test_a_bookkeeping_column_is_no_axis_unless_it_is_named(tmp_path):
+    points = [{"mass": mass, "events": n} for mass, n in ((0.5, 1000), (1.5, 990), (2.5, 1010))]
+    file = write_windows(tmp_path / "w.toml", scan={"points": points})
+    assert answer("scan", file)["axes"] == ["mass"]
+    named = answer("scan", file, "--axes", "mass,events")
+    assert (named["axes"], "contours" in named, named["warnings"]) == (["mass", "events"], True, [])
+    assert "needs a plane" in refusal("scan", file, "--boundary", "mass = events")
+
+
+def test_a_slice_of_a_finished_scan_is_drawn_without_its_input(plane):
+    result = fraccount.merge(plane[0], at={"coupling": 1.3})
+    assert result.crossings["obs"] == pytest.approx([1.3 + np.log(-np.log(0.05) / 3)], abs=1e-3)
+
+
+def test_the_scan_of_another_file_is_not_replaced(line, tmp_path):
+    before = (line[0] / "results.json").read_bytes()
+    other = write_windows(tmp_path / "other.toml", masses=[0.5])
+    assert "holds the scan of another input" in refusal("scan", other, "-o", line[0])
+    assert (line[0] / "results.json").read_bytes() == before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX locks")
+def test_a_running_shard_keeps_out_all_but_the_other_shards_until_it_is_killed(tmp_path):
+    file, out = write_windows(tmp_path / "w.toml", masses=[0.5, 1.5]), tmp_path / "out"
+    script = """
+import sys
+from fraccount.scans.store import Store
+from fraccount.writers.atomic import staged
+with Store(sys.argv[1]).claimed((1, 2)), staged(sys.argv[1]):
+    print(flush=True)
+    input()
+"""
+    with subprocess.Popen([sys.executable, "-c", script, out], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
+        other.stdout.readline()
+        for shard in ([], ["--shard", "1/2"]):
+            assert "another scan is running" in refusal("scan", file, "-o", out, *shard)
+        answer("scan", file, "-o", out, "--shard", "2/2")
+        assert len(list(out.glob(".fraccount-*/new"))) == 1
+        other.kill()
+    answer("scan", file, "-o", out, "--shard", "1/2")
+    assert not list(out.glob(".fraccount-*/new"))

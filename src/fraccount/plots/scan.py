@@ -12,7 +12,7 @@ from fraccount.arrays import Floats, Ints
 from fraccount.errors import InputError
 from fraccount.plots.canvas import legend_above, own_axes
 from fraccount.plots.levels import BAND_COLOURS
-from fraccount.plots.scan_plane import THEORY, contour, significance_map
+from fraccount.plots.scan_plane import THEORY, contour, limit_map, significance_map
 from fraccount.plots.text import axis_title, escape
 from fraccount.results.scan import Scan, coordinates, is_logarithmic, is_text, limits, written
 
@@ -28,8 +28,9 @@ def figures(result: Scan) -> dict[str, Callable[..., object]]:
         if any(point.cross_section is not None for point in result.points):
             plots["cross_section"] = partial(limit_scan, cross_section=True)
         plots["p_value"] = p_value_scan
-    elif result.triangles is not None and len(result.triangles):
+    elif result.surface is not None and len(result.surface.triangles):
         plots["contour"] = contour
+        plots["limit" if result.points[0].cross_section is None else "cross_section"] = limit_map
         if observed:
             plots["p_value"] = significance_map
     return {stem: partial(plot, result) for stem, plot in plots.items()}

@@ -19,7 +19,12 @@ Line = tuple[tuple[float, float], ...]
 BAND = ("exp-2", "exp-1", "exp0", "exp+1", "exp+2")
 CURVES = ("obs", *BAND)
 """Combine's names for the observed limit and the band. They key the crossings and contours too."""
-CURVE_TITLES = dict(zip(CURVES, ("observed", *(f"expected {title}" for title in BAND_TITLES)), strict=True))
+THEORY_CURVES = {"obs-theory": -1, "obs+theory": 1}
+"""The observed limit if the cross section is one error lower or higher than the theory's."""
+CURVE_TITLES = {
+    **dict(zip(CURVES, ("observed", *(f"expected {title}" for title in BAND_TITLES)), strict=True)),
+    **{name: f"observed, theory {sign:+} sigma" for name, sign in THEORY_CURVES.items()},
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,12 +72,36 @@ class LookElsewhere:
     seed: int
 
 
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """ln(limit) of each curve at the `places` of small `triangles`, whose outer sides are the `outline`.
+
+    Each place is a mixture, with `weights`, of the three points of the scan that are its `corners`.
+    """
+
+    places: Floats
+    triangles: Ints
+    outline: Ints
+    heights: Mapping[str, Floats]
+    corners: Ints
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """A kinematic boundary in the plane of a scan."""
+
+    label: str
+    lines: tuple[Line, ...]
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Scan(Result):
     """The points in the order given. `axes` are the parameters that the plots run over.
 
     With one axis, `excluded` has the ranges where a limit is below 1 and `crossings` the values where it passes 1.
-    With two, `contours` has the lines where it does, interpolated on `triangles`. Each is keyed as `CURVES`.
+    With two, `contours` has the lines where it does, read off the `surface` over the points' `triangles`.
+    Each is keyed as `CURVES` and, if the cross sections have errors, `THEORY_CURVES`.
     `reused` points came from the scan's folder, and `shard` is K and N if these are only a shard's points.
     """
 
@@ -91,6 +120,8 @@ class Scan(Result):
     inputs: tuple[str, ...] = field(default=(), metadata=DETAIL)
     titles: Mapping[str, str] = field(default_factory=dict, metadata=DETAIL)
     triangles: Ints | None = field(default=None, metadata=DETAIL)
+    surface: Surface | None = field(default=None, metadata=DETAIL)
+    boundaries: tuple[Boundary, ...] = field(default=(), metadata=DETAIL)
 
     def title_of(self, name: str) -> str:
         """The axis title of a parameter, or of "cross_section"."""
@@ -115,6 +146,16 @@ def limits(points: Sequence[Point]) -> dict[str, Floats]:
     """Each of `CURVES` over the points, NaN where one failed. Without data there is no observed curve."""
     table = np.array([[point.observed, *(point.expected or [None] * len(BAND))] for point in points], dtype=float)
     return {name: column for name, column in zip(CURVES, table.T, strict=False) if not np.isnan(column).all()}
+
+
+def theory_limits(points: Sequence[Point]) -> dict[str, Floats]:
+    """Each of `THEORY_CURVES`: the observed limit over 1 -+ the theory's relative error. Empty without either."""
+    columns = [(point.observed, point.cross_section, point.cross_section_error) for point in points]
+    observed, theory, error = np.array(columns, dtype=float).T
+    if np.isnan(observed).all() or not (error > 0).any():
+        return {}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {name: observed / np.maximum(1 + sign * error / theory, 0) for name, sign in THEORY_CURVES.items()}
 
 
 def log_limit(limit: Floats) -> Floats:

@@ -9,15 +9,16 @@ from typing import Any
 from fraccount.errors import ComputationError, FraccountWarning, InputError, Notice
 from fraccount.notices import condensed, with_ranges, wording
 from fraccount.results.scan import Point, Scan, describe
-from fraccount.scans.exclusion import choose_axes, read_off
-from fraccount.scans.theory import Theory
+from fraccount.scans.exclusion.axes import choose_axes
+from fraccount.scans.exclusion.limits import read_off
+from fraccount.scans.exclusion.presentation import Presentation
 
 _NAMED_POINTS = 3
 
 
-def collect(points: Sequence[Point], theory: Theory | None, **fields: Any) -> Scan:
+def collect(points: Sequence[Point], shown: Presentation, *, inputs: Sequence[str], **fields: Any) -> Scan:
     """The points with what is read off them. Of a `shard`, which has gaps, nothing is read off."""
-    if theory is not None:
+    if (theory := shown.theory) is not None:
         errors = [None] * len(points) if theory.errors is None else theory.errors.tolist()
         points = [
             replace(point, cross_section=value, cross_section_error=error)
@@ -28,7 +29,10 @@ def collect(points: Sequence[Point], theory: Theory | None, **fields: Any) -> Sc
     for name in ("cl", "mu"):
         if name not in method:
             raise InputError(f"the option {name} differs between the points; give it one value for the whole scan")
-    axes, notices = ((), []) if fields.get("shard") else choose_axes(points, theory.parameter if theory else None)
+    axes, notices = shown.axes or (), list[Notice]()
+    if not (axes or fields.get("shard")):
+        axes, notices = choose_axes(points, theory.parameters if theory else ())
+    shown.check_boundaries([point.parameters for point in points], axes)
     if len(done) > 1 and len({(p.observed, p.expected, p.expected_cls) for p in done}) == 1:
         message = "All points have the same result. Check that the input depends on what is scanned, as through $MASS."
         notices.append(Notice("points-alike", message))
@@ -41,7 +45,9 @@ def collect(points: Sequence[Point], theory: Theory | None, **fields: Any) -> Sc
         method=method,
         warnings=(*failures, *_merged(done), *notices),
         numerical_error=max(point.numerical_error or 0.0 for point in done),
-        **read_off(points, axes),
+        inputs=(*inputs, *([theory.file] if theory and theory.file else [])),
+        titles=shown.titles,
+        **read_off(points, axes, shown.boundaries),
         **fields,
     )
 

@@ -22,7 +22,7 @@ def digest(*values: object) -> str:
 
 def model_digest(model: Model) -> str:
     """The fingerprint of a model's numbers, wherever they were read from."""
-    return digest(model.channels, model.parameters, model.treatment, model.notices)
+    return digest(model.channels, model.parameters, model.strength, model.poi, model.treatment, model.notices)
 
 
 def file_digest(path: str) -> str | None:
@@ -44,7 +44,7 @@ def file_digest(path: str) -> str | None:
 def _gather(value: object, parts: list[bytes]) -> None:
     if isinstance(value, np.ndarray):
         parts += (b"%a" % (value.shape,), np.ascontiguousarray(value, dtype="<f8").tobytes())
-    elif value is None or isinstance(value, str | bool):
+    elif value is None or isinstance(value, str | bytes | bool):
         parts.append(b"%a" % value)
     elif isinstance(value, float | int | np.generic):
         parts.append(b"%a" % (value if isinstance(value, int) and abs(value) > 2**53 else float(value)))
@@ -58,6 +58,8 @@ def _gather(value: object, parts: list[bytes]) -> None:
 def _parts(value: object) -> Iterator[object]:
     if isinstance(value, tuple | list):
         yield from value
+    elif isinstance(value, set | frozenset):
+        yield from sorted(map(digest, value))
     elif isinstance(value, Mapping):
         yield from value.items()
     elif isinstance(value, Notice):

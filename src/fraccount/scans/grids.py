@@ -10,9 +10,13 @@ from itertools import product
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from fraccount.bounds import MAX_POINTS
 from fraccount.errors import InputError, listing, nearest
 from fraccount.results.scan import Parameters, describe
+from fraccount.scans.exclusion.relations import evaluated
+from fraccount.syntax.parser import parse
 
 _NUMBER = re.compile(r"(?:(?<=[_=])-)?\d+(?:\.\d+)?(?:e[-+]\d+)?", re.ASCII)
 _DECIMAL_P = re.compile(r"(?<=\d)p(?=\d)")
@@ -102,15 +106,23 @@ def checked_points(points: Sequence[Parameters], origin: str, files: Sequence[st
 
 
 def select(points: Sequence[Parameters], at: Mapping[str, Any], origin: str) -> list[int]:
-    """The positions of the points that have all the values in `at`."""
+    """The positions of the points that have all the values in `at`, whose keys may be expressions in them."""
     chosen = list(range(len(points)))
     for name, value in at.items():
-        if name not in points[0]:
-            raise InputError(f"{origin}: --at names {name!r}, which is not scanned; {nearest(name, points[0])}")
-        known = dict.fromkeys(describe({name: points[index][name]}) for index in chosen)
-        if not (chosen := [index for index in chosen if _same(points[index][name], value)]):
+        values = [point[name] for point in points] if name in points[0] else _derived(name, points, origin)
+        known = dict.fromkeys(describe({name: values[index]}) for index in chosen)
+        if not (chosen := [index for index in chosen if _same(values[index], value)]):
             raise InputError(f"{origin}: no point has {describe(at)}; choose from {listing(known)}")
     return chosen
+
+
+def _derived(text: str, points: Sequence[Parameters], origin: str) -> list[float | str]:
+    """An expression such as "m2 - m1" at each point, to the digits that rounding leaves alone."""
+    for name in parse(text, f"{origin}: --at").names or (text,):
+        if name not in points[0]:
+            raise InputError(f"{origin}: --at names {name!r}, which is not scanned; {nearest(name, points[0])}")
+    columns = {name: np.array([point[name] for point in points]) for name in points[0]}
+    return [float(f"{value:.10g}") for value in evaluated(text, columns, f"{origin}: --at")]
 
 
 def shard_of(shard: str | tuple[int, int] | None) -> tuple[int, int]:

@@ -8,16 +8,16 @@ from pathlib import Path
 from fraccount.errors import InputError, Notice, listing
 from fraccount.plots.styles import style_name
 from fraccount.readers.formats import PathLike
-from fraccount.results.scan import Point, Scan, checked_titles, describe
+from fraccount.results.scan import Point, Scan, describe
 from fraccount.scans import grids
 from fraccount.scans.collect import announce, check_any_result, collect
 from fraccount.scans.digests import file_digest
 from fraccount.scans.elsewhere import with_global_significance
+from fraccount.scans.exclusion.presentation import presentation
 from fraccount.scans.parallel.executors import executor
 from fraccount.scans.sources import Source, open_source
 from fraccount.scans.stages import Stages, telling
 from fraccount.scans.store import Entry, Shard, Store
-from fraccount.scans.theory import theory_of
 
 Found = tuple[Store, Shard]
 _DIFFERENCES = {
@@ -33,10 +33,13 @@ _DIFFERENCES = {
 def merge(
     folders: PathLike | Sequence[PathLike],
     *,
+    at: Mapping[str, float | str] | None = None,
     output: PathLike | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     cross_section: PathLike | None = None,
+    axes: str | Sequence[str] | None = None,
+    boundary: str | Sequence[str] | None = None,
     titles: Mapping[str, str] | None = None,
     style: str | None = None,
     label: str | None = None,
@@ -52,20 +55,22 @@ def merge(
     style = style_name(style or first.looks.get("style"))
     if first.identity.experiments is None and (jobs is not None or scheduler is not None):
         raise InputError("--jobs and --scheduler serve the global significance, which the shards do not ask for")
-    places = (divmod(position, len(found)) for position in range(first.identity.size))
-    points = [_point(*found[number], found[number][1].entries[row]) for row, number in places]
+    rows = (divmod(position, len(found)) for position in range(first.identity.size))
+    points = [_point(*found[number], found[number][1].entries[row]) for row, number in rows]
+    chosen = grids.select([point.parameters for point in points], at or {}, str(found[0][0].folder))
+    points = [points[position] for position in chosen]
     check_any_result(points, refused=False)
-    theory = theory_of(cross_section, [point.parameters for point in points])
+    places = [point.parameters for point in points]
+    shown = presentation(places, cross_section=cross_section, axes=axes, titles=titles, boundary=boundary)
     folder = os.path.dirname(first.request.path) if first.request else ""
     files = {os.path.normpath(os.path.join(folder, name)): key for _, one in found for name, key in one.files.items()}
-    inputs = (*files, *([theory.file] if theory and theory.file else []))
-    titles = checked_titles(titles, points[0].parameters)
-    result = collect(points, theory, title=first.title, reused=len(points), inputs=inputs, titles=titles)
+    result = collect(points, shown, title=first.title, reused=len(points), inputs=list(files))
     if changed := [file for file, key in files.items() if file_digest(file) not in (key, None)]:
         message = f"These are the results of the old {listing(changed)}, changed since. Run the shards again."
         result = replace(result, warnings=(Notice("inputs-changed", message), *result.warnings))
     if first.identity.experiments is not None:
         source, indices, options = _reopened(first, files)
+        indices = [indices[position] for position in chosen]
         with telling(progress), executor(jobs, scheduler) as mapper:
             source.preload(indices, mapper)
             experiments = first.identity.experiments

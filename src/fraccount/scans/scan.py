@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,18 +14,18 @@ from fraccount.plots.styles import style_name
 from fraccount.progress import report
 from fraccount.readers.formats import PathLike
 from fraccount.results.base import plain
-from fraccount.results.scan import Point, Scan, checked_titles
+from fraccount.results.scan import Point, Scan
 from fraccount.scans import grids
 from fraccount.scans.collect import announce, check_any_result, collect
 from fraccount.scans.digests import digest, file_digest, model_digest
 from fraccount.scans.elsewhere import experiments_for, with_global_significance
 from fraccount.scans.evaluation import LOOKS, Evaluation, Outcome, in_force
+from fraccount.scans.exclusion.presentation import presentation
 from fraccount.scans.parallel.executors import Mapper, executor
 from fraccount.scans.parallel.processes import Lost
 from fraccount.scans.sources import SETTINGS, FunctionSource, Source, open_source, plain_settings
 from fraccount.scans.stages import POINTS, Stages, telling
 from fraccount.scans.store import Entry, Identity, Request, Shard, Store, stem
-from fraccount.scans.theory import theory_of
 from fraccount.version import __version__
 
 
@@ -40,6 +40,8 @@ def scan(
     shard: str | tuple[int, int] | None = None,
     global_significance: bool = False,
     cross_section: PathLike | None = None,
+    axes: str | Sequence[str] | None = None,
+    boundary: str | Sequence[str] | None = None,
     titles: Mapping[str, str] | None = None,
     style: str | None = None,
     label: str | None = None,
@@ -58,7 +60,8 @@ def scan(
     """
     options = _options(keywords)
     part = grids.shard_of(shard)
-    looks = {"cross_section": cross_section, "titles": titles, "style": style, "label": label}
+    showing: dict[str, Any] = {"cross_section": cross_section, "axes": axes, "titles": titles, "boundary": boundary}
+    looks = {**showing, "style": style, "label": label}
     _check_outputs(output, shard is not None, [name for name, value in looks.items() if value is not None])
     style_name(style)
 
@@ -68,16 +71,18 @@ def scan(
     own = chosen[part[0] - 1 :: part[1]]
     if part[1] > len(chosen):
         raise InputError(f"--shard {part[0]}/{part[1]}: the scan has only {len(chosen)} points; use fewer shards")
-    theory = theory_of(cross_section, [opened.points[index] for index in own])
-    titles = checked_titles(titles, opened.points[0])
+    shown = presentation([opened.points[index] for index in own], **showing)
     store = None if output is None else Store(output)
 
-    with telling(progress), executor(jobs, scheduler) as mapper:
+    with telling(progress), executor(jobs, scheduler) as mapper, ExitStack() as stack:
         opened.preload(list(dict.fromkeys([chosen[0], *own])), mapper)
         first = _first_model(opened, chosen)
         experiments = experiments_for(first, options, len(chosen)) if global_significance else None
         if experiments is not None and in_force(first, options).get("calculator") != "toys":
             options = {name: value for name, value in options.items() if name not in ("toys", "seed")}
+        if store is not None:
+            store.check_input(None if callable(source) else os.fspath(source))
+            stack.enter_context(store.claimed(part))
         outcomes, reused = _evaluate(opened, own, options, mapper, store, part)
         finished = [outcome.point for outcome in outcomes if outcome.point is not None]
         inputs = tuple(dict.fromkeys([*opened.inputs, *(file for one in outcomes for file in one.inputs)]))
@@ -95,18 +100,14 @@ def scan(
             files = _fingerprints(inputs, opened.origin)
             store.save_shard(Shard(part, title, dress, identity, request, files, entries))
         check_any_result(finished, refused=outcomes[0].refused)
-        inputs += (theory.file,) if theory and theory.file else ()
-        result = collect(
-            finished, theory, title=title, reused=reused, inputs=inputs, titles=titles, shard=shard and part
-        )
+        result = collect(finished, shown, title=title, reused=reused, inputs=inputs, shard=shard and part)
         if experiments is not None and shard is None:
             result = with_global_significance(result, opened, own, options, experiments, mapper)
-    if output is not None and shard is None:
-        from fraccount.writers.scan import save_scan
+        if output is not None and shard is None:
+            from fraccount.writers.scan import save_scan
 
-        save_scan(
-            result, output, style=style or dress.get("style"), label=dress.get("label") if label is None else label
-        )
+            label = dress.get("label") if label is None else label
+            save_scan(result, output, style=style or dress.get("style"), label=label)
     announce(result)
     return result
 

@@ -4,12 +4,14 @@ A point's file is named after its parameters and its key, the fingerprint of all
 point is never found under other inputs, options or versions, and none is ever overwritten by another.
 """
 
+import errno
 import json
 import math
 import os
+import sys
 from collections import defaultdict
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -18,7 +20,7 @@ import msgspec
 from fraccount.errors import InputError
 from fraccount.readers.text import read_json
 from fraccount.results.scan import Parameters, Point
-from fraccount.scans.digests import digest
+from fraccount.scans.digests import digest, file_digest
 from fraccount.writers.atomic import check_folder, write_file
 
 FORMAT_VERSION = 1
@@ -86,16 +88,43 @@ class Store:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
 
-    def begin(self, shard: tuple[int, int]) -> dict[str, list[str]]:
-        """Mark a shard as unfinished. Returns the keys of the stored points by their `stem`."""
+    @contextmanager
+    def claimed(self, shard: tuple[int, int]) -> Iterator[None]:
+        """Keep other scans out of the folder meanwhile. Only the other shards of one division may work beside it."""
         try:
             for name in ("points", "shards"):
                 (self.folder / name).mkdir(parents=True, exist_ok=True)
+            lock = (self.folder / "shards" / ".lock").open("ab")
+        except OSError as error:
+            raise self._unwritable(error) from None
+        with lock:
+            if _is_taken(lock.fileno(), shard):
+                raise InputError(f"{self.folder}: another scan is running there; wait for it, or choose another output")
+            yield
+
+    def check_input(self, path: str | None) -> None:
+        """Refuse to replace the scan of another file. That of a moved, copied or edited file is the same scan."""
+        for file in self._shard_files():
+            with suppress(InputError):  # A damaged shard holds nothing to protect.
+                request = _read(file, Shard).request
+                if request and file_digest(request.path) not in (None, path and file_digest(path)):
+                    break
+        else:
+            return
+        cure = f"choose another output, or remove {self.folder / 'shards'} to replace it"
+        raise InputError(f"{self.folder}: it holds the scan of another input, {request and request.path}; {cure}")
+
+    def _unwritable(self, error: OSError) -> InputError:
+        return InputError(f"{self.folder}: cannot write there ({error.strerror}); choose another output")
+
+    def begin(self, shard: tuple[int, int]) -> dict[str, list[str]]:
+        """Mark a shard as unfinished. Returns the keys of the stored points by their `stem`."""
+        try:
             for path in self._shard_files():
                 if shard == (1, 1) or path in (self._shard_file(shard), self._shard_file((1, 1))):
                     path.unlink(missing_ok=True)
         except OSError as error:
-            raise InputError(f"{self.folder}: cannot write there ({error.strerror}); choose another output") from None
+            raise self._unwritable(error) from None
         check_folder(self.folder / "points")
         keys = defaultdict(list)
         for name in os.listdir(self.folder / "points"):
@@ -114,7 +143,7 @@ class Store:
         return found
 
     def save_point(self, key: str, point: Point) -> None:
-        write_file(self._point_file(point.parameters, key), _text(Record(key=key, point=point)))
+        write_file(self._point_file(point.parameters, key), _text(Record(key=key, point=point)), tidy=False)
 
     def _point_file(self, parameters: Parameters, key: str) -> Path:
         return self.folder / "points" / f"{stem(parameters)}-{key}.json"
@@ -131,6 +160,20 @@ class Store:
 
     def _shard_files(self) -> list[Path]:
         return sorted((self.folder / "shards").glob("[0-9]*-of-[0-9]*.json"))
+
+
+def _is_taken(descriptor: int, shard: tuple[int, int]) -> bool:
+    """Lock byte K for shard K, or every byte for a whole scan. Such locks end with the process, not its workers."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    length, start = (0, 0) if shard == (1, 1) else (1, shard[0])
+    try:
+        fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB, length, start)
+    except OSError as error:
+        return error.errno in (errno.EACCES, errno.EAGAIN)  # Other errors say that the file system has no locks.
+    return False
 
 
 def stem(parameters: Parameters) -> str:

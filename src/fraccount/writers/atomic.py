@@ -3,20 +3,20 @@
 import errno
 import os
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from fraccount.errors import InputError
+from fraccount.writers.leftovers import hidden_folder, in_turn, remove_leftovers
 from fraccount.writers.manifest import update_manifest
 
 StrPath = str | os.PathLike[str]
 _DEVICE_FAILURES = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EPIPE}
 
 
-def write_file(path: StrPath, content: bytes | str, *, inputs: Iterable[StrPath] = ()) -> None:
-    """Put `content` (text as UTF-8) at `path` in one step. A path among `inputs` is refused."""
+def write_file(path: StrPath, content: bytes | str, *, inputs: Iterable[StrPath] = (), tidy: bool = True) -> None:
+    """Put `content` (text as UTF-8) at `path` in one step. A path among `inputs` is refused. See `staged`."""
     data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
     target = Path(path)
     with _explained(target):
@@ -26,21 +26,26 @@ def write_file(path: StrPath, content: bytes | str, *, inputs: Iterable[StrPath]
         if target.is_symlink():
             target = Path(os.path.realpath(target))
         _check_target(target, _identities(inputs))
-    with staged(target.parent) as scratch, _explained(target):
+    with staged(target.parent, tidy=tidy) as scratch, _explained(target):
         (scratch / target.name).write_bytes(data)
 
 
 @contextmanager
-def staged(folder: StrPath, *, inputs: Iterable[StrPath] = (), owner: str | None = None) -> Iterator[Path]:
+def staged(
+    folder: StrPath, *, inputs: Iterable[StrPath] = (), owner: str | None = None, tidy: bool = True
+) -> Iterator[Path]:
     """Yield a scratch folder whose files all move into `folder` on success, and none on failure.
 
     Replacing one of `inputs` is refused. With an `owner`, such as a command's name, the files that this owner
     wrote there last time and does not write now are removed, unless they have been changed since.
+    What killed runs have left goes too, unless `tidy` is off, which saves listing a folder of very many files.
     """
     target = Path(folder)
     with _scratch(target) as scratch:
         new, old = scratch / "new", scratch / "old"
         with _explained(target):
+            if tidy:
+                remove_leftovers(target)
             new.mkdir()
             old.mkdir()
         try:
@@ -49,7 +54,7 @@ def staged(folder: StrPath, *, inputs: Iterable[StrPath] = (), owner: str | None
             if error.errno in _DEVICE_FAILURES and (not error.filename or str(scratch) in str(error.filename)):
                 raise OSError(error.errno, error.strerror, str(target)) from error
             raise
-        with _explained(target):
+        with _explained(target), in_turn(target) if owner else nullcontext():
             protected = _identities(inputs)
             stale = update_manifest(target, new, owner) if owner else []
             names = sorted(path.relative_to(new) for path in new.rglob("*") if path.is_file())
@@ -58,10 +63,10 @@ def staged(folder: StrPath, *, inputs: Iterable[StrPath] = (), owner: str | None
                 with (new / name).open("rb+") as file:
                     os.fsync(file.fileno())
             _move(names, new, old, target)
-        for path in stale:
-            if not _identities([path]) & protected:
-                with suppress(OSError):
-                    path.unlink()
+            for path in stale:
+                if not _identities([path]) & protected:
+                    with suppress(OSError):
+                        path.unlink()
 
 
 def check_folder(folder: StrPath) -> None:
@@ -74,25 +79,25 @@ def check_folder(folder: StrPath) -> None:
         existing = next(path for path in (target, *target.parents) if os.path.lexists(path))
         if not existing.is_dir():
             raise InputError(f"{existing}: this is a file, and a folder is needed; choose another output")
-        os.rmdir(tempfile.mkdtemp(prefix=".fraccount-", dir=existing))
+        with hidden_folder(existing):
+            remove_leftovers(existing)
 
 
 @contextmanager
 def _scratch(folder: Path) -> Iterator[Path]:
     """A hidden folder inside `folder`, so on its file system. Folders made for it go again if they stay empty."""
     made: list[Path] = []
-    scratch = None
+    stack = ExitStack()
     try:
         with _explained(folder):
             if folder.exists() and not folder.is_dir():
                 raise InputError(f"{folder}: this is a file, and a folder is needed; choose another output")
             made = [path for path in (folder, *folder.parents) if not path.exists()]
             folder.mkdir(parents=True, exist_ok=True)
-            scratch = Path(tempfile.mkdtemp(prefix=".fraccount-", dir=folder))
+            scratch = stack.enter_context(hidden_folder(folder))
         yield scratch
     finally:
-        if scratch is not None:
-            shutil.rmtree(scratch, ignore_errors=True)
+        stack.close()
         for path in made:
             with suppress(OSError):
                 path.rmdir()

@@ -11,7 +11,7 @@ import numpy as np
 
 from fraccount.plots.scan import figures
 from fraccount.results.display.table import Cell, Table
-from fraccount.results.scan import BAND, CURVES, Point, Scan, coordinates, describe, limits
+from fraccount.results.scan import BAND, CURVES, THEORY_CURVES, Point, Scan, coordinates, describe, limits
 from fraccount.results.summary import summary
 from fraccount.writers.atomic import staged
 from fraccount.writers.figures import save_figures
@@ -22,7 +22,8 @@ from fraccount.writers.root.file import BAND_NAMES, band_graphs, graph, root_fil
 from fraccount.writers.root.limit_tree import BRANCHES, limit_rows
 from fraccount.writers.tables import as_csv, as_latex
 
-_NAMES = dict(zip(CURVES, ("observed", *BAND_NAMES), strict=True))
+_LIMITS = ("observed", *BAND_NAMES)
+_NAMES = dict(zip((*CURVES, *THEORY_CURVES), (*_LIMITS, "observed_theory_down", "observed_theory_up"), strict=True))
 _LEVELS = ("p_value", "z", "expected_p_value", "expected_z")
 
 
@@ -80,7 +81,7 @@ def _records(result: Scan) -> Table:
         ]
         for point in result.points
     ]
-    columns = [*_NAMES.values(), *(f"cls_{name}" for name in _NAMES.values()), *single, "warnings"]
+    columns = [*_LIMITS, *(f"cls_{name}" for name in _LIMITS), *single, "warnings"]
     return Table("", [*_apart(names, columns), *columns], rows)
 
 

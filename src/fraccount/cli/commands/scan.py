@@ -16,7 +16,7 @@ from fraccount.errors import ComputationError, InputError, listing
 if TYPE_CHECKING:
     from fraccount.results.scan import Scan
 
-SHARED = ("output", "jobs", "scheduler", "cross_section", "titles", "style", "label")
+SHARED = ("output", "jobs", "scheduler", "cross_section", "axes", "boundary", "titles", "style", "label")
 """The flags that `merge` has too."""
 _OWN = ("at", "patchset", "patches", "names", "masses", "shard", "global_significance")
 
@@ -25,6 +25,13 @@ drawing_options = flags.together(
         "--cross-section",
         metavar="FILE",
         help="Also give limits on the cross section: a CSV table of the theory, or the parameter that holds it.",
+    ),
+    flags.option("--axes", metavar="X[,Y]", help="The one or two parameters that the plots run over."),
+    flags.option(
+        "--boundary",
+        metavar="EQUATION",
+        multiple=True,
+        help="A kinematic boundary in the plane, such as 'm2 = m1 - 173; LABEL'; repeats.",
     ),
     flags.option(
         "--title",
@@ -46,7 +53,7 @@ drawing_options = flags.together(
 )
 @flags.option("--names", metavar="A,B", help="With --patches: the parameters' names, in place of p1, p2.")
 @flags.option("--masses", metavar="LIST", help="Datacard: scan these masses, such as 120:130:5,140.")
-@flags.at_option("Scan only the points with this value; repeats.")
+@flags.at_option("Scan only the points with this value of a parameter or an expression; repeats.")
 @flags.option("--shard", metavar="K/N", help="Do every N-th point from the K-th on; `fraccount merge` joins them.")
 @flags.option("--global-significance", is_flag=True, help="Find the global p-value from --toys experiments.")
 @flags.cl_option

@@ -1,0 +1,1 @@
+"""What is read off the points of a scan: its axes, excluded ranges and contours."""
