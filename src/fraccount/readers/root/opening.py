@@ -88,6 +88,10 @@ class RootFile:
         with reading(f"{self.file}:{name}"):
             return key.get()
 
+    def key(self, name: str) -> Any:
+        """uproot's key of an object, which gives its bytes."""
+        return self._known_key(name)
+
     def _key(self, name: str) -> Any:
         folder, _, last = "/".join(filter(None, name.split("/"))).rpartition("/")
         if folder not in self._folders:
