@@ -112,6 +112,30 @@ def test_a_cut_is_no_weight_and_may_remove_nan():
     assert values("sqrt(x)", "x >= 0") ** 2 == pytest.approx(values("x", "x >= 0"))
 
 
+@pytest.mark.parametrize(
+    ("variable", "cut", "code", "cure"),
+    [
+        ("x", "(x > 0) + (n > 1)", "cut-is-no-weight", ("x", "((x > 0) + (n > 1)) != 0")),
+        ("x", "flags & 4", "cut-is-no-weight", ("x", "(flags & 4) != 0")),
+        ("n % 2 * 2", None, "operator-precedence", ("(n % 2) * 2",)),
+        ("1 << n + 1", None, "operator-precedence", ("1 << (n + 1)",)),
+        ("x", "flags >> 1 > 1", "operator-precedence", ("x", "(flags >> 1) > 1")),
+        ("sign(n - 1)", None, "sign-of-zero", ("np.sign(n - 1)",)),
+        ("Sum$(pt > 2 * Alt$(jets[0], 0))", None, "alt-beside-objects", ("Sum$(pt > 2 * Sum$(Alt$(jets[0], 0)))",)),
+    ],
+)
+def test_another_meaning_in_tree_draw_is_told_and_its_cure_keeps_the_value(variable, cut, code, cure):
+    (ours,), (notice,) = fill([request(variable, cut)])
+    (cured,), notices = fill([request(*cure)])
+    assert (notice.code, notices, ours.positions[0].tolist()) == (code, [], cured.positions[0].tolist())
+    assert not fill([request(variable, cut, blind=True)])[1]
+
+
+def test_what_tree_draw_reads_alike_gives_no_warning():
+    variables = ["2 * n % 3 + 1", "n % 2 == 0", "flags >> 2 & 1", "1 << 2 * n", "sign(x)", "Alt$(pt[0], 0) + Sum$(pt)"]
+    assert not fill([*map(request, variables), request("x", "flags & 1"), request("x", "n && pass")])[1]
+
+
 def test_a_long_flat_sum_is_not_deep():
     assert number("1" + "+1" * 9000, "here") == 9001
 

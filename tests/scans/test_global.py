@@ -9,7 +9,7 @@ from windows import write_windows
 
 import fraccount
 from fraccount import Channel, Model, Shape, Systematic
-from fraccount.scans.exclusion import triangulate
+from fraccount.scans.exclusion.mesh import triangulate
 from fraccount.scans.upcrossings import cells_of, estimate, reference_levels
 
 

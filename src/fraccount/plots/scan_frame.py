@@ -30,7 +30,7 @@ Entries = dict[str, Any]
 
 
 class _FlankedHandler(HandlerBase):
-    def create_artists(self, legend: Any, orig_handle: Any, *box: Any) -> list[Artist]:  # type: ignore[override]
+    def create_artists(self, legend: Any, orig_handle: Any, *box: Any) -> list[Artist]:
         left, bottom, width, height, _, transform = box
         lines: list[Artist] = []
         for sample, level in ((orig_handle.middle, 0.5), (orig_handle.side, 0.0), (orig_handle.side, 1.0)):
@@ -53,6 +53,7 @@ def finish(ax: Axes, result: Scan, shown: Entries) -> None:
     assert result.surface is not None
     handlers: Mapping[Any, Any] = {Flanked: _FlankedHandler()}
     title = f"Exclusion at {100 * result.cl:.10g}% CL"
+    settings: dict[str, Any]
     best: tuple[float, dict[str, Any]] = (math.inf, {})
     to_frame = ax.transAxes.inverted()
     x, y = to_frame.transform(ax.transData.transform(result.surface.places)).T

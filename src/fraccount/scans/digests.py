@@ -8,6 +8,7 @@ from dataclasses import is_dataclass
 import numpy as np
 
 from fraccount.errors import Notice
+from fraccount.model.expression import Expression
 from fraccount.model.model import Model
 
 _WHOLE_BYTES = 64 * 2**20
@@ -44,6 +45,8 @@ def file_digest(path: str) -> str | None:
 def _gather(value: object, parts: list[bytes]) -> None:
     if isinstance(value, np.ndarray):
         parts += (b"%a" % (value.shape,), np.ascontiguousarray(value, dtype="<f8").tobytes())
+    elif isinstance(value, Expression):
+        parts.append(repr(value).encode())  # It has a fingerprint of its own, and its graph may be deep.
     elif value is None or isinstance(value, str | bytes | bool):
         parts.append(b"%a" % value)
     elif isinstance(value, float | int | np.generic):

@@ -45,6 +45,17 @@ _PREFIX = {
 }
 _TRUTHS = {"true": True, "True": True, "kTRUE": True, "false": False, "False": False, "kFALSE": False}
 _CHAINS = ({"<", "<="}, {">", ">="}, {"=="})
+# TTree::Draw binds % looser than * and /, and the shifts between those, and groups each from the right.
+# It also takes a shift's second character for a comparison that follows.
+_REGROUPED_AFTER = {
+    **{sign: {"%"} for sign in ("*", "/", "%")},
+    **{sign: {"+", "-", "%", "<<", ">>"} for sign in ("<<", ">>")},
+    "<": {"<<"},
+    ">": {">>"},
+}
+"""For each sign, those on its left that make TTree::Draw read another expression."""
+_REGROUPED_BEFORE = {"<<": {"+", "-", "%"}, ">>": {"+", "-", "%"}, "<": {">>"}}
+"""The same for the signs on its right."""
 
 
 class Step(NamedTuple):
@@ -58,10 +69,15 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Expression:
-    """Parsed text. Its last step is its result."""
+    """Parsed text. Its last step is its result.
+
+    TTree::Draw groups the operators of the steps `regrouped` otherwise, and has its own `signs` of zero.
+    """
 
     text: str
     steps: tuple[Step, ...]
+    regrouped: tuple[int, ...] = ()
+    signs: tuple[int, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -89,12 +105,16 @@ def _parsed(text: str) -> Expression:
 
 
 class _Part(NamedTuple):
-    """A step with the place where its text begins. `bare` marks a comparison, or logic on one, without brackets."""
+    """A step with the place where its text begins. `bare` marks a comparison, or logic on one, without brackets.
+
+    `loose` has the arithmetic signs in its text that no brackets enclose.
+    """
 
     step: int
     start: int
     logical: bool = False
     bare: bool = False
+    loose: frozenset[str] = frozenset()
 
 
 class _Parser:
@@ -104,12 +124,14 @@ class _Parser:
         self.position = 0
         self.depth = 0
         self.steps: list[Step] = []
+        self.regrouped: list[int] = []
+        self.signs: list[int] = []
 
     def whole(self) -> Expression:
         self.expression(_CHOICE)
         if self.next.kind != "end":
             raise self.unexpected("an operator")
-        return Expression(self.text, tuple(self.steps))
+        return Expression(self.text, tuple(self.steps), tuple(self.regrouped), tuple(self.signs))
 
     @property
     def next(self) -> Token:
@@ -170,6 +192,9 @@ class _Parser:
         if sign == "^" and self.next.text in ("^", "**"):
             raise ExpressionError("a ^ b ^ c can be read in two ways; add brackets")
         part = self.add(operation, left.start, left, right)
+        if level >= _SHIFT:
+            self.note_regrouping(part, sign, left, right)
+            return part._replace(loose=left.loose | right.loose | {sign})
         if level not in (_BIT_OR, _BIT_AND):
             return part
         logical, bare = left.logical and right.logical, left.bare or right.bare
@@ -179,10 +204,15 @@ class _Parser:
             )
         return part._replace(logical=logical, bare=bare)
 
+    def note_regrouping(self, part: _Part, sign: str, left: _Part, right: _Part) -> None:
+        if left.loose & _REGROUPED_AFTER.get(sign, set()) or right.loose & _REGROUPED_BEFORE.get(sign, set()):
+            self.regrouped.append(part.step)
+
     def comparison(self, left: _Part, sign: str) -> _Part:
         """a < b < c is a < b && b < c, as in Python."""
         signs, right = {sign}, self.expression(_SHIFT)
         whole = self.add(sign, left.start, left, right)
+        self.note_regrouping(whole, sign, left, right)
         while self.next.text in functions.COMPARISONS:
             signs.add(sign := self.take().text)
             if not any(signs <= chain for chain in _CHAINS):
@@ -196,10 +226,10 @@ class _Parser:
     def operand(self) -> _Part:
         start = self.next.start
         if self.next.text in _PREFIX:
-            level, operation = _PREFIX[self.take().text]
-            return self.add(operation, start, self.expression(level))
+            level, operation = _PREFIX[sign := self.take().text]
+            return self.add(operation, start, self.expression(level))._replace(loose=frozenset({sign}))
         if self.accept("("):
-            part = self.expression(_CHOICE)._replace(start=start, bare=False)
+            part = self.expression(_CHOICE)._replace(start=start, bare=False, loose=frozenset())
             self.expect(")")
         elif self.next.kind == "name":
             part = self.named(self.take())
@@ -249,4 +279,6 @@ class _Parser:
         if len(arguments) not in operations:
             counts = " or ".join(map(str, sorted(operations)))
             raise ExpressionError(f"{name} takes {counts} argument{'s' * (counts != '1')}, not {len(arguments)}")
+        if name == "sign" and len(arguments) == 1:
+            self.signs.append(len(self.steps))
         return self.add(operations[len(arguments)], start, *arguments)

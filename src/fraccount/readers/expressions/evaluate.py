@@ -27,6 +27,7 @@ CONSTANTS = {"pi": math.pi, "M_PI": math.pi}
 
 _ON_BOOLEANS = {"&": "logical_and", "|": "logical_or", "~": "logical_not"}
 _CHECKING = ("%", "&", "|", "<<", ">>")
+_NOT_ROW_BY_ROW = (*REDUCTIONS, "index")
 
 
 def number(text: str, origin: str) -> float:
@@ -48,12 +49,17 @@ def number(text: str, origin: str) -> float:
 
 
 class Evaluation:
-    """The steps computed so far for `size` events, whose branches `column` gives by name."""
+    """The steps computed so far for `size` events, whose branches `column` gives by name.
+
+    `unlike_root` has the steps that TTree::Draw computes otherwise for some of these events, with the warning's code.
+    """
 
     def __init__(self, program: Program, column: Callable[[str], Values], size: int) -> None:
         self.values: dict[int, Values] = {}
         self.size = size
-        self._steps, self._column = program.steps, column
+        self.unlike_root: dict[int, str] = {}
+        self._steps, self._signs, self._column = program.steps, program.signs, column
+        self._alternatives: set[int] = set()
 
     def run(self, steps: Iterable[int], origin: str) -> None:
         """Compute the steps, in their order, and keep them in `values`."""
@@ -72,6 +78,17 @@ class Evaluation:
                         self.values[index] = self._apply(step.operation, [self.values[i] for i in step.operands])
                     except ExpressionError as error:
                         raise InputError(f"{origin}: in {step.quote}, {error}") from None
+                    self._compare_with_root(index)
+
+    def _compare_with_root(self, index: int) -> None:
+        step, values = self._steps[index], self.values[index]
+        if index in self._signs and np.any((values.data == 0) & (True if values.missing is None else ~values.missing)):
+            self.unlike_root[index] = "sign-of-zero"
+        uses_alternative = not self._alternatives.isdisjoint(step.operands) and step.operation not in _NOT_ROW_BY_ROW
+        if values.layout is None and (uses_alternative or step.operation == "alt$"):
+            self._alternatives.add(index)
+        elif uses_alternative:
+            self.unlike_root[index] = "alt-beside-objects"
 
     def check_condition(self, index: int) -> None:
         """Refuse a product such as w * (x > 1) as a condition: TTree::Draw would weight by it, and a cut does not."""

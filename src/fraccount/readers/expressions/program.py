@@ -11,10 +11,15 @@ Pairs = tuple[tuple[str, str], ...]
 
 
 class Program:
-    """Steps whose operands are earlier steps. Equal computations are one step, however they were named."""
+    """Steps whose operands are earlier steps. Equal computations are one step, however they were named.
+
+    `regrouped` and `signs` are as in `Expression`, the first with each step's text.
+    """
 
     def __init__(self) -> None:
         self.steps: list[Step] = []
+        self.regrouped: dict[int, str] = {}
+        self.signs: set[int] = set()
         self._known: dict[tuple[str, tuple[int, ...], str], int] = {}
 
     def add(self, step: Step) -> int:
@@ -70,6 +75,8 @@ class Scope:
                 numbers.append(meanings[str(step.value)])
             else:
                 numbers.append(self._program.add(step._replace(operands=tuple(numbers[i] for i in step.operands))))
+        self._program.regrouped.update({numbers[i]: expression.steps[i].quote for i in expression.regrouped})
+        self._program.signs.update(numbers[i] for i in expression.signs)
         return numbers[-1]
 
 

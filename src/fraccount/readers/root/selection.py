@@ -55,6 +55,7 @@ class Selection:
             self.loses_guarded = bool(np.any(lost if keep is None else lost & keep))
             keep = ~missing if keep is None else keep & ~missing
         self._rows = None if keep is None else np.flatnonzero(keep)
+        self.cut_would_weight = cut is not None and cut.data.dtype != np.bool_ and bool(np.any(self.take(cut) != 1))
         self.positions = [self.take(part) for part in parts[: len(variables)]]
 
     def _passing(self, cut: Any, missing: Mask | None) -> Mask:

@@ -33,7 +33,8 @@ class Job:
 class Tally:
     """What a fill has gathered: rows of sums and of squares over the flat bins, or blocks of candidates.
 
-    A block has one row a variable and a last row of weights.
+    A block has one row a variable and a last row of weights. `unlike_root` is that of `Evaluation`, for all
+    steps that were computed on the fill's trees.
     """
 
     sums: Floats | None = None
@@ -41,6 +42,8 @@ class Tally:
     candidates: int = 0
     repeats_events: bool = False
     loses_guarded: bool = False
+    cut_would_weight: bool = False
+    unlike_root: dict[int, str] = field(default_factory=dict)
 
     def add(self, other: "Tally", origin: str) -> None:
         """Take in what was gathered from further events."""
@@ -50,6 +53,8 @@ class Tally:
         self.candidates += other.candidates
         self.repeats_events |= other.repeats_events
         self.loses_guarded |= other.loses_guarded
+        self.cut_would_weight |= other.cut_would_weight
+        self.unlike_root |= other.unlike_root
         if self.candidates > bounds.MAX_CANDIDATES:
             raise InputError(f"{origin}: has more candidates than the limit of {bounds.MAX_CANDIDATES:,}; give it bins")
 
@@ -135,6 +140,8 @@ class _Filler:
             if self._last_use[choice] == place:
                 shared.pop(choice, None)
         self._find_overlaps(members)
+        for tally in self.harvest.tallies.values() if evaluation.unlike_root else ():
+            tally.unlike_root |= evaluation.unlike_root
 
     def _place(self, task: Task, axes: list[Bins], evaluation: Evaluation, weight: int | None) -> _Placed:
         cut, weights = (None if step is None else evaluation.values[step] for step in (task.choice.cut, weight))
@@ -154,6 +161,7 @@ class _Filler:
     def _tally(self, task: Task, axes: list[Bins], placed: _Placed, weights: Floats | None) -> Tally:
         selection, factor = placed.selection, self._source.weight
         tally = Tally(repeats_events=selection.repeats_events, loses_guarded=selection.loses_guarded)
+        tally.cut_would_weight = selection.cut_would_weight
         with np.errstate(over="ignore", invalid="ignore"):
             if placed.flat is None:
                 tally.candidates = len(selection.positions[0])

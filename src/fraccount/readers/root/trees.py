@@ -9,6 +9,7 @@ from fraccount.arrays import frozen
 from fraccount.errors import InputError, Notice, listing
 from fraccount.model.histogram import Axis, Candidates, Histogram
 from fraccount.progress import is_heard, report
+from fraccount.readers.root.differences import differences
 from fraccount.readers.root.opening import is_url
 from fraccount.readers.root.plan import Fill, Mapper, Progress, Task, compile_fills, stages
 from fraccount.readers.root.sweep import Harvest, Job, Tally, count_entries, sweep
@@ -44,7 +45,8 @@ def fill(
         overlaps |= harvest.overlaps
         for position, tally in harvest.tallies.items():
             tallies[position].add(tally, fills[position].origin)
-    return list(map(_template, fills, tallies)), [*_object_notices(fills, tallies), *_overlap_notices(overlaps)]
+    notices = [*_object_notices(fills, tallies), *differences(program, tasks, tallies), *_overlap_notices(overlaps)]
+    return list(map(_template, fills, tallies)), notices
 
 
 def total(file: str, tree: str, expression: str) -> float:

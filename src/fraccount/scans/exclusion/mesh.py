@@ -121,7 +121,7 @@ def smoothed(mesh: Mesh, heights: Floats, usable: Mask) -> Floats:
     if not between.any() or np.linalg.matrix_rank(unit[usable] - unit[usable][0]) < 2:
         return linear
     surface = linear.copy()
-    radius = _BLUNTNESS * np.median(KDTree(unit).query(unit, k=2)[0][:, 1])
+    radius = _BLUNTNESS * np.median(KDTree(unit).query(unit, k=[2])[0])
     cones = RBFInterpolator(unit[usable], heights[usable], kernel="multiquadric", epsilon=1 / radius, degree=1)
     surface[between] = cones(mesh.linear(unit)[between])
     return np.where(_unsupported(mesh, surface < 0), linear, surface)
