@@ -184,3 +184,13 @@ def test_a_header_with_a_negative_version_is_read(folder):
     whole = (folder / "h.root").read_bytes()
     (folder / "odd").write_bytes(b"root" + (-937600).to_bytes(4, signed=True) + whole[8:])
     assert fraccount.load(folder / "odd", signal="sr/s").channels[0].samples[0].nominal.tolist() == [1, 4, 2, 0.5]
+
+
+def test_the_old_compression_is_not_called_damage(tmp_path):
+    with uproot.recreate(tmp_path / "old.root") as file:
+        file["h"] = (np.ones(2000), np.arange(2001.0))
+        file["h2"] = (np.ones(2000), np.arange(2001.0))
+    content = (tmp_path / "old.root").read_bytes()
+    (tmp_path / "old.root").write_bytes(content.replace(b"ZL\x08", b"CS\x08"))
+    with pytest.raises(fraccount.InputError, match=r"old\.root:h2?: the file is whole.*hadd -f101"):
+        fraccount.load(tmp_path / "old.root", signal="h", background="h2")

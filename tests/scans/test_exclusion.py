@@ -75,7 +75,13 @@ def test_the_limits_tell_scattered_points_from_a_line_with_a_count_of_events():
 
 
 def test_two_slices_are_not_drawn_as_one_plane():
-    places = [(x, y, 60) for x in (500, 600) for y in (200, 300)] + [(500, 250, 120), (600, 350, 220), (600, 250, 60)]
+    places = [(x, y, 60) for x in (500, 600) for y in (200, 300)] + [
+        (500, 250, 120),
+        (600, 350, 220),
+        (600, 250, 60),
+        (700, 200, 60),
+        (800, 200, 60),
+    ]
     axes, (notice,) = choose_axes(points_of(places, max))
     assert (axes, "--at z=60" in notice.message) == ((), True)
     assert select([dict(zip("xyz", place, strict=True)) for place in places], {"y - z": 130}, "scan") == [4, 5]

@@ -67,7 +67,7 @@ def test_a_scanned_cut_is_filled_in_one_pass_and_travels_to_the_workers(tmp_path
     result = fraccount.scan(tmp_path / "cut.toml", jobs=2)
     assert [point.observed for point in result.points] == pytest.approx([*map(counting_limit, (6, 2))], rel=1e-3)
     source = open_source(str(tmp_path / "cut.toml"), {})
-    source.preload([0, 1], map, None)
+    source.preload([0, 1], map)
     sent = pickle.dumps(source)
     (tmp_path / "events.root").write_bytes(b"")
     assert pickle.loads(sent).model(1).channels[0].data.tolist() == [2]
@@ -126,6 +126,15 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_digits(cluster, file,
         result = fraccount.scan(file, scheduler=address, global_significance=True, toys=2000, progress=progress)
         assert doomed.wait() == -signal.SIGKILL
     assert result.to_dict() == serial.to_dict()
+
+
+def test_a_lost_scheduler_is_one_line(cluster, file, tmp_path):
+    command = (*PROGRAM, "scan", file, "--scheduler", cluster.scheduler_address, "-o", tmp_path)
+    with started(*command, stderr=subprocess.PIPE, text=True) as process:
+        wait_for(lambda: cluster.scheduler.tasks)
+        cluster.close()
+        (line,) = process.communicate(timeout=60)[1].splitlines()
+    assert (process.returncode, "went away" in line) == (1, True)
 
 
 def test_a_scheduler_that_does_not_answer_is_an_error(file, monkeypatch):

@@ -16,6 +16,7 @@ TIMEOUT_SECONDS = 60
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 # The word, a version, which some writers leave negative, and the place of the first key, which is small.
 _HEADER = re.compile(rb"root.{4}\0", re.DOTALL)
+_OLD_COMPRESSION = "unsupported compression algorithm: b'CS'"
 _PACKAGES = {"root": "fsspec-xrootd", "s3": "s3fs", "gs": "gcsfs"}
 
 
@@ -43,6 +44,11 @@ def reading(origin: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
+        if _OLD_COMPRESSION in str(error):
+            raise InputError(
+                f"{origin}: the file is whole, but has ROOT's old compression CS, which only ROOT reads; "
+                "convert it with `hadd -f101 new.root old.root`"
+            ) from error
         raise InputError(
             f"{origin}: cannot be read ({_brief(error)}); the file may be damaged or cut short, so copy it again"
         ) from error

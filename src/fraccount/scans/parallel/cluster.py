@@ -6,6 +6,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from typing import Any
 
@@ -16,6 +17,7 @@ from fraccount.version import __version__
 ANSWER_SECONDS = 4
 PATIENCE_SECONDS = 10
 IN_FLIGHT = 4096
+_CHATTY = ("distributed", "tornado", "asyncio")
 
 
 class Cluster:
@@ -29,23 +31,29 @@ class Cluster:
         if not isinstance(address, str) or not address.strip():
             raise InputError(f"--scheduler cannot be {address!r}; give an address such as tcp://HOST:8786")
         self._address = address
-        log = logging.getLogger("distributed")
-        level = log.level
-        log.setLevel(logging.CRITICAL)
+        self._quiet = ExitStack()
+        self._quiet.enter_context(_without_logs())
         try:
             # A client waits for ever on a port that accepts it and then says nothing. This thread has no event loop.
             with ThreadPoolExecutor(1) as thread:
                 thread.submit(asyncio.run, _greet(address)).result()
             self._client = distributed.Client(address, timeout=ANSWER_SECONDS, set_as_default=False)
         except Exception as error:  # Another server's answer fails in many ways.
+            self._quiet.close()
             silent = isinstance(error, OSError)
             cause = f"did not answer within {ANSWER_SECONDS} s" if silent else f"cannot be used ({error!r})"
             cure = "give the address that `dask scheduler` prints, or use --jobs"
             raise InputError(f"the scheduler at {address} {cause}; {cure}") from None
-        finally:
-            log.setLevel(level)
 
     def finished(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[int, Any]]:
+        try:
+            yield from self._finished(function, items)
+        except Exception:  # A client that has lost its scheduler fails in many ways.
+            if self._client.status != "running":
+                raise ComputationError(self._gone()) from None
+            raise
+
+    def _finished(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[int, Any]]:
         import distributed
 
         client, name = self._client, uuid.uuid4().hex
@@ -72,7 +80,8 @@ class Cluster:
                 future.release()
 
     def close(self) -> None:
-        self._client.close(timeout=ANSWER_SECONDS)
+        with self._quiet, suppress(OSError, CancelledError, asyncio.CancelledError):
+            self._client.close(timeout=ANSWER_SECONDS)
 
     def _await(self, ready: Any) -> None:
         """Wait for a result, and say so once if there is no worker to give one: a batch system may yet start some."""
@@ -102,6 +111,18 @@ class Cluster:
 
     def _gone(self) -> str:
         return f"the scheduler at {self._address} went away or dropped the tasks; run the command again"
+
+
+@contextmanager
+def _without_logs() -> Iterator[None]:
+    """dask logs a traceback for each broken connection. What that means for the scan is raised instead."""
+    names = {*_CHATTY, *logging.root.manager.loggerDict}
+    logs = [logging.getLogger(name) for name in names if name.split(".")[0] in _CHATTY]
+    with ExitStack() as stack:
+        for log in logs:
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
+        yield
 
 
 async def _greet(address: str) -> None:
