@@ -16,8 +16,9 @@ from fraccount.inference.significance import significance_of
 from fraccount.model.model import Model
 from fraccount.notices import condensed
 from fraccount.options import Keywords
-from fraccount.results.run import ChannelYields, Curve, Run
+from fraccount.results.run import Curve, Run
 from fraccount.results.search import ConfidenceLevels, Limit, Significance
+from fraccount.results.yields import ChannelYields, Uncertainty
 
 CURVE_POINTS = 24
 CURVE_MARGIN = 1.25
@@ -71,8 +72,6 @@ def _curve(setup: Setup, calculator: Calculator, limit: Limit) -> Curve:
 
 def _yields(setup: Setup) -> tuple[ChannelYields, ...]:
     nominal, model = setup.nominal, setup.model
-    signal_error = np.sqrt((nominal.signal_slopes**2).sum(axis=1) + nominal.signal_variance)
-    background_error = np.sqrt((nominal.background_slopes**2).sum(axis=1) + nominal.background_variance)
     yields = []
     for channel, bins, rates in zip(
         model.channels, model.slices, setup.rates.by_sample(setup.rates.nominal), strict=True
@@ -80,5 +79,7 @@ def _yields(setup: Setup) -> tuple[ChannelYields, ...]:
         data = None if setup.open_data is None or np.isnan(setup.open_data[bins]).all() else setup.open_data[bins]
         signals = {sample.name: rates[sample.name] for sample in channel.samples if sample.signal}
         backgrounds = {name: values for name, values in rates.items() if name not in signals}
-        yields.append(ChannelYields(signals, backgrounds, signal_error[bins], background_error[bins], data))
+        on_signal = Uncertainty(nominal.signal_slopes[bins], nominal.signal_variance[bins])
+        on_background = Uncertainty(nominal.background_slopes[bins], nominal.background_variance[bins])
+        yields.append(ChannelYields(signals, backgrounds, on_signal, on_background, data))
     return tuple(yields)

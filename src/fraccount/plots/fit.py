@@ -13,10 +13,9 @@ from fraccount.errors import InputError, nearest
 from fraccount.plots.canvas import legend_above, name_ticks, own_axes, set_height, split
 from fraccount.plots.impacts import draw_pulls
 from fraccount.plots.search import MOST_CHANNELS
-from fraccount.plots.spectrum import shown_edges
 from fraccount.plots.stack import SIGNAL_COLOUR, poisson_errors
 from fraccount.plots.text import axis_title, escape
-from fraccount.results.cells import axes_of
+from fraccount.results.cells import axes_of, shown_edges
 from fraccount.results.fit import Fit, FittedYields
 
 _BLUE = "#3f90da"

@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from fraccount.plots.canvas import name_ticks, set_height, split
-from fraccount.plots.spectrum import map_layers, shown_edges
+from fraccount.plots.spectrum import map_layers
 from fraccount.plots.text import axis_title, escape
+from fraccount.results.cells import shown_edges
 from fraccount.results.run import Run
 
 _COLOUR_MAPS = {"background": "Blues", "signal": "Reds", "data": "Greys", "weight": "viridis"}

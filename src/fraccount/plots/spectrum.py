@@ -9,13 +9,10 @@ import numpy as np
 
 from fraccount.arrays import Floats
 from fraccount.errors import listing
-from fraccount.model.binning import Binning
-from fraccount.model.histogram import Axis
-from fraccount.results.cells import axes_of, bin_name, counts_on_axes, has_flow, on_axes
-from fraccount.results.run import ChannelYields, Run
+from fraccount.results.cells import Projection, bin_name, counts_on_axes, has_flow, on_axes
+from fraccount.results.run import Run
+from fraccount.results.yields import ChannelYields
 
-_MOST_BINS = 150
-_UNBINNED_BINS = 40
 _MOST_STEPS = 5000
 _MOST_SINGLE_BINS = 24
 _WEIGHT_BINS = 10
@@ -34,17 +31,6 @@ class Spectrum:
     flow: bool = False
 
 
-def shown_edges(binning: Binning, axis: Axis) -> Floats:
-    """Finite edges for all of an axis's bins: a flow bin, or an open one, is as wide as its neighbour."""
-    edges = np.array([-np.inf, *axis.edges, np.inf] if has_flow(binning, axis) else axis.edges)
-    finite = edges[np.isfinite(edges)]
-    if len(finite) < 2:
-        return np.arange(len(edges), dtype=np.float64)
-    below = finite[0] - (finite[1] - finite[0]) * np.arange(np.sum(edges == -np.inf), 0, -1)
-    above = finite[-1] + (finite[-1] - finite[-2]) * np.arange(1, np.sum(edges == np.inf) + 1)
-    return np.concatenate([below, finite, above])
-
-
 def mean_weight(weights: Floats, signal: Floats, gather: Callable[[Floats], Floats]) -> Floats:
     """The weight of each gathered bin: sum(w s) / sum(s), or the plain mean where it has no signal."""
     share = np.abs(signal)
@@ -58,38 +44,28 @@ def finite_weights(weights: Floats) -> Floats:
     return np.nan_to_num(weights, posinf=float(finite.max(initial=1.0)), neginf=float(finite.min(initial=0.0)))
 
 
-def along_axis(result: Run, index: int, along: int) -> Spectrum:
+def projected(yields: ChannelYields, projection: Projection) -> Spectrum:
     """One channel against one of its axes, summed over the others."""
+    binning, axis, edges = projection.binning, projection.axis, projection.edges
+    unmerged = len(edges) == len(projection.fine)
+    title = axis.label or ("xyz"[projection.along] if len(binning.axes) > 1 else "")
+    y_title = _per_bin(edges, title) if binning.axes and axis.categories is None else "Events / bin"
+    names = axis.categories if unmerged else None
+    return Spectrum(edges, yields.gathered(projection), {}, title, y_title, names, has_flow(binning, axis) and unmerged)
+
+
+def along_axis(result: Run, index: int, along: int) -> Spectrum:
+    """One channel of a run against one of its axes, with its weights."""
     binning, yields = result.model.channels[index].binning, result.yields[index]
-    axes = axes_of(binning)
-    axis = axes[along]
-    fine = shown_edges(binning, axis)
-    edges = _display_edges(binning, axis)
-    unmerged = len(edges) == len(fine)
-
-    def project(values: Floats) -> Floats:
-        return np.asarray(on_axes(binning, values).sum(axis=tuple(i for i in range(len(axes)) if i != along)))
-
-    def gather(values: Floats) -> Floats:
-        if binning.candidates is None:
-            return np.add.reduceat(project(values), np.searchsorted(fine, edges[:-1]))
-        return _resampled(project(values), fine, edges)
-
-    gathered = _gathered(yields, gather)
-    if binning.candidates is not None and yields.data is not None:
-        seen = np.histogram(binning.candidates, edges, weights=yields.data[len(fine) - 1 :])[0]
-        gathered = replace(gathered, data=gather(yields.data) + seen)
-
-    signal = sum(yields.signals.values(), np.zeros(binning.size))
+    projection = Projection.shown(binning, along)
     curves = {}
     for name, weights in _weight_sets(result).items():
         own = finite_weights(weights[result.model.slices[index]])
-        exact = len(axes) == 1 and len(fine) <= _MOST_STEPS
-        curves[name] = (fine, project(own)) if exact else (edges, mean_weight(own, signal, gather))
-    title = axis.label or ("xyz"[along] if len(axes) > 1 else "")
-    names = axis.categories if unmerged else None
-    y_title = _per_bin(edges, title) if binning.axes and axis.categories is None else "Events / bin"
-    return Spectrum(edges, gathered, curves, title, y_title, names, has_flow(binning, axis) and unmerged)
+        if len(binning.shape) == 1 and binning.shape[0] < _MOST_STEPS:
+            curves[name] = (projection.fine, on_axes(binning, own))
+        else:
+            curves[name] = (projection.edges, mean_weight(own, yields.signal, projection))
+    return replace(projected(yields, projection), weights=curves)
 
 
 def can_be_summed(result: Run) -> bool:
@@ -97,16 +73,15 @@ def can_be_summed(result: Run) -> bool:
     binnings = [channel.binning for channel in result.model.channels]
     if len(binnings) < 2 or any(len(binning.axes) != 1 for binning in binnings):
         return False
-    grids = {(_display_edges(binning, binning.axes[0]).tobytes(), binning.axes[0].categories) for binning in binnings}
+    grids = {(Projection.shown(binning).edges.tobytes(), binning.axes[0].categories) for binning in binnings}
     return len(grids) == 1 and _shared_title([binning.axes[0].label for binning in binnings]) is not None
 
 
 def summed(result: Run) -> Spectrum:
     """The sum of channels that `can_be_summed`. A bin that is blind in one of them is blind."""
     spectra = [along_axis(result, index, 0) for index in range(len(result.yields))]
-    yields = _gathered(
-        _joined([part.yields for part in spectra]), lambda row: row.reshape(len(spectra), -1).sum(axis=0)
-    )
+    joined = ChannelYields.joined([part.yields for part in spectra])
+    yields = joined.gathered(lambda rows: rows.reshape(len(spectra), len(rows) // len(spectra), *rows.shape[1:]).sum(0))
     title = _shared_title([part.x_title for part in spectra]) or ""
     return replace(spectra[0], yields=yields, weights={}, x_title=title)
 
@@ -115,7 +90,7 @@ def by_weight(result: Run) -> Spectrum:
     """All channels' bins: each on its own in the order of their weights, or, if there are many, binned in weight."""
     model = result.model
     weights = finite_weights(result.statistic.weights)
-    yields = _joined(result.yields)
+    yields = ChannelYields.joined(result.yields)
     if len(weights) <= _MOST_SINGLE_BINS and all(channel.binning.candidates is None for channel in model.channels):
         order = np.argsort(weights, kind="stable")
         names = [
@@ -125,18 +100,15 @@ def by_weight(result: Run) -> Spectrum:
         ]
         edges = np.arange(len(weights) + 1.0)
         curves = {name: (edges, finite_weights(values)[order]) for name, values in _weight_sets(result).items()}
-        ordered = _gathered(yields, lambda values: values[order])
+        ordered = yields.gathered(lambda values: values[order])
         return Spectrum(
             edges, ordered, curves, "bins in the order of their weights", names=tuple(names[i] for i in order)
         )
     low, high = min(weights.min(), 0.0), max(weights.max(), 0.0)
     edges = np.linspace(low, high if high > low else 1.0, _WEIGHT_BINS + 1)
     group = np.clip(np.searchsorted(edges, weights, side="right") - 1, 0, _WEIGHT_BINS - 1)
-    # The bins' errors come without their correlations, so their sums get no band.
-    unknown = np.zeros(len(weights))
-    yields = replace(yields, signal_error=unknown, background_error=unknown)
-    summed = _gathered(yields, lambda values: np.bincount(group, values, _WEIGHT_BINS).astype(np.float64))
-    return Spectrum(edges, summed, {}, "weight")
+    members = 1.0 * (group == np.arange(_WEIGHT_BINS)[:, None])
+    return Spectrum(edges, yields.gathered(lambda values: members @ values), {}, "weight")
 
 
 def map_layers(result: Run, index: int) -> dict[str, Floats]:
@@ -147,22 +119,14 @@ def map_layers(result: Run, index: int) -> dict[str, Floats]:
         cells = counts_on_axes(binning, values)
         return np.asarray(cells.sum(axis=tuple(range(2, cells.ndim))))
 
-    signal = sum(yields.signals.values(), np.zeros(binning.size))
+    signal = yields.signal
     weights = finite_weights(result.statistic.weights[result.model.slices[index]])
     return {
-        "background": gather(sum(yields.backgrounds.values(), np.zeros(binning.size))),
+        "background": gather(yields.background),
         "signal": gather(signal) * result.statistic.mu,
         **({} if yields.data is None else {"data": gather(yields.data)}),
         "weight": mean_weight(weights, signal, gather),
     }
-
-
-def _display_edges(binning: Binning, axis: Axis) -> Floats:
-    """The edges of a plot's bins: the axis's own, every n-th of very many, or even ones for an unbinned channel."""
-    fine = shown_edges(binning, axis)
-    if binning.candidates is not None:
-        return np.linspace(fine[0], fine[-1], _UNBINNED_BINS + 1)
-    return np.append(fine[: -1 : -(-(len(fine) - 1) // _MOST_BINS)], fine[-1])
 
 
 def _shared_title(titles: Sequence[str]) -> str | None:
@@ -185,47 +149,6 @@ def _weight_sets(result: Run) -> dict[str, Floats]:
     if statistic.statistical_weights is None:
         return {"weight": statistic.weights}
     return {"optimal": statistic.weights, "statistical": statistic.statistical_weights}
-
-
-def _gathered(yields: ChannelYields, gather: Callable[[Floats], Floats]) -> ChannelYields:
-    """Errors add linearly: right for a source that moves the merged bins together, and too large otherwise."""
-    return ChannelYields(
-        {name: gather(rates) for name, rates in yields.signals.items()},
-        {name: gather(rates) for name, rates in yields.backgrounds.items()},
-        gather(yields.signal_error),
-        gather(yields.background_error),
-        None if yields.data is None else gather(yields.data),
-    )
-
-
-def _joined(channels: Sequence[ChannelYields]) -> ChannelYields:
-    """The channels one after another, with samples of one name as one sample."""
-    ends = np.cumsum([0, *(len(yields.signal_error) for yields in channels)])
-    size = ends[-1]
-    signals: dict[str, Floats] = {}
-    backgrounds: dict[str, Floats] = {}
-    data = np.full(size, np.nan)
-    for yields, bins in zip(channels, map(slice, ends[:-1], ends[1:]), strict=True):
-        for joined, samples in ((signals, yields.signals), (backgrounds, yields.backgrounds)):
-            for name, rates in samples.items():
-                if name not in joined:
-                    joined[name] = np.zeros(size)
-                joined[name][bins] = rates
-        if yields.data is not None:
-            data[bins] = yields.data
-    signal_error = np.concatenate([yields.signal_error for yields in channels])
-    background_error = np.concatenate([yields.background_error for yields in channels])
-    return ChannelYields(signals, backgrounds, signal_error, background_error, None if np.isnan(data).all() else data)
-
-
-def _resampled(values: Floats, fine: Floats, edges: Floats) -> Floats:
-    """Share each cell out among the bins that it overlaps. A bin that overlaps a blind cell is blind."""
-    cuts = np.union1d(fine, edges)
-    centres, widths = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)
-    real = widths > 1e-12 * (edges[-1] - edges[0])
-    cell, target = (np.searchsorted(grid, centres[real]) - 1 for grid in (fine, edges))
-    shares = values[cell] * widths[real] / np.diff(fine)[cell]
-    return np.bincount(target, shares, len(edges) - 1).astype(np.float64)
 
 
 def _per_bin(edges: Floats, title: str) -> str:

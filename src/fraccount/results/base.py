@@ -9,6 +9,9 @@ import numpy as np
 
 from fraccount.errors import Notice
 from fraccount.notices import condensed
+from fraccount.results.display.html import as_html
+from fraccount.results.display.text import as_text, warning_line
+from fraccount.results.summary import SHARED_KEYS, overview
 from fraccount.spelling import spelled
 from fraccount.version import __version__
 
@@ -30,19 +33,12 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON data: an infinite or absent value is None."""
         data: dict[str, Any] = plain(self)
-        shared = [common.name for common in fields(Result)]
-        return {key: data[key] for key in sorted(data, key=shared.__contains__)}
+        return {key: data[key] for key in sorted(data, key=SHARED_KEYS.__contains__)}
 
     def __repr__(self) -> str:
-        from fraccount.results.display.text import as_text, warning_line
-        from fraccount.results.summary import overview
-
         return "\n".join([as_text(overview(self)), *map(spelled, map(warning_line, condensed(self.warnings)))])
 
     def _repr_html_(self) -> str:
-        from fraccount.results.display.html import as_html
-        from fraccount.results.summary import overview
-
         return as_html(overview(self), self.warnings)
 
 

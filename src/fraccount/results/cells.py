@@ -1,11 +1,18 @@
 """A channel's flat bins laid out on its axes again, for plots and files."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 
 from fraccount.arrays import Floats
 from fraccount.model.binning import Binning
 from fraccount.model.histogram import Axis
 from fraccount.results.display.table import printable
+
+MOST_SHOWN_BINS = 150
+"""More points than this run into one another in a plot."""
+UNBINNED_BINS = 40
 
 
 def axes_of(binning: Binning) -> tuple[Axis, ...]:
@@ -41,3 +48,56 @@ def bin_name(binning: Binning, index: int) -> str:
         interval = f"[{edges[place]:g}, {edges[place + 1]:g})"
         places.append(printable(axis.categories[place]) if axis.categories else interval)
     return " x ".join(places)
+
+
+def shown_edges(binning: Binning, axis: Axis) -> Floats:
+    """Finite edges for all of an axis's bins: a flow bin, or an open one, is as wide as its neighbour."""
+    edges = np.array([-np.inf, *axis.edges, np.inf] if has_flow(binning, axis) else axis.edges)
+    finite = edges[np.isfinite(edges)]
+    if len(finite) < 2:
+        return np.arange(len(edges), dtype=np.float64)
+    below = finite[0] - (finite[1] - finite[0]) * np.arange(np.sum(edges == -np.inf), 0, -1)
+    above = finite[-1] + (finite[-1] - finite[-2]) * np.arange(1, np.sum(edges == np.inf) + 1)
+    return np.concatenate([below, finite, above])
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """A channel's flat bins summed into the bins between `edges` on one of its axes. Calling it sums an array.
+
+    The first axis of that array runs over the flat bins. An unbinned channel's cell is shared among the bins that it
+    overlaps, and a candidate goes into the bin that holds it.
+    """
+
+    binning: Binning
+    along: int
+    edges: Floats
+
+    @classmethod
+    def shown(cls, binning: Binning, along: int = 0, unbinned_bins: int = UNBINNED_BINS) -> "Projection":
+        """On the bins of a plot: the axis's own, every n-th of very many, or even ones for an unbinned channel."""
+        fine = shown_edges(binning, axes_of(binning)[along])
+        if binning.candidates is not None:
+            return cls(binning, along, np.linspace(fine[0], fine[-1], unbinned_bins + 1))
+        return cls(binning, along, np.append(fine[: -1 : math.ceil((len(fine) - 1) / MOST_SHOWN_BINS)], fine[-1]))
+
+    @property
+    def axis(self) -> Axis:
+        """The axis that is kept."""
+        return axes_of(self.binning)[self.along]
+
+    @property
+    def fine(self) -> Floats:
+        """The edges of the channel's own bins or cells on that axis."""
+        return shown_edges(self.binning, self.axis)
+
+    def __call__(self, values: Floats) -> Floats:
+        binning, fine, count = self.binning, self.fine, math.prod(self.binning.shape)
+        others = tuple(index for index in range(len(binning.shape)) if index != self.along)
+        cells = values[:count].reshape(*binning.shape, *values.shape[1:]).sum(axis=others)
+        if binning.candidates is None:
+            return np.add.reduceat(cells, np.searchsorted(fine, self.edges[:-1]))
+        below = np.clip((self.edges[:, None] - fine[:-1]) / np.diff(fine), 0, 1)
+        sums = np.diff(below, axis=0) @ cells
+        np.add.at(sums, np.searchsorted(self.edges[1:-1], binning.candidates, side="right"), values[count:])
+        return np.asarray(sums)

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 from fraccount.arrays import Floats
 from fraccount.model.binning import Binning
 from fraccount.results.base import DETAIL, Result
+from fraccount.results.display.table import Table
+from fraccount.results.summary import summary
+from fraccount.results.yields import count
 
 
 @dataclass(frozen=True)
@@ -69,3 +72,29 @@ class Fit(Result):
     gof_statistic: float | None
     gof_dof: int | None
     gof_p_value: float | None
+
+
+@summary.register
+def _fit(result: Fit) -> list[Table]:
+    strength = [(result.mu, result.mu_error, *(result.interval or (None, None)))]
+    parameters = [(name, p.value, p.error, p.pull, p.constraint) for name, p in result.parameters.items()]
+    yields = [
+        (name, count(y.data), y.before.total, y.before.error, y.after.total, y.after.error)
+        for name, y in result.yields.items()
+    ]
+    goodness = [(result.gof_statistic, result.gof_dof, result.gof_p_value)]
+    tables = [
+        Table("Signal strength", ("mu", "error", "68% from", "to"), strength if result.mu_error is not None else []),
+        Table("Parameters", ("name", "value", "error", "pull", "constraint"), parameters),
+        Table(
+            "Events before the fit (signal at 1) and after",
+            ("channel", "data", "before", "error", "after", "error"),
+            yields,
+        ),
+        Table(
+            "Goodness of fit, against the saturated model",
+            ("-2 ln L", "d.o.f.", "p-value"),
+            goodness if result.gof_dof else [],
+        ),
+    ]
+    return [table for table in tables if table.rows]

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 
 from fraccount.results.base import OPTIONAL, Result
+from fraccount.results.display.table import Cell, Table, shown
+from fraccount.results.summary import summary
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,3 +35,15 @@ class Impacts(Result):
     on: str
     nominal: float
     sources: tuple[Impact, ...]
+
+
+@summary.register
+def _impacts(result: Impacts) -> list[Table]:
+    note = "" if result.sources else "The model has no sources of error to rank."
+    if result.on == "limit":
+        rows: list[tuple[Cell, ...]] = [(s.name, s.without, 100 * s.impact) for s in result.sources]
+        title = f"Impacts on the median expected limit, {shown(result.nominal)}"
+        return [Table(title, ("source", "limit without it", "gain (%)") if rows else (), rows, note)]
+    rows = [(s.name, s.up, s.down, s.value, s.error, s.pull, s.constraint) for s in result.sources]
+    header = ("parameter", "mu at +1 sigma", "mu at -1 sigma", "value", "error", "pull", "constraint")
+    return [Table(f"Changes of the fitted strength, {shown(result.nominal)}", header if rows else (), rows, note)]

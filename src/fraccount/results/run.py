@@ -6,7 +6,10 @@ from fraccount.arrays import Floats
 from fraccount.errors import Notice
 from fraccount.model.model import Model
 from fraccount.results.base import DETAIL, Result
+from fraccount.results.display.table import Table
 from fraccount.results.search import ConfidenceLevels, Limit, Significance
+from fraccount.results.summary import summary
+from fraccount.results.yields import ChannelYields
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +39,6 @@ class Curve:
     expected: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class ChannelYields:
-    """One channel's nominal rates at strength 1 by sample, in its flat bins, with the errors of their sums.
-
-    `data` are the counts that were tested, NaN in blind bins, or None if there are none to show.
-    """
-
-    signals: dict[str, Floats]
-    backgrounds: dict[str, Floats]
-    signal_error: Floats
-    background_error: Floats
-    data: Floats | None
-
-
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Run(Result):
     """Limit, levels and significance of one model. `yields` follow the order of the model's channels."""
@@ -61,3 +50,8 @@ class Run(Result):
     yields: tuple[ChannelYields, ...] = field(metadata=DETAIL)
     statistic: Statistic = field(metadata=DETAIL)
     curve: Curve = field(metadata=DETAIL)
+
+
+@summary.register
+def _run(result: Run) -> list[Table]:
+    return [*summary(result.limit), *summary(result.cls), *summary(result.significance)]

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 
 from fraccount.results.base import OPTIONAL, Result
+from fraccount.results.display.table import Cell, Table, shown
+from fraccount.results.summary import BAND, summary
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -41,3 +43,28 @@ class Significance(Result):
     z: float | None
     expected_p_value: float
     expected_z: float
+
+
+@summary.register
+def _limit(result: Limit) -> list[Table]:
+    header = ["", "observed", *BAND]
+    rows: list[list[Cell]] = [
+        ["signal strength", result.observed, *result.expected],
+        ["signal events", result.observed_events, *result.expected_events],
+    ]
+    note = "" if result.expected_mean is None else f"The mean expected limit on mu is {shown(result.expected_mean)}."
+    return [Table(f"Upper limit at {100 * result.cl:.10g}% CL, observed and expected", header, rows, note)]
+
+
+@summary.register
+def _levels(result: ConfidenceLevels) -> list[Table]:
+    rows: list[list[Cell]] = [["CLs", result.cls, *result.expected]]
+    if result.cls is not None:
+        rows += [["CLs+b", result.clsb], ["CLb", result.clb]]
+    return [Table(f"Confidence levels at mu = {result.mu:g}, observed and expected", ["", "observed", *BAND], rows)]
+
+
+@summary.register
+def _significance(result: Significance) -> list[Table]:
+    rows = [("p-value", result.p_value, result.expected_p_value), ("z (sigma)", result.z, result.expected_z)]
+    return [Table("Discovery significance", ("", "observed", "expected"), rows)]

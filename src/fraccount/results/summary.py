@@ -1,22 +1,17 @@
-"""Which tables show a result. A result without a form of its own here gets the general one."""
+"""Which tables show a result. Each result's file registers its own form; without one, it gets the general form."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from functools import singledispatch
 from typing import Any
 
-from fraccount.results.base import Result
 from fraccount.results.display.table import Cell, Table, shown
-from fraccount.results.fit import Fit
-from fraccount.results.impacts import Impacts
-from fraccount.results.run import Run
-from fraccount.results.search import ConfidenceLevels, Limit, Significance
-from fraccount.results.yields import count
 
 BAND = ("-2 sigma", "-1 sigma", "median", "+1 sigma", "+2 sigma")
+SHARED_KEYS = ("warnings", "method", "numerical_error", "version")
+"""The keys that the JSON of every result has."""
 
 
-def overview(result: Result) -> list[Table]:
+def overview(result: Any) -> list[Table]:
     """The result's tables, and a last line with its settings and numerical error."""
     settings = ", ".join(f"{key} {_flat(value)}" for key, value in result.method.items() if _is_set(value))
     error = f"relative numerical error {result.numerical_error:.1g}"
@@ -29,13 +24,12 @@ def settings_rows(method: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 
 @singledispatch
-def summary(result: Result) -> list[Table]:
+def summary(result: Any) -> list[Table]:
     """The general form: the JSON's single values in one table, and a table for each list or mapping of records."""
-    shared = {field.name for field in fields(Result)}
     rows: list[tuple[Cell, ...]] = []
     tables = []
     for key, value in result.to_dict().items():
-        if key in shared:
+        if key in SHARED_KEYS:
             continue
         if isinstance(value, dict) and value and all(isinstance(part, dict) for part in value.values()):
             tables.append(_records(key, [{"name": name, **part} for name, part in value.items()]))
@@ -44,74 +38,6 @@ def summary(result: Result) -> list[Table]:
         else:
             rows.append((key, _flat(value)))
     return [Table(type(result).__name__, (), rows), *tables]
-
-
-@summary.register
-def _limit(result: Limit) -> list[Table]:
-    header = ["", "observed", *BAND]
-    rows: list[list[Cell]] = [
-        ["signal strength", result.observed, *result.expected],
-        ["signal events", result.observed_events, *result.expected_events],
-    ]
-    note = "" if result.expected_mean is None else f"The mean expected limit on mu is {shown(result.expected_mean)}."
-    return [Table(f"Upper limit at {100 * result.cl:.10g}% CL, observed and expected", header, rows, note)]
-
-
-@summary.register
-def _levels(result: ConfidenceLevels) -> list[Table]:
-    rows: list[list[Cell]] = [["CLs", result.cls, *result.expected]]
-    if result.cls is not None:
-        rows += [["CLs+b", result.clsb], ["CLb", result.clb]]
-    return [Table(f"Confidence levels at mu = {result.mu:g}, observed and expected", ["", "observed", *BAND], rows)]
-
-
-@summary.register
-def _significance(result: Significance) -> list[Table]:
-    rows = [("p-value", result.p_value, result.expected_p_value), ("z (sigma)", result.z, result.expected_z)]
-    return [Table("Discovery significance", ("", "observed", "expected"), rows)]
-
-
-@summary.register
-def _run(result: Run) -> list[Table]:
-    return [*summary(result.limit), *summary(result.cls), *summary(result.significance)]
-
-
-@summary.register
-def _impacts(result: Impacts) -> list[Table]:
-    note = "" if result.sources else "The model has no sources of error to rank."
-    if result.on == "limit":
-        rows: list[tuple[Cell, ...]] = [(s.name, s.without, 100 * s.impact) for s in result.sources]
-        title = f"Impacts on the median expected limit, {shown(result.nominal)}"
-        return [Table(title, ("source", "limit without it", "gain (%)") if rows else (), rows, note)]
-    rows = [(s.name, s.up, s.down, s.value, s.error, s.pull, s.constraint) for s in result.sources]
-    header = ("parameter", "mu at +1 sigma", "mu at -1 sigma", "value", "error", "pull", "constraint")
-    return [Table(f"Changes of the fitted strength, {shown(result.nominal)}", header if rows else (), rows, note)]
-
-
-@summary.register
-def _fit(result: Fit) -> list[Table]:
-    strength = [(result.mu, result.mu_error, *(result.interval or (None, None)))]
-    parameters = [(name, p.value, p.error, p.pull, p.constraint) for name, p in result.parameters.items()]
-    yields = [
-        (name, count(y.data), y.before.total, y.before.error, y.after.total, y.after.error)
-        for name, y in result.yields.items()
-    ]
-    goodness = [(result.gof_statistic, result.gof_dof, result.gof_p_value)]
-    tables = [
-        Table("Signal strength", ("mu", "error", "68% from", "to"), strength if result.mu_error is not None else []),
-        Table("Parameters", ("name", "value", "error", "pull", "constraint"), parameters),
-        Table(
-            "Events before the fit (signal at 1) and after",
-            ("channel", "data", "before", "error", "after", "error"),
-            yields,
-        ),
-        Table(
-            "Goodness of fit, against the saturated model",
-            ("-2 ln L", "d.o.f.", "p-value"),
-            goodness if result.gof_dof else [],
-        ),
-    ]
-    return [table for table in tables if table.rows]
 
 
 def _records(title: str, records: list[dict[str, Any]]) -> Table:

@@ -38,7 +38,8 @@ def save_run(
     model = result.model
     style = style_name(model.options.get("style") if style is None else style)
     label = model.options.get("label") if label is None else label
-    limits, yields = summary(result.limit)[0], yield_table(result)
+    channels = {channel.name: yields for channel, yields in zip(model.channels, result.yields, strict=True)}
+    limits, yields = summary(result.limit)[0], yield_table(channels)
     if len(model.channels) > MOST_CHANNELS:
         yields = replace(yields, note=f"Only the {MOST_CHANNELS} channels with the most weighted signal have a plot.")
     limit_records = replace(
@@ -50,7 +51,7 @@ def save_run(
         "results.json": result_json(result),
         "limits.csv": as_csv(limit_records),
         "limits.tex": as_latex(limits),
-        "yields.csv": as_csv(yield_records(result)),
+        "yields.csv": as_csv(yield_records(channels)),
         "yields.tex": as_latex(yields),
     }
     with staged(folder, inputs=model.inputs, owner="results") as scratch:

@@ -3,8 +3,8 @@
 from matplotlib.axes import Axes
 
 from fraccount.plots.canvas import own_axes, set_height, split
-from fraccount.plots.spectrum import shown_edges
 from fraccount.plots.text import axis_title, escape
+from fraccount.results.cells import shown_edges
 from fraccount.results.paper.reduction import Reduction
 
 

@@ -10,7 +10,8 @@ from fraccount.model.binning import Binning
 from fraccount.model.channel import Channel
 from fraccount.model.histogram import Axis
 from fraccount.results.cells import axes_of, counts_on_axes, has_flow, on_axes
-from fraccount.results.run import ChannelYields, Run
+from fraccount.results.run import Run
+from fraccount.results.yields import ChannelYields
 from fraccount.writers.names import file_name
 from fraccount.writers.root.file import BAND_NAMES, band_graphs, graph, root_file
 from fraccount.writers.root.histogram import histogram
