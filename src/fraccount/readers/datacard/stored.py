@@ -8,6 +8,7 @@ datacard reader itself, and needs nothing outside this file.
 import math
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -140,9 +141,10 @@ class StoredCard:
 
 
 def is_stored(path: str | os.PathLike[str]) -> bool:
-    """Whether this ROOT file is such a workspace."""
-    with RootFile(os.fspath(path)) as file:
+    """Whether this is such a workspace. What is wrong with a file that cannot be opened is left to its reader."""
+    with suppress(InputError), RootFile(os.fspath(path)) as file:
         return file.has(f"{FOLDER}/workspace")
+    return False
 
 
 def open_stored(path: str | os.PathLike[str]) -> StoredCard:
