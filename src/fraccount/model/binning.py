@@ -17,7 +17,7 @@ class Binning:
     at the candidate. `widths` has the width of every flat bin, so that rate / width is a density.
 
     `declared` edges were chosen by the user, so that finer histograms are rebinned to them. `origin` says in
-    messages where the bins come from.
+    messages where the bins come from. `label` titles bins that have no axes.
     """
 
     size: int
@@ -27,6 +27,7 @@ class Binning:
     widths: Floats | None = None
     declared: bool = False
     origin: str = ""
+    label: str = ""
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -7,6 +7,7 @@ from typing import Any, Self
 from fraccount.arrays import Floats, Mask
 from fraccount.errors import Notice, listing
 from fraccount.model.binning import Binning
+from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
 
 
@@ -15,6 +16,7 @@ class Channel:
     """A set of bins with signal, background and, unless results are expected only, data.
 
     In `data`, the bins marked in `hidden` hold 0. With `mc_statistics`, the samples' variances count as errors.
+    `parameters` are those that its shapes and scales name, as they were declared with it.
     """
 
     name: str
@@ -24,6 +26,7 @@ class Channel:
     hidden: Mask | None
     mc_statistics: bool
     notices: tuple[Notice, ...]
+    parameters: tuple[Parameter, ...]
 
     @classmethod
     def assemble(
@@ -36,6 +39,7 @@ class Channel:
         hidden: Mask | None = None,
         mc_statistics: bool = False,
         notices: Sequence[Notice] = (),
+        parameters: Sequence[Parameter] = (),
     ) -> Self:
         """A channel of samples that are already in its flat bins."""
         channel = cls.__new__(cls)
@@ -47,6 +51,7 @@ class Channel:
             hidden=hidden,
             mc_statistics=mc_statistics,
             notices=tuple(notices),
+            parameters=tuple(parameters),
         )
         return channel
 

@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Literal, Self
 
+import numpy as np
+
 from fraccount.arrays import Floats, Mask, frozen
-from fraccount.model.expression import Expression, Operand, parameter, restricted
+from fraccount.model.expression import Expression, Operand, apply, nodes, parameter, stack, take
+from fraccount.model.operations import ELEMENTWISE
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +157,27 @@ class Density(_OfExpression):
 
     def restricted(self, kept: Mask) -> Self:
         """The effect in some of its bins."""
-        return replace(self, expression=restricted(self.expression, kept))
+        return replace(self, expression=_restricted(self.expression, kept))
+
+
+def _restricted(array: Expression, kept: Mask) -> Expression:
+    """Some elements of an array, taken as early as can be, so that the others need no longer be computed."""
+    order, wanted = nodes([array]), {array}
+    new: dict[Expression, Expression] = {}
+    for node in reversed(order):
+        if node in wanted and node.operation in ELEMENTWISE:
+            wanted.update(operand for operand in node.operands if operand.size is not None)
+    for node in filter(wanted.__contains__, order):
+        if node.operation in ELEMENTWISE:
+            new[node] = apply(node.operation, *(new.get(operand, operand) for operand in node.operands))
+            continue
+        parts = node.operands if node.operation == "stack" else (node,)
+        masks = np.split(kept, np.cumsum([1 if part.size is None else part.size for part in parts])[:-1])
+        left = [(part, mask) for part, mask in zip(parts, masks, strict=True) if mask.any()]
+        new[node] = stack(
+            [part if mask.all() else take(part, np.flatnonzero(mask)) for part, mask in left] or [np.empty(0)]
+        )
+    return new[array]
 
 
 Effect = Shift | Normalisation | Factor | BinFactors | BinErrors | Formula | Density

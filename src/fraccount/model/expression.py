@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fraccount.arrays import Floats, Mask, frozen
+from fraccount.arrays import Floats, frozen
 from fraccount.model.operations import Sums, Table, computed
 
 Operand: TypeAlias = "Expression | float | Floats"
@@ -250,14 +250,6 @@ def total(array: Operand, weights: ArrayLike = 1.0) -> Expression:
     if array.size is None:
         raise ValueError("only an array has a total")
     return apply("total", array, data=_matrix([0, array.size], np.arange(array.size), weights))
-
-
-def restricted(array: Expression, kept: Mask) -> Expression:
-    """Some elements of an array. The parts of a stack that lose all of theirs need no longer be computed."""
-    parts = array.operands if array.operation == "stack" else (array,)
-    masks = np.split(kept, np.cumsum([1 if part.size is None else part.size for part in parts])[:-1])
-    left = [(part, mask) for part, mask in zip(parts, masks, strict=True) if mask.any()]
-    return stack([part if mask.all() else take(part, np.flatnonzero(mask)) for part, mask in left] or [np.empty(0)])
 
 
 def integral(curve: Operand, low: float, high: float) -> Expression:

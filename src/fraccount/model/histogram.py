@@ -1,5 +1,6 @@
 """Counts on axes, as they come from a file or from memory, before they meet a channel's binning."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fraccount.arrays import Floats
@@ -49,7 +50,22 @@ class Candidates:
 
 @dataclass(frozen=True, eq=False)
 class Sum:
-    """Templates of any kind, each with a factor, to be added once they are in the channel's bins."""
+    """Templates of any kind, each with a factor, to be added once they are in the channel's bins.
 
-    parts: tuple[tuple[float, object], ...]
+    Parameters
+    ----------
+    parts
+        Pairs of a factor and a template. In a sample, a factor may be a formula in the channel's `parameters`.
+    origin
+        Names the sum in messages.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> rate = fraccount.Sum([(1, [9.0, 4.0]), ("g", [-1.0, 0.5]), ("g**2", [0.2, 0.7])])
+    >>> fraccount.Channel("sr", background=rate, parameters={"g": {"value": 2}}).samples[0].nominal
+    array([7.8, 7.8])
+    """
+
+    parts: Sequence[tuple[float | str, object]]
     origin: str = ""

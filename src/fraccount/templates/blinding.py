@@ -10,7 +10,7 @@ from fraccount.arrays import Floats, Mask, frozen
 from fraccount.errors import InputError
 from fraccount.model.binning import Binning
 from fraccount.model.sample import Sample
-from fraccount.templates.matching import tolerance
+from fraccount.templates.parts import tolerance
 
 EVERYWHERE = frozen([[-math.inf, math.inf]])
 

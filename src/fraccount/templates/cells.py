@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from fraccount.arrays import Floats, frozen
-from fraccount.errors import InputError
 from fraccount.model.binning import Binning
 from fraccount.model.histogram import Axis, Histogram
-from fraccount.templates import shapes
+from fraccount.templates.curves import line_shapes
 from fraccount.templates.curves.landmarks import distinct
-from fraccount.templates.matching import Contents, tolerance
-from fraccount.templates.parts import Part, Terms
+from fraccount.templates.matching import Contents
+from fraccount.templates.parts import Part, Terms, steps_of
 from fraccount.templates.shapes import Shape
 
 SIGNAL_CELLS = 560
@@ -30,8 +29,8 @@ def cell_edges(signal: Terms, background: Terms, low: float, high: float, cuts: 
     The signal's peak lies a quarter into its cell, so that the weights on its two sides interleave.
     """
     parts = [part for _, part in signal + background]
-    fixed = np.concatenate([cuts, *(_steps(part, low, high)[0] for part in parts if not isinstance(part, Shape))])
-    probes = [shapes.probes(part, low, high) for part in parts if isinstance(part, Shape)]
+    fixed = np.concatenate([cuts, *(steps_of(part, low, high)[0] for part in parts if not isinstance(part, Shape))])
+    probes = [line_shapes.probes(part, low, high) for part in parts if isinstance(part, Shape)]
     grid = distinct(np.concatenate([np.linspace(low, high, 257), *probes]), fixed, low, high)
     widths = np.diff(grid)
     s, b = (
@@ -79,35 +78,15 @@ def _peak(signal: Terms, grid: Floats, density: Floats) -> float:
     """Where the signal is densest: the middle of the probes that are, or the mean of a named peak beside them."""
     top = np.flatnonzero(density >= density.max() * (1 - 1e-9))
     first, last = grid[max(top[0] - 1, 0)], grid[min(top[-1] + 2, len(density))]
-    means = [part.mean for _, part in signal if isinstance(part, Shape) and part.mean is not None]
+    means = [part.mean for _, part in signal if isinstance(part, Shape) and isinstance(part.mean, int | float)]
     return next((mean for mean in means if first <= mean <= last), float(grid[top[0]] + grid[top[-1] + 1]) / 2)
-
-
-def _steps(part: Part, low: float, high: float) -> tuple[Floats, Floats]:
-    """A histogram as a step density: its edges and heights."""
-    if not isinstance(part, Histogram) or not part.axes or len(part.axes) > 1 or part.axes[0].categories:
-        raise InputError(
-            f"{part.origin} is no density, which an unbinned channel needs; give a line shape or a histogram of one "
-            "variable, or give the channel edges in place of its range"
-        )
-    edges = part.axes[0].edges
-    slack = tolerance(edges)
-    if edges[0] - slack[0] > low or edges[-1] + slack[-1] < high:
-        raise InputError(
-            f"{part.origin} reaches from {edges[0]:g} to {edges[-1]:g}, but the channel from {low:g} to {high:g}; "
-            "narrow the channel's range"
-        )
-    heights = part.values[1:-1] / np.diff(edges)
-    if not np.isfinite(heights[(edges[1:] > low) & (edges[:-1] < high)]).all():
-        raise InputError(f"{part.origin} has NaN or infinite contents; mend the histogram")
-    return edges, heights
 
 
 def _sampled(part: Part, edges: Floats, positions: Floats) -> tuple[Floats, Floats]:
     """The events in each cell, and the events per unit at `positions`."""
     if isinstance(part, Shape):
-        return shapes.sampled(part, edges, positions)
-    steps, heights = _steps(part, edges[0], edges[-1])
+        return line_shapes.sampled(part, edges, positions)
+    steps, heights = steps_of(part, edges[0], edges[-1])
     inner = steps[1:-1]
     pieces = distinct(inner, edges, edges[0], edges[-1])
     events = np.diff(pieces) * heights[np.searchsorted(inner, (pieces[:-1] + pieces[1:]) / 2)]

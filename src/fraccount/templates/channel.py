@@ -1,7 +1,7 @@
 """A channel as users write it down."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -9,9 +9,12 @@ import numpy as np
 from fraccount.arrays import frozen
 from fraccount.errors import InputError
 from fraccount.model import channel as plain
+from fraccount.model.parameter import STRENGTH, Parameter
+from fraccount.model.sample import Sample
 from fraccount.templates import blinding, building
 from fraccount.templates.cells import unbinned
-from fraccount.templates.contents import entries_of, samples_of
+from fraccount.templates.samples import entries_of, samples_of, start_free_events
+from fraccount.templates.scope import Scope, declared, merged
 
 
 class Channel(plain.Channel):
@@ -22,7 +25,8 @@ class Channel(plain.Channel):
     is a list of lists for several variables. `range` without `edges` makes the channel unbinned; its data are
     then an array of candidates. In a binned channel, a plain array has one value a bin, and single events are an
     Awkward array or `Candidates`. `flow` says what becomes of under- and overflow, and `label` titles the axes.
-    `blind` is True or a list of windows whose data are dropped.
+    `blind` is True or a list of windows whose data are dropped. `parameters` are those that shapes and scales may
+    name, each a mapping with a `value` and perhaps a `range`, a `sigma` or `fixed`. Channels share those of one name.
     """
 
     def __init__(
@@ -37,6 +41,7 @@ class Channel(plain.Channel):
         flow: str = "drop",
         blind: bool | Sequence[Sequence[float]] = False,
         label: str | Sequence[str] | None = None,
+        parameters: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(name, str) or not name:
             raise InputError(f"a channel is named {name!r}; give it a text as its name, before its templates")
@@ -44,9 +49,9 @@ class Channel(plain.Channel):
         entries = entries_of(name, signal, background)
         if not entries:
             raise InputError(f"{where} has neither signal nor background; give it at least one sample")
-        windows = blinding.windows_of(blind, where)
+        windows, scope = blinding.windows_of(blind, where), _scope(parameters, where)
         if range is None:
-            built = building.binned_fields(name, entries, data, edges, flow, windows, label)
+            built = building.binned_fields(name, entries, data, edges, flow, windows, label, scope)
         elif edges is not None:
             raise InputError(
                 f"{where} has both edges and a range; give edges to bin it, or a range to leave it unbinned"
@@ -54,14 +59,18 @@ class Channel(plain.Channel):
         elif flow != "drop":
             raise InputError(f"{where} is unbinned, so that it has no flow bins to {flow}; widen its range instead")
         else:
-            built = building.unbinned_fields(name, entries, data, range, windows, label)
-        vars(self).update(vars(self.assemble(name, **built)))
+            built = building.unbinned_fields(name, entries, data, range, windows, label, scope)
+        vars(self).update(vars(self.assemble(name, **built, parameters=_named(built["samples"], scope))))
 
-    def with_samples(self, *, signal: Any = None, background: Any = None) -> Self:
+    def with_samples(
+        self, *, signal: Any = None, background: Any = None, parameters: Mapping[str, Any] | None = None
+    ) -> Self:
         """A copy with further samples, given as to the constructor, in the bins that the channel has."""
         entries = entries_of(self.name, signal, background, [sample.name for sample in self.samples])
         binning = dataclasses.replace(self.binning, declared=True, origin="the channel")
-        samples, notices = samples_of(self.name, entries, binning)
+        scope = _scope(parameters, f"channel {self.name!r}")
+        start_free_events(self.name, entries, binning, self.data, self.hidden, scope)
+        samples, notices = samples_of(self.name, entries, binning, scope)
         for sample in samples if binning.widths is not None else ():
             # The cells were laid out for the samples that the channel had.
             if np.abs(sample.nominal).max() > (0.004 if sample.signal else 0.05) * np.abs(sample.nominal).sum():
@@ -69,7 +78,12 @@ class Channel(plain.Channel):
                     f"the unbinned channel {self.name!r} does not resolve the added sample {sample.name!r}; "
                     "declare it together with the channel's other samples"
                 )
-        return self.replace(samples=(*self.samples, *samples), binning=binning, notices=(*self.notices, *notices))
+        return self.replace(
+            samples=(*self.samples, *samples),
+            binning=binning,
+            notices=(*self.notices, *notices),
+            parameters=merged([*self.parameters, *_named(samples, scope)]),
+        )
 
     def blinded(self, blind: bool | Sequence[Sequence[float]] = True) -> Self:
         """A copy without the data of all bins, or of those that overlap these windows of the first variable."""
@@ -93,3 +107,15 @@ class Channel(plain.Channel):
             hidden=hidden,
             notices=[notice for notice in self.notices if notice.code not in building.DATA_CODES],
         )
+
+
+def _scope(parameters: Mapping[str, Any] | None, where: str) -> Scope:
+    if not isinstance(parameters, Mapping | None):
+        raise InputError(f"{where}: give the parameters as a mapping, such as {{'slope': {{'value': -0.02}}}}")
+    return Scope(declared(name, given, f"{where}: parameter {name!r}") for name, given in (parameters or {}).items())
+
+
+def _named(samples: Sequence[Sample], scope: Scope) -> list[Parameter]:
+    """The parameters that act on these samples, beside the strength."""
+    names = {name for sample in samples for effect in sample.effects for name in effect.names}
+    return [one for one in scope.parameters.values() if one.name in names and one is not STRENGTH]

@@ -1,7 +1,6 @@
-"""Samples and data from templates, with the refusals and warnings that their contents call for."""
+"""Templates and data in a channel's bins, with the refusals and warnings that their contents call for."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,39 +8,17 @@ from fraccount.arrays import Floats, Mask, frozen
 from fraccount.bounds import MAX_EVENTS
 from fraccount.errors import InputError, Notice, listing
 from fraccount.model.binning import Binning
-from fraccount.model.sample import Sample
 from fraccount.templates.cells import in_cells
+from fraccount.templates.curves.line_shapes import peak_of, share_inside
 from fraccount.templates.matching import Contents, in_bins
-from fraccount.templates.parts import Terms, terms_of
-from fraccount.templates.shapes import Shape, share_inside
+from fraccount.templates.parts import Part, Terms
+from fraccount.templates.scope import Scope
+from fraccount.templates.shapes import Shape
 
 LEAST_SHARE = 1e-6
 """A range with less of a signal peak than this holds no signal."""
 LEAST_LOSS = 1e-3
 """A smaller share of a signal is lost in the flow without a warning: the limit is not more accurate than that."""
-
-
-class Entry(NamedTuple):
-    """A sample before it meets the bins."""
-
-    name: str
-    signal: bool
-    terms: Terms
-
-
-def entries_of(channel: str, signal: Any, background: Any, taken: Sequence[str] = ()) -> list[Entry]:
-    """The samples given as one template or as a mapping of names to templates. `taken` names are refused."""
-    entries: list[Entry] = []
-    for role, given in (("signal", signal), ("background", background)):
-        named = given if isinstance(given, Mapping) else {} if given is None else {role: given}
-        for name, template in named.items():
-            if not isinstance(name, str) or not name:
-                raise InputError(f"channel {channel!r}: a {role} sample is named {name!r}; give it a text as its name")
-            if name in taken or any(name == entry.name for entry in entries):
-                raise InputError(f"channel {channel!r} has two samples named {name!r}; rename one")
-            title = role if name == role else f"{role} {name!r}"
-            entries.append(Entry(name, role == "signal", terms_of(template, f"{title} of channel {channel!r}")))
-    return entries
 
 
 def summed(terms: Terms, binning: Binning, *, hidden: Mask | None = None, counts: bool = False) -> Contents:
@@ -65,19 +42,6 @@ def summed(terms: Terms, binning: Binning, *, hidden: Mask | None = None, counts
     return Contents(frozen(values), None if variances is None else frozen(variances), below, above)
 
 
-def samples_of(channel: str, entries: Sequence[Entry], binning: Binning) -> tuple[list[Sample], list[Notice]]:
-    """The samples in the channel's bins, with the warnings about signal that lies outside them."""
-    samples, notices = [], []
-    for name, signal, terms in entries:
-        if signal and len(binning.axes) == 1:
-            notices += peaks_outside(channel, terms, binning.axes[0].edges)
-        contents = summed(terms, binning)
-        samples.append(Sample(name, signal, contents.values, contents.variances))
-        if signal:
-            notices += _dropped_signal(channel, name, contents, binning)
-    return samples, notices
-
-
 def data_of(channel: str, terms: Terms, binning: Binning, hidden: Mask | None) -> tuple[Floats, list[Notice]]:
     """The counts of a binned channel, with a warning if they are weighted."""
     contents = summed(terms, binning, hidden=hidden, counts=True)
@@ -97,27 +61,28 @@ def _refuse(bad: Mask, fault: str, cure: str) -> None:
         raise InputError(f"{fault} in bin {listing(np.flatnonzero(bad))} (counted from 0); {cure}")
 
 
-def peaks_outside(channel: str, terms: Terms, edges: Floats) -> list[Notice]:
+def peaks_outside(channel: str, parts: Sequence[Part], edges: Floats, scope: Scope) -> list[Notice]:
     """The warnings about signal peaks beyond the edges. One so far out that they hold no signal is refused."""
     notices = []
-    for _, part in terms:
-        if isinstance(part, Shape) and part.mean is not None and part.events:
-            share, span = share_inside(part, edges[0], edges[-1]), f"the range from {edges[0]:g} to {edges[-1]:g}"
-            if edges[0] <= part.mean <= edges[-1]:
-                continue
-            if share < LEAST_SHARE:
-                raise InputError(
-                    f"{part.origin}: {span} holds no signal of a peak at {part.mean:g}; move it or widen the range"
-                )
-            message = (
-                f"The peak of {part.origin} at {part.mean:g} lies outside {span}, which holds {100 * share:.2g}% of "
-                f"it. All its {part.events:g} events are taken to lie in that tail."
-            )
-            notices.append(Notice("peak-outside-range", message, channel))
+    for part in parts:
+        if not isinstance(part, Shape) or not part.events:
+            continue
+        if (peak := peak_of(part, scope)) is None or edges[0] <= peak <= edges[-1]:
+            continue
+        share, span = share_inside(part, edges[0], edges[-1], scope), f"the range from {edges[0]:g} to {edges[-1]:g}"
+        if share < LEAST_SHARE:
+            raise InputError(f"{part.origin}: {span} holds no signal of a peak at {peak:g}; move it or widen the range")
+        count = f"{part.events:g} " if isinstance(part.events, int | float) else ""
+        message = (
+            f"The peak of {part.origin} at {peak:g} lies outside {span}, which holds {100 * share:.2g}% of "
+            f"it. All its {count}events are taken to lie in that tail."
+        )
+        notices.append(Notice("peak-outside-range", message, channel))
     return notices
 
 
-def _dropped_signal(channel: str, name: str, contents: Contents, binning: Binning) -> list[Notice]:
+def dropped_signal(channel: str, name: str, contents: Contents, binning: Binning) -> list[Notice]:
+    """The warning about signal in the under- and overflow."""
     total = np.abs(contents.values).sum() + abs(contents.below) + abs(contents.above)
     sides = [
         f"{100 * abs(lost) / total:.3g}% in the {side}"

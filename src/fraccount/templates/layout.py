@@ -34,6 +34,13 @@ def labelled(axes: Sequence[Axis], label: str | Sequence[str] | None, where: str
     return (*(replace(axis, label=text) for axis, text in zip(axes, labels, strict=False)), *axes[len(labels) :])
 
 
+def labelled_bins(binning: Binning, label: str | Sequence[str] | None, where: str) -> Binning:
+    """The bins with the user's titles, on their axes or else beneath their numbers."""
+    if binning.axes or not label:
+        return replace(binning, axes=labelled(binning.axes, label, where))
+    return replace(binning, label=labelled([Axis(np.arange(2.0))], label, where)[0].label)
+
+
 def binning_of(parts: Sequence[Part], edges: Any, flow: str, label: str | Sequence[str] | None, where: str) -> Binning:
     """The bins of a binned channel. Without `edges` they are those of its first histogram, or else bare numbers."""
     if flow not in FLOWS:
@@ -50,7 +57,7 @@ def binning_of(parts: Sequence[Part], edges: Any, flow: str, label: str | Sequen
             if len(axis.edges) < 2 or not (np.diff(axis.edges) > 0).all():
                 raise InputError(f"{origin} has an axis without bins or with edges that do not ascend; mend it")
     else:
-        return _bare(parts, where)
+        return labelled_bins(_bare(parts, where), label, where)
     binning = Binning(0, labelled(axes, label, where), flow, declared=edges is not None, origin=origin)
     if (size := math.prod(binning.shape)) > MAX_BINS:
         raise InputError(f"{where} has {size} bins, more than {MAX_BINS}; use coarser bins")

@@ -9,8 +9,8 @@ from fraccount.arrays import Floats, Ints
 from fraccount.errors import InputError, listing, nearest
 from fraccount.model.binning import Binning
 from fraccount.model.histogram import Axis, Candidates, Histogram, Points
-from fraccount.templates import shapes
-from fraccount.templates.parts import Part
+from fraccount.templates.curves import line_shapes
+from fraccount.templates.parts import Part, tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +21,6 @@ class Contents:
     variances: Floats | None = None
     below: float = 0.0
     above: float = 0.0
-
-
-def tolerance(edges: Floats) -> Floats:
-    """How far each edge may be off by rounding to float32: never more than 2% of the bins beside it."""
-    widths = np.diff(edges)
-    beside = np.minimum(np.append(widths, math.inf), np.append(math.inf, widths))
-    slack: Floats = np.minimum(3e-7 * float(np.abs(edges[np.isfinite(edges)]).max(initial=0)), 0.02 * beside)
-    return slack
 
 
 def in_bins(part: Part, binning: Binning) -> Contents:
@@ -51,10 +43,7 @@ def in_bins(part: Part, binning: Binning) -> Contents:
         return _without_flow(moved[0], moved[1], binning)
     if not binning.axes and isinstance(part, Points) and len(part.x) == binning.size:
         return Contents(part.values[np.argsort(part.x, kind="stable")])
-    if not binning.axes or (any(axis.categories for axis in binning.axes) and not isinstance(part, Points)):
-        raise InputError(
-            f"{part.origin} needs bins with edges; give the channel edges, or a range to leave it unbinned"
-        )
+    need_edges(part, binning)
     if isinstance(part, Points):
         if np.isnan(part.x).any():
             raise InputError(f"{part.origin} has a point at NaN; mend the graph")
@@ -62,7 +51,15 @@ def in_bins(part: Part, binning: Binning) -> Contents:
         return Contents(filled.values, None, filled.below, filled.above)
     if isinstance(part, Candidates):
         return _filled(part, binning)
-    return _without_flow(np.pad(shapes.binned(part, [axis.edges for axis in binning.axes]), 1), None, binning)
+    return _without_flow(np.pad(line_shapes.binned(part, [axis.edges for axis in binning.axes]), 1), None, binning)
+
+
+def need_edges(part: Part, binning: Binning) -> None:
+    """Refuse bins without positions for a part that has to be placed on them."""
+    if not binning.axes or (any(axis.categories for axis in binning.axes) and not isinstance(part, Points)):
+        raise InputError(
+            f"{part.origin} needs bins with edges; give the channel edges, or a range to leave it unbinned"
+        )
 
 
 def _described(axes: tuple[Axis, ...]) -> str:

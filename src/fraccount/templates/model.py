@@ -7,7 +7,8 @@ from fraccount.bounds import MAX_SOURCES
 from fraccount.errors import InputError, Notice
 from fraccount.model import model as plain
 from fraccount.templates.channel import Channel
-from fraccount.templates.sources import applied
+from fraccount.templates.scope import merged
+from fraccount.templates.sources.entries import applied
 from fraccount.templates.systematic import Systematic
 
 
@@ -27,7 +28,8 @@ class Model(plain.Model):
         channels = [channels] if isinstance(channels, Channel) else list(channels)
         if not channels or not all(isinstance(channel, Channel) for channel in channels):
             raise InputError("a model needs a list of at least one fraccount.Channel")
-        model = self.assemble(channels, (), title=title).with_systematics(systematics)
+        parameters = merged(one for channel in channels for one in channel.parameters)
+        model = self.assemble(channels, parameters, title=title).with_systematics(systematics)
         vars(self).update(vars(model.with_mc_statistics() if mc_statistics else model))
 
     def with_systematics(self, systematics: Sequence[Systematic]) -> Self:

@@ -1,5 +1,6 @@
 """Whatever users give as a template, converted once into a list of terms of our own types."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -17,9 +18,21 @@ from fraccount.templates.shapes import Shape
 Part: TypeAlias = Histogram | Points | Candidates | Shape
 Terms: TypeAlias = list[tuple[float, Part]]
 """A template as a sum of parts, each with its factor."""
+ScaledTerms: TypeAlias = list[tuple[float | str, Part]]
+"""The same, where a factor may be a formula."""
 
 
-def terms_of(template: Any, role: str, *, candidates: bool = False, depth: int = 0) -> Terms:
+def terms_of(template: Any, role: str, *, candidates: bool = False) -> Terms:
+    """The parts of a template whose factors must be numbers."""
+    terms: Terms = []
+    for factor, part in scaled_terms_of(template, role, candidates=candidates):
+        if isinstance(factor, str):
+            raise InputError(f"{part.origin}: only a sample's scale can be a formula; give a number")
+        terms.append((factor, part))
+    return terms
+
+
+def scaled_terms_of(template: Any, role: str, *, candidates: bool = False, depth: int = 0) -> ScaledTerms:
     """The parts of a template. Each part's `origin` is its own, followed by the `role` that it plays.
 
     With `candidates`, a plain array lists events instead of bin contents.
@@ -30,19 +43,58 @@ def terms_of(template: Any, role: str, *, candidates: bool = False, depth: int =
         template = _converted(template, origin, candidates)
     if isinstance(template, Candidates):
         return [(1.0, _checked_candidates(template, origin))]
+    if isinstance(template, Shape):
+        return [(1.0, template.changed(origin=origin))]
     if not isinstance(template, Sum):
         return [(1.0, replace(template, origin=origin))]
     if not template.parts or depth > MAX_NESTING:
         fault = f"is nested more than {MAX_NESTING} deep" if template.parts else "is empty"
         raise InputError(f"{origin}: the sum {fault}; give a plain list of templates")
-    terms: Terms = []
-    for factor, part in template.parts:
-        if not is_number(factor):
+    terms: ScaledTerms = []
+    for pair in template.parts:
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise InputError(f"{origin}: a part of the sum is no pair; give a list of (factor, template)")
+        factor, part = pair
+        if not is_number(factor) and not isinstance(factor, str):
             raise InputError(f"{origin}: the scale {factor!r} is not a finite number; mend it")
         named = isinstance(part, Part | Sum) and part.origin
-        inner = terms_of(part, role if named else origin, candidates=candidates, depth=depth + 1)
-        terms += [(factor * scale, leaf) for scale, leaf in inner]
+        inner = scaled_terms_of(part, role if named else origin, candidates=candidates, depth=depth + 1)
+        terms += [(_product(factor, scale), leaf) for scale, leaf in inner]
     return terms
+
+
+def _product(first: float | str, second: float | str) -> float | str:
+    if not isinstance(first, str) and not isinstance(second, str):
+        return first * second
+    return first if second == 1 else second if first == 1 else f"({first}) * ({second})"
+
+
+def tolerance(edges: Floats) -> Floats:
+    """How far each edge may be off by rounding to float32: never more than 2% of the bins beside it."""
+    widths = np.diff(edges)
+    beside = np.minimum(np.append(widths, math.inf), np.append(math.inf, widths))
+    slack: Floats = np.minimum(3e-7 * float(np.abs(edges[np.isfinite(edges)]).max(initial=0)), 0.02 * beside)
+    return slack
+
+
+def steps_of(part: Part, low: float, high: float) -> tuple[Floats, Floats]:
+    """A histogram as a step density: its edges and heights."""
+    if not isinstance(part, Histogram) or not part.axes or len(part.axes) > 1 or part.axes[0].categories:
+        raise InputError(
+            f"{part.origin} is no density, which an unbinned channel needs; give a line shape or a histogram of one "
+            "variable, or give the channel edges in place of its range"
+        )
+    edges = part.axes[0].edges
+    slack = tolerance(edges)
+    if edges[0] - slack[0] > low or edges[-1] + slack[-1] < high:
+        raise InputError(
+            f"{part.origin} reaches from {edges[0]:g} to {edges[-1]:g}, but the channel from {low:g} to {high:g}; "
+            "narrow the channel's range"
+        )
+    heights = part.values[1:-1] / np.diff(edges)
+    if not np.isfinite(heights[(edges[1:] > low) & (edges[:-1] < high)]).all():
+        raise InputError(f"{part.origin} has NaN or infinite contents; mend the histogram")
+    return edges, heights
 
 
 def numbers(values: Any, origin: str) -> Floats:

@@ -13,7 +13,8 @@ import uproot
 
 from fraccount.errors import InputError, Notice
 from fraccount.model.histogram import Candidates, Histogram, Points, Sum
-from fraccount.templates.shapes import PARAMETERS, Shape
+from fraccount.templates.parts import scaled_terms_of
+from fraccount.templates.shapes import Shape
 from fraccount.writers.atomic import staged
 from fraccount.writers.names import file_name
 from fraccount.writers.root.file import graph
@@ -94,7 +95,11 @@ class _Saver:
 
     def _part(self, part: Any, place: tuple[str, ...]) -> dict[str, Any]:
         if isinstance(part, Shape):
-            return {key: getattr(part, key) for key in ("shape", *PARAMETERS[str(part.shape)], "events")}
+            members = {
+                key: [self._plain(Sum(scaled_terms_of(member, "")), (*place[:-1], key)) for member in part.numbers[key]]
+                for key in {"envelope", "product"} & {*part.numbers}
+            }
+            return _given({"shape": part.shape, **part.numbers, **members, "events": part.events})
         if isinstance(part, Histogram) and part.axes is None:
             errors = None if part.variances is None else np.sqrt(part.variances).tolist()
             return _given({"values": part.values.tolist(), "errors": errors})

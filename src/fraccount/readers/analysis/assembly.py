@@ -13,6 +13,7 @@ from fraccount.readers.analysis.channels import Plan, read_channels
 from fraccount.readers.analysis.includes import sharing_notices
 from fraccount.readers.analysis.long_form import channel_table, source_tables
 from fraccount.readers.analysis.node import Node
+from fraccount.readers.analysis.parameters import parameter_tables, read_parameters, same_meaning, unused_notices
 from fraccount.readers.analysis.recipes import Recipe
 from fraccount.readers.analysis.repeats import listed_twice, shared_histograms
 from fraccount.readers.analysis.settings import VERSION, Settings
@@ -23,8 +24,9 @@ from fraccount.readers.formats import without_data
 from fraccount.readers.root.plan import Edges, Fill
 from fraccount.templates.channel import Channel
 from fraccount.templates.combination import combined
-from fraccount.templates.layout import binning_of, labelled
+from fraccount.templates.layout import binning_of, labelled_bins
 from fraccount.templates.model import Model
+from fraccount.templates.scope import merged
 from fraccount.templates.systematic import Systematic
 
 
@@ -50,8 +52,13 @@ class Assembly:
             entry.name: Parameter(entry.name, "free" if entry.place["free"].flag() else "gaussian")
             for entry in self._entries
         }
+        declared = {one.name: one for one in read_parameters(document["parameters"], parts)}
         with document["include"].blamed():
-            self._base, self._shared = combined(parts, list(own.values()), document.file)
+            self._base, self._shared = combined(parts, list((own | declared).values()), document.file)
+        # An included parameter may be named here, unless sharing it has changed its units.
+        theirs = {one.name: one for part in parts for one in part.parameters}
+        kept = {one.name: one for one in self._base.parameters if same_meaning(one, theirs.get(one.name, one))}
+        self._parameters = declared | kept
         self._included = {channel.name: self._with_axes(channel) for channel in self._base.channels}
         self._edges: dict[str, Edges | None] = {}
         self._check_size({name: math.prod(map(len, plan.edges or ())) for name, plan in self._plans.items()})
@@ -76,7 +83,7 @@ class Assembly:
         with document.blamed():
             model = Model.assemble(
                 list(channels.values()),
-                self._base.parameters,
+                self._all_parameters(channels),
                 title=document["title"].label(),
                 options=settings.options,
                 treatment="profile" if self._included else "marginal",
@@ -101,6 +108,7 @@ class Assembly:
             "mc_statistics": document["mc_statistics"].flag(),
             "options": settings.options | {"blind": settings.blind or None, "flow": settings.flow},
             "display": {"luminosity": luminosity and luminosity.value} | (written(document["display"]) or {}),
+            "parameters": parameter_tables(document["parameters"]),
             "channels": {
                 name: channel_table(plan, built[name], self._store.template, settings.blind)
                 for name, plan in self._plans.items()
@@ -108,7 +116,15 @@ class Assembly:
             "systematics": [table for systematic in self._systematics() for table in source_tables(systematic)],
         }
 
+    def _all_parameters(self, channels: Mapping[str, Channel]) -> list[Parameter]:
+        """Those of the included models, and then those that this file's shapes, scales and sources name."""
+        included = {one.name: one for one in self._base.parameters}
+        named = [one for name in self._plans for one in channels[name].parameters if one.name not in included]
+        sources = [self._parameters[entry.name] for entry in self._entries if entry.name in self._parameters]
+        return merged([*included.values(), *named, *sources])
+
     def _notices_on_the_whole(self, model: Model) -> Iterator[Notice]:
+        yield from unused_notices(self._document["parameters"], model)
         if (luminosity := self._document["luminosity"]) and not self._store.uses_luminosity:
             message = (
                 "it scales nothing, since no template of this file has a `cross_section`; give them one or a `scale`"
@@ -197,7 +213,7 @@ class Assembly:
             if binning.size != channel.binning.size or channel.binning.widths is not None:
                 sizes = f"these edges make {binning.size} bins, but the included channel has {channel.binning.size}"
                 raise plan.place.error(f"{sizes}; give the edges of its own bins")
-        return channel.replace(binning=replace(binning, axes=labelled(binning.axes, plan.labels, where)))
+        return channel.replace(binning=labelled_bins(binning, plan.labels, where))
 
     def _channel(self, plan: Plan) -> Channel:
         signal, background = (
@@ -207,8 +223,9 @@ class Assembly:
         errors = self._document["mc_statistics"].flag()
         if plan.included:
             with self._document.blamed():
-                before = self._included[plan.name]
-                channel = before.with_samples(signal=signal, background=background).blinded(plan.blind)
+                before = self._included[plan.name].replace(parameters=())
+                channel = before.with_samples(signal=signal, background=background, parameters=self._parameters)
+                channel = channel.blinded(plan.blind)
             return _with_own_errors(channel, len(before.samples), errors) if plan.samples else channel
         binned = any(other.range is None for other in self._plans.values())
         data = plan.data and self._store.template(plan.data)
@@ -223,6 +240,7 @@ class Assembly:
                 flow="drop" if plan.range and (binned or self._included) else self._settings.flow or "drop",
                 blind=plan.blind,
                 label=plan.labels,
+                parameters=self._parameters,
             )
         return channel.replace(mc_statistics=errors)
 

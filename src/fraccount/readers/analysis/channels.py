@@ -10,7 +10,7 @@ import numpy as np
 from fraccount import bounds
 from fraccount.errors import nearest
 from fraccount.readers.analysis.node import Node
-from fraccount.readers.analysis.recipes import KEYS, SELECTION, Recipe, read_key, read_recipe, selected
+from fraccount.readers.analysis.recipes import KEYS, SELECTION, TELLING, Recipe, read_key, read_recipe, selected
 from fraccount.readers.root.plan import Edges
 from fraccount.templates.blinding import windows_of
 from fraccount.templates.layout import checked_edges
@@ -132,7 +132,7 @@ def _own(channel: Node, role: str) -> list[tuple[str, Node]]:
         return []
     if role == "data" or not isinstance(node.value, dict):
         return [(role, node)]
-    if any(key in KEYS and not isinstance(value, dict) for key, value in node.value.items()):
+    if any(key in TELLING and not isinstance(value, dict) for key, value in node.value.items()):
         return [(role, node)]
     return [(_name(key, value), value) for key, value in node.entries().items()]
 

@@ -16,7 +16,7 @@ from fraccount.readers.analysis.sources import VARIATIONS
 from fraccount.templates.blinding import hidden_bins, windows_of
 from fraccount.templates.channel import Channel
 from fraccount.templates.contents import summed
-from fraccount.templates.parts import terms_of
+from fraccount.templates.parts import scaled_terms_of, terms_of
 from fraccount.templates.systematic import Systematic
 
 
@@ -78,7 +78,7 @@ def _one_or_all(items: Any) -> Any:
 
 
 def _flat(template: Any) -> Sum:
-    return Sum(tuple(terms_of(template, "")))
+    return Sum(tuple(scaled_terms_of(template, "")))
 
 
 def _open_data(template: Any, channel: Channel, plan: Plan) -> Histogram | Candidates:

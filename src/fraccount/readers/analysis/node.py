@@ -17,6 +17,7 @@ from fraccount.errors import InputError, nearest
 from fraccount.model.names import select
 from fraccount.readers.analysis.placeholders import RESERVED, Value, Values, names_in, substitute, substitute_in_label
 from fraccount.readers.text import parsed, read_text
+from fraccount.syntax.parser import parse
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,12 @@ class Node:
         if finite and not math.isfinite(result):
             raise self.error(f"this cannot be {result}; give a finite number")
         return result
+
+    def quantity(self) -> float | str:
+        """A number, or the text of a formula that names parameters."""
+        if isinstance(self.value, str) and parse(text := self.text("a number", arithmetic=True), self.origin).names:
+            return text
+        return self.number()
 
     def numbers(self, *, finite: bool = True) -> Floats:
         """A list of numbers, or a list of such lists of one length. One number is a list of one."""

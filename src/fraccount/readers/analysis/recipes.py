@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 from fraccount.errors import listing, nearest
 from fraccount.readers.analysis.node import Node
+from fraccount.templates.shapes import COMPOSITE, missing
 from fraccount.templates.shapes import PARAMETERS as SHAPES
 
 SELECTION = ("variable", "cut", "weight")
@@ -14,13 +16,15 @@ KINDS = {
     "hist": (),
     "tree": (*SELECTION, "replace"),
     "values": ("errors",),
-    "shape": ("mean", "sigma", "fwhm", "slope", "events"),
+    "shape": (*dict.fromkeys(key for keys in SHAPES.values() for key in keys), "events"),
     "candidates": (),
     "sum": SELECTION,
 }
 """The key that gives a template its kind, with the further keys of that kind. Each may have a normalisation."""
 
 KEYS = tuple(dict.fromkeys([*KINDS, *(key for keys in KINDS.values() for key in keys), *NORMALISATION]))
+TELLING = (*(key for key in KEYS if key not in KINDS["shape"]), "mean", "sigma", "fwhm", "slope", "events")
+"""The keys that tell a template from a table of samples, which may have names such as `power` and `n`."""
 TEMPLATE = 'a template: "file.root:histogram", a list of numbers, or a table such as { tree = ..., variable = ... }'
 
 
@@ -51,8 +55,8 @@ class Recipe:
         return self.changed(sum=tuple(part.with_leaves(change) for part in self.keys["sum"]))
 
 
-def read_recipe(node: Node, other_keys: Collection[str] = ()) -> Recipe:
-    """The template at this place. `other_keys` are allowed beside its own."""
+def read_recipe(node: Node, other_keys: Collection[str] = (), *, member: bool = False) -> Recipe:
+    """The template at this place. `other_keys` are allowed beside its own. A `member` of a shape needs no events."""
     if isinstance(node.value, str):
         return Recipe("hist", {"hist": node.texts()}, node)
     if isinstance(node.value, list) and any(isinstance(item, dict) or ":" in str(item) for item in node.value[:1]):
@@ -62,12 +66,14 @@ def read_recipe(node: Node, other_keys: Collection[str] = ()) -> Recipe:
     if not isinstance(node.value, dict):
         raise node.expected(TEMPLATE)
     node.table([*KEYS, *other_keys])
-    keys = {key: read_key(key, value) for key, value in node.entries().items() if key in KEYS}
-    return recipe_of(keys, node)
+    readers: Mapping[str, Callable[[Node], Any]] = {**_READERS, "sum": partial(_parts, member=member)}
+    keys = {key: readers.get(key, _number)(value) for key, value in node.entries().items() if key in KEYS}
+    return recipe_of(keys, node, member=member)
 
 
-def recipe_of(keys: Mapping[str, Any], place: Node) -> Recipe:
+def recipe_of(keys: Mapping[str, Any], place: Node, *, member: bool = False) -> Recipe:
     """The template with these keys, which must be those of one kind."""
+    keys = with_shape(keys)
     kinds = [kind for kind in KINDS if kind in keys]
     if len(kinds) != 1:
         found = f"it has both `{kinds[0]}` and `{kinds[1]}`" if kinds else "it does not say where its counts come from"
@@ -80,8 +86,8 @@ def recipe_of(keys: Mapping[str, Any], place: Node) -> Recipe:
         if key not in (kind, *own, *NORMALISATION):
             what = f"a {keys[kind]} shape" if kind == "shape" else f"`{kind}`"
             raise place.error(f"`{key}` has no meaning for {what}; its keys are {listing((*own, *NORMALISATION))}")
-    if kind == "shape" and (missing := [key for key in own if key not in keys]):
-        raise place.error(f"a {keys[kind]} shape lacks `{missing[0]}`; give {listing(own)}")
+    if kind == "shape" and (lacking := missing(keys[kind], keys) + ["events"] * (not member and "events" not in keys)):
+        raise place.error(f"a {keys[kind]} shape lacks `{lacking[0]}`; give {listing(own)}")
     if "errors" in keys and keys["errors"].shape != keys["values"].shape:
         raise place.error(f"it has {keys['values'].size} `values` and {keys['errors'].size} `errors`; give one a bin")
     if kind != "sum":
@@ -90,6 +96,12 @@ def recipe_of(keys: Mapping[str, Any], place: Node) -> Recipe:
     if selection and (others := [leaf for leaf in Recipe(kind, keys, place).leaves() if leaf.kind != "tree"]):
         raise others[0].place.error(f"the sum's `{next(iter(selection))}` acts on trees only; move it to those parts")
     return selected(Recipe(kind, keys, place), selection)
+
+
+def with_shape(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys with the `shape` that a `formula`, an `envelope` or a `product` implies."""
+    implied = [name for name in COMPOSITE if name in keys]
+    return {"shape": implied[0], **keys} if implied else dict(keys)
 
 
 def selected(recipe: Recipe, selection: Mapping[str, Any]) -> Recipe:
@@ -109,7 +121,7 @@ def selected(recipe: Recipe, selection: Mapping[str, Any]) -> Recipe:
 
 def read_key(key: str, node: Node) -> Any:
     """The value of one of a template's keys."""
-    return _READERS.get(key, Node.number)(node)
+    return _READERS.get(key, _number)(node)
 
 
 def _listed(node: Node) -> Node:
@@ -129,10 +141,25 @@ def _errors(node: Node) -> Any:
     return errors
 
 
-def _parts(node: Node) -> tuple[Recipe, ...]:
+def _parts(node: Node, member: bool = False) -> tuple[Recipe, ...]:
     if not isinstance(node.value, list) or any(isinstance(part, int | float) for part in node.value):
         raise node.expected("a list of templates")
-    return tuple(read_recipe(part) for part in _listed(node).items())
+    return tuple(read_recipe(part, member=member) for part in _listed(node).items())
+
+
+def _members(node: Node) -> tuple[Recipe, ...]:
+    members = _parts(node, member=True)
+    for leaf in (leaf for member in members for leaf in member.leaves() if leaf.kind not in ("shape", "hist")):
+        raise leaf.place.error(f"`{leaf.kind}` cannot be part of a shape; give a shape or a histogram")
+    return members
+
+
+def _number(node: Node) -> Any:
+    """A shape's number: plain, a formula, or a spline."""
+    if not isinstance(node.value, dict):
+        return node.quantity()
+    node.table(("spline", "knots", "values"))
+    return {"spline": node["spline"].quantity(), **{key: node[key].numbers().tolist() for key in ("knots", "values")}}
 
 
 def _replacements(node: Node) -> dict[str, str]:
@@ -163,6 +190,13 @@ _READERS: Mapping[str, Callable[[Node], Any]] = {
     "values": lambda node: _listed(node).numbers(finite=False),
     "errors": _errors,
     "shape": _shape,
+    "formula": Node.expression,
+    "envelope": _members,
+    "product": _members,
+    "coefficients": lambda node: [_number(item) for item in _listed(node).items()],
+    "order": Node.number,
+    "scale": Node.quantity,
+    "cross_section": Node.number,
     "candidates": lambda node: node.text() if isinstance(node.value, str) else node.numbers(),
     "sum": _parts,
     "variable": lambda node: tuple(item.expression() for item in _listed(node).items()),

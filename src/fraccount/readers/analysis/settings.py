@@ -7,7 +7,7 @@ from fraccount import options
 from fraccount.readers.analysis.node import Node
 
 VERSION = 1
-TABLES = ("options", "display", "define", "samples", "channels", "systematics", "include", "scan")
+TABLES = ("options", "display", "define", "parameters", "samples", "channels", "systematics", "include", "scan")
 KEYS = ("version", "title", "mc_statistics", "luminosity", *TABLES)
 READING = ("flow", "unblind")
 PLOTTING = ("style", "label")

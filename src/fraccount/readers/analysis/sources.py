@@ -12,6 +12,7 @@ from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.placeholders import names_in
 from fraccount.readers.analysis.recipes import NORMALISATION, Recipe, read_recipe
 from fraccount.readers.analysis.variations import inherits, own_source, varied
+from fraccount.templates.shapes import COMPOSITE
 from fraccount.templates.systematic import KINDS, Systematic
 
 VARIATIONS = ("up", "down", "absolute")
@@ -189,7 +190,7 @@ def _check_fixed(node: Node, pairs: Sequence[Pair]) -> None:
     if (source := own_source(node)) is None:
         return
     channels, samples = (list(dict.fromkeys(names)) for names in zip(*pairs, strict=True))
-    adapts = isinstance(source, dict) and ("tree" in source or "shape" in source)
+    adapts = isinstance(source, dict) and not source.keys().isdisjoint(("tree", "shape", *COMPOSITE))
     for what, names in (("sample", samples), ("channel", [] if adapts else channels)):
         if len(names) > 1 and what not in names_in(source):
             raise node.error(

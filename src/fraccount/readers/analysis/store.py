@@ -125,8 +125,11 @@ class Store:
             parts = [_candidates(recipe)]
         else:
             with recipe.place.blamed():
-                parameters = {key: keys[key] for key in (*PARAMETERS[keys["shape"]], "events")}
-                parts = [Shape(keys["shape"], **parameters, origin=origin)]
+                numbers = {key: keys[key] for key in (*PARAMETERS[keys["shape"]], "events") if key in keys}
+                numbers |= {key: [*map(self.template, keys[key])] for key in ("envelope", "product") if key in keys}
+                parts = [Shape(keys["shape"], **numbers, origin=origin)]
+        if isinstance(formula := keys.get("scale"), str):
+            parts = [Sum(tuple((formula, part) for part in parts), origin)]
         scale = self._scale(recipe)
         return parts[0] if len(parts) == 1 and scale == 1 else Sum(tuple((scale, part) for part in parts), origin)
 
@@ -179,9 +182,9 @@ class Store:
         ]
 
     def _scale(self, recipe: Recipe) -> float:
-        """scale * luminosity * cross_section / sum_of_weights, of those that are given."""
+        """scale * luminosity * cross_section / sum_of_weights, of those that are given as numbers."""
         keys, place = recipe.keys, recipe.place
-        scale = float(keys.get("scale", 1.0))
+        scale = 1.0 if isinstance(keys.get("scale"), str) else float(keys.get("scale", 1.0))
         if "cross_section" in keys:
             if not self._luminosity:
                 raise place.error("it has a `cross_section`, but the file has no `luminosity`; give one at its top")

@@ -16,7 +16,9 @@ from fraccount.readers.analysis.recipes import (
     read_recipe,
     recipe_of,
     selected,
+    with_shape,
 )
+from fraccount.templates.shapes import COMPOSITE, missing
 from fraccount.templates.shapes import PARAMETERS as SHAPES
 
 _ABSENT = {"scale": 1.0, "weight": "1", "cut": "1"}
@@ -32,7 +34,8 @@ def own_source(node: Node) -> object:
     """The part of a variation that names counts of its own; None if it starts from the nominal's."""
     if isinstance(node.value, dict):
         source: object = {key: value for key, value in node.value.items() if key in KINDS and key != "shape"}
-        if "shape" in node.value and {*SHAPES[read_key("shape", node["shape"])], "events"} <= {*node.value}:
+        shape = read_key("shape", node["shape"]) if node["shape"] else next(filter(node.value.get, COMPOSITE), None)
+        if shape and node["events"] and not missing(shape, node.value):
             source = node.value
     else:
         source = node.value
@@ -70,6 +73,7 @@ def _changed(node: Node, changes: dict[str, Node], nominal: Recipe, whose: str) 
             raise _not_for(node, whose, f"is given by `{nominal.kind}`, for which `{key}` has no meaning")
     keys = {key: _value(key, value, nominal, whose) for key, value in changes.items()}
     inherited = dict(nominal.keys)
+    keys = with_shape(keys)
     if "shape" in keys:
         kept = (*SHAPES[keys["shape"]], "events", *NORMALISATION)
         inherited = {key: value for key, value in inherited.items() if key in kept}
@@ -118,7 +122,8 @@ def _value(key: str, node: Node, nominal: Recipe, whose: str) -> Any:
 
 def _atom(key: str, value: Value) -> Value:
     """An expression in parentheses, unless it is a bare name, to which a suffix may be joined."""
-    return f"({value})" if key in SELECTION and not re.fullmatch(r"[\w.]+", str(value)) else value
+    formula = isinstance(value, str) and key in (*SELECTION, "scale", *KINDS["shape"])
+    return f"({value})" if formula and not re.fullmatch(r"[\w.]+", str(value)) else value
 
 
 def _not_for(node: Node, whose: str, reason: str) -> Exception:

@@ -4,7 +4,7 @@ None is normalised. `normalised` and `mixture` make densities of them, and a pro
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -149,3 +149,13 @@ def mixture(
         share = rest * fraction if recursive else fraction
         mixed, rest = mixed + share * normalised(curve, low, high), rest - share
     return mixed + rest * normalised(curves[-1], low, high)
+
+
+SHAPES: Mapping[str, Callable[..., Expression]] = {
+    shape.__name__.replace("_", "-"): shape
+    for shape in (
+        *(gaussian, breit_wigner, exponential, flat, bifurcated_gaussian, crystal_ball, double_crystal_ball),
+        *(voigtian, landau, power_law, polynomial, bernstein, chebychev, argus),
+    )
+}
+"""The shapes of an analysis file. Their keys there are the names of their arguments."""

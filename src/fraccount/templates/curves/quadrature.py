@@ -67,7 +67,8 @@ def panels(
     apart = np.minimum(edges[after] - even, even - edges[np.maximum(after - 1, 0)]) > sliver
     grid = np.union1d(edges, even[apart])
     low, high = grid[:-1], grid[1:]
-    whole, ends, parts = rule(low, high), [], []
+    whole, parts = rule(low, high), []
+    ends: list[Floats] = []
     settled = doubtful = 0.0
     while low.size:
         middle = (low + high) / 2

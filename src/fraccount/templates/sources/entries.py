@@ -3,20 +3,21 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fraccount.arrays import Floats, frozen
 from fraccount.errors import InputError, Notice, listing, nearest
 from fraccount.model.channel import Channel
-from fraccount.model.effects import Effect, Factor, Normalisation, Shift
+from fraccount.model.effects import Density, Effect, Factor, Normalisation
 from fraccount.model.names import select
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
-from fraccount.templates.contents import summed
-from fraccount.templates.covariance import components
-from fraccount.templates.parts import terms_of
+from fraccount.templates.samples import Template
+from fraccount.templates.scope import Scope
+from fraccount.templates.sources.covariance import components
+from fraccount.templates.sources.variations import absolute, added, between, density_of, linear, variation_of
 from fraccount.templates.systematic import Systematic
 
 
@@ -40,7 +41,8 @@ def applied(
     """The channels with the entries' effects, the parameters with the new ones after them, and the warnings."""
     known = {parameter.name: parameter for parameter in parameters}
     indexed = {parameter.source for parameter in parameters if parameter.source != parameter.name}
-    added: dict[tuple[str, str], list[Effect]] = {}
+    scope = Scope(parameters)
+    gained: dict[tuple[str, str], list[Effect]] = {}
     seen: set[tuple[str, str, tuple[str, str]]] = set()
     notices: list[Notice] = []
     for entry in entries:
@@ -56,12 +58,12 @@ def applied(
             names, effects = _covariance(entry, targets)
             indexed.add(entry.name)
         else:
-            names, effects = [entry.name], _effects(entry, targets)
-            notices += _warnings(entry, effects)
+            names, effects = [entry.name], _effects(entry, targets, scope)
+            notices += _warnings(entry)
         for name in names:
             _declare(known, name, entry)
         for target, effect in effects:
-            added.setdefault(target.key, []).append(effect)
+            gained.setdefault(target.key, []).append(effect)
         marks = {(entry.name, entry.kind, target.key): target for target, _ in effects}
         if twice := [target for mark, target in marks.items() if mark in seen]:
             message = f"The {entry.title} acts twice on {listing(twice, 3)}. Both entries count."
@@ -69,14 +71,19 @@ def applied(
         seen.update(marks)
     changed = [
         channel.replace(
-            samples=[
-                replace(sample, effects=(*sample.effects, *added.get((channel.name, sample.name), ())))
-                for sample in channel.samples
-            ]
+            samples=[_with_effects(sample, gained.get((channel.name, sample.name), ())) for sample in channel.samples]
         )
         for channel in channels
     ]
     return changed, list(known.values()), notices
+
+
+def _with_effects(sample: Sample, effects: Sequence[Effect]) -> Sample:
+    """The sample with further effects. Changes of its fitted shape are added to that."""
+    together = [*sample.effects, *effects]
+    if len(densities := [effect for effect in together if isinstance(effect, Density)]) > 1:
+        together = [reduce(added, densities), *(effect for effect in together if effect not in densities)]
+    return replace(sample, effects=tuple(together))
 
 
 def _declare(known: dict[str, Parameter], name: str, entry: Systematic) -> None:
@@ -103,7 +110,7 @@ def _targets(entry: Systematic, channels: Sequence[Channel]) -> list[Target]:
     return [pair for pair in pairs if pair.sample.name in names]
 
 
-def _effects(entry: Systematic, targets: list[Target]) -> list[tuple[Target, Effect]]:
+def _effects(entry: Systematic, targets: list[Target], scope: Scope) -> list[tuple[Target, Effect]]:
     name = entry.name
     if entry.free:
         return [(target, Factor(name)) for target in targets]
@@ -113,26 +120,23 @@ def _effects(entry: Systematic, targets: list[Target]) -> list[tuple[Target, Eff
             Normalisation(name, *factors) if factors[1:] else Normalisation(name, 1 / factors[0], factors[0], "combine")
         )
         return [(target, effect) for target in targets]
-    if entry.relative is not None:
-        return [(target, _linear(name, entry.relative * target.sample.nominal)) for target in targets]
+    if (size := entry.relative) is not None:
+        return [
+            (
+                target,
+                Factor(name, 1.0, size) if density_of(target.sample) else linear(name, size * target.sample.nominal),
+            )
+            for target in targets
+        ]
     if entry.absolute is not None:
-        errors = _templates(entry, "absolute", targets)
-        return [(target, _linear(name, errors[target.key])) for target in targets if target.key in errors]
-    ups, downs = _templates(entry, "up", targets), _templates(entry, "down", targets)
-    effects: list[tuple[Target, Effect]] = []
-    for target in targets:
-        nominal, up, down = target.sample.nominal, ups.get(target.key), downs.get(target.key)
-        if up is not None and down is not None:
-            effects.append((target, Shift(name, frozen(down - nominal), frozen(up - nominal))))
-        elif up is not None:
-            effects.append((target, _linear(name, up - nominal)))
-        elif down is not None:
-            effects.append((target, _linear(name, nominal - down)))
-    return effects
-
-
-def _linear(name: str, slope: Floats) -> Shift:
-    return Shift(name, frozen(-slope), frozen(slope))
+        errors = _templates(entry, "absolute", targets, scope)
+        return [(target, absolute(name, errors[target.key])) for target in targets if target.key in errors]
+    ups, downs = _templates(entry, "up", targets, scope), _templates(entry, "down", targets, scope)
+    return [
+        (target, between(name, target.sample, downs.get(target.key), ups.get(target.key)))
+        for target in targets
+        if target.key in ups or target.key in downs
+    ]
 
 
 def _assigned(entry: Systematic, key: str, given: Mapping[Any, Any], targets: list[Target]) -> list[Target]:
@@ -146,7 +150,7 @@ def _assigned(entry: Systematic, key: str, given: Mapping[Any, Any], targets: li
     return [target for target in targets if target.key in given]
 
 
-def _templates(entry: Systematic, key: str, targets: list[Target]) -> dict[tuple[str, str], Floats]:
+def _templates(entry: Systematic, key: str, targets: list[Target], scope: Scope) -> dict[tuple[str, str], Template]:
     given = getattr(entry, key)
     if given is None:
         return {}
@@ -158,9 +162,7 @@ def _templates(entry: Systematic, key: str, targets: list[Target]) -> dict[tuple
             )
         given = {targets[0].key: given}
     return {
-        target.key: summed(
-            terms_of(given[target.key], f"{key} of {entry.title} for {target}"), target.channel.binning
-        ).values
+        target.key: variation_of(given[target.key], *target, scope, f"{key} of {entry.title} for {target}")
         for target in _assigned(entry, key, given, targets)
     }
 
@@ -181,38 +183,18 @@ def _covariance(entry: Systematic, targets: list[Target]) -> tuple[list[str], li
     names = [f"{entry.name}[{index}]" for index in range(len(rows))]
     blocks = np.split(rows, np.cumsum([binning.size for binning in binnings])[:-1], axis=1)
     return names, [
-        (target, _linear(name, slope))
+        (target, linear(name, slope))
         for target, block in zip(targets, blocks, strict=True)
         for name, slope in zip(names, block, strict=True)
         if slope.any()
     ]
 
 
-def _warnings(entry: Systematic, effects: list[tuple[Target, Effect]]) -> list[Notice]:
-    notices = []
-    if entry.lognormal is not None:
-        factors = np.atleast_1d(entry.lognormal)
-        if (factor := factors.max()) < 0.5:
-            message = (
-                f"The {entry.title} has lognormal = {factor:g}, which multiplies the rate by {factor:g} at one sigma. "
-                f"For an error of {100 * factor:g}%, write lognormal = {1 + factor:g} or relative = {factor:g}."
-            )
-            notices.append(Notice("small-lognormal", message))
-        if len(factors) == 2 and (factors[0] - 1) * (factors[1] - 1) > 0:
-            message = (
-                f"Both variations of the {entry.title} move the rate the same way: {factors[0]:g} and {factors[1]:g}."
-            )
-            notices.append(Notice("same-way-variations", message))
-    for target, effect in effects:
-        if isinstance(effect, Shift):
-            # A shifted peak loses at its top both ways, which is a small part of all that moves.
-            up, down = np.abs(effect.up), np.abs(effect.down)
-            common = np.where(effect.up * effect.down > 0, np.minimum(up, down), 0)
-            if common.sum() > max(0.1 * np.maximum(up, down).sum(), 1e-6 * np.abs(target.sample.nominal).sum()):
-                bins = tuple(np.flatnonzero(common[: math.prod(target.channel.binning.shape)]).tolist())
-                message = (
-                    f"Both variations of the {entry.title} move {target} the same way in bins {listing(bins)}. "
-                    "Check the templates, or leave out down to mirror up."
-                )
-                notices.append(Notice("same-way-variations", message, target.channel.name, bins))
-    return notices
+def _warnings(entry: Systematic) -> list[Notice]:
+    if entry.lognormal is None or (factor := np.max(entry.lognormal)) >= 0.5:
+        return []
+    message = (
+        f"The {entry.title} has lognormal = {factor:g}, which multiplies the rate by {factor:g} at one sigma. "
+        f"For an error of {100 * factor:g}%, write lognormal = {1 + factor:g} or relative = {factor:g}."
+    )
+    return [Notice("small-lognormal", message)]

@@ -1,0 +1,1 @@
+"""Sources of error: from their entries to parameters and effects, and the checks on them."""
