@@ -25,7 +25,17 @@ def test_yields_effects_and_shares():
     fakes, lumi = found.sources
     assert (fakes.channels, fakes.samples) == (("a",), ("fakes",))
     assert (fakes.signal, fakes.background, fakes.largest) == pytest.approx((0, 1 / 20, 1 / 8))
-    assert lumi.signal == pytest.approx(np.log(1.02), rel=1e-3)
+    assert lumi.signal == pytest.approx(0.02)
+
+
+def test_a_source_that_raises_the_background_in_both_directions_has_an_effect():
+    sources = [Systematic("both", samples=["b"], lognormal=[1.12, 1.1]), Systematic("plain", lognormal=[0.95, 1.02])]
+    found = fraccount.inspect(Model([Channel("sr", signal=[1.0], background={"b": [6.0]})], sources))
+    assert [(s.name, s.background, s.same_way) for s in found.sources] == [
+        ("both", pytest.approx(0.12), True),
+        ("plain", pytest.approx(0.05), False),
+    ]
+    assert "the same way for both" in repr(found)
 
 
 def test_free_and_held_sources_have_no_effect_to_show():

@@ -148,3 +148,55 @@ def test_a_published_model_may_name_any_parameter_of_interest(home, poi):
     path = home / "published.json"
     path.write_text(path.read_text().replace('"poi": "mu"', f'"poi": "{poi}"'))
     assert digits(load(home, text)) == wanted
+
+
+def test_an_included_input_keeps_the_name_and_the_bound_of_its_strength(home):
+    (home / "deficit.txt").write_text(CARD.replace("observation 5", "observation 1"))
+    alone, included = (
+        fraccount.load(home / "deficit.txt"),
+        load(home, '[[include]]\nfile = "deficit.txt"\nprefix = "c_"'),
+    )
+    assert included.strength == alone.strength
+    assert fraccount.measure(included).mu == fraccount.measure(alone).mu == 0
+    both = load(home, PUBLISHED + '[[include]]\nfile = "card.txt"\nprefix = "c_"')
+    assert (both.strength.name, both.strength.bounds[0]) == ("r", 0)
+
+
+JETS = CARD + "jes_1 lnN 1.1 1.1\njes_2 lnN - 1.2\njer lnN - 1.3\n"
+
+
+@pytest.mark.parametrize(
+    ("correlate", "shared"),
+    [
+        ('["jes_*", "lumi"]', {"jes_1", "jes_2", "lumi"}),
+        ('"*"', {"jes_1", "jes_2", "jer", "lumi"}),
+        ('{ "je?_*" = "jes_*", jes_2 = "jer" }', {"jes_1", "jer"}),
+        ('{ "*s_*" = "*s_*", "l*" = "lumi" }', {"jes_1", "jes_2", "lumi"}),
+    ],
+)
+def test_correlate_takes_globs_and_inspect_shows_what_is_shared(home, correlate, shared):
+    (home / "one.txt").write_text(JETS)
+    (home / "two.txt").write_text(JETS)
+    text = f'[[include]]\nfile = "one.txt"\n[[include]]\nfile = "two.txt"\nprefix = "b_"\ncorrelate = {correlate}'
+    found = fraccount.inspect(load(home, text))
+    assert {source.name for source in found.sources if source.shared_by} == shared
+    assert len(found.sources) == 8 - len(shared)
+    assert {source.shared_by for source in found.sources} - {()} == {(str(home / "one.txt"), str(home / "two.txt"))}
+    assert "correlated-with-nothing" not in [notice.code for notice in found.warnings]
+    assert call("fill", home / "analysis.toml", "-o", home / "filled").exit_code == 0
+    assert set(fraccount.load(home / "filled" / "analysis.toml").shared) == shared
+
+
+@pytest.mark.parametrize(
+    ("correlate", "words"),
+    [
+        ('["jet*"]', "has no parameter 'jet*'"),
+        ('{ "jes*" = "one" }', "would be named 'one'"),
+        ('{ "jes*" = "*_*" }', "as many *"),
+        ('{ "jes*" = "a*", "*1" = "b*" }', "two globs name 'jes_1'"),
+        ('["r"]', "is the strength"),
+    ],
+)
+def test_globs_that_have_no_one_meaning_are_refused(home, correlate, words):
+    (home / "one.txt").write_text(JETS)
+    assert words in refusal(home, f'[[include]]\nfile = "one.txt"\ncorrelate = {correlate}')

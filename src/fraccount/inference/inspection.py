@@ -17,18 +17,39 @@ from fraccount.model.binning import Binning
 from fraccount.model.channel import Channel
 from fraccount.model.effects import parameters_of
 from fraccount.model.model import Model
+from fraccount.model.priors import width
 from fraccount.options import Keywords
 from fraccount.results.cells import bin_name
 from fraccount.results.inspection import BinSummary, ChannelSummary, Inspection, SourceSummary
 
 _LEADING_BINS = 10
 _STRETCHES = 40
+_ROUNDING = 1e-6
+"""A pure change of shape moves a total by less, since its templates are stored in single precision."""
 
 
 def inspect(model: Model, **options: Unpack[Keywords]) -> Inspection:
-    """The model's channels, yields and sources of error, and the bins with the largest share of sum |w s|.
+    """Summarise a model before any result is computed: what it holds, and which bins decide the test.
 
-    The weights are those of the test at strength 1. The data of blind bins are not shown.
+    Parameters
+    ----------
+    model : from `load`, or built from channels.
+    **options : those of `upper_limit`. They choose the weights, which are those of the test at strength 1.
+
+    Returns
+    -------
+    Inspection
+        `channels` with their yields and data, which are None where bins are blind; `sources` of error, largest
+        first, with their effects at one sigma and the included files that share them; and the `bins` with the
+        largest shares of the weighted signal, sum |w s|.
+
+    Example
+    -------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[1.0, 3.0], background=[8.0, 2.0], data=[7, 4])
+    >>> found = fraccount.inspect(fraccount.Model([channel], [fraccount.Systematic("lumi", lognormal=1.02)]))
+    >>> found.bins[0].bin, round(found.sources[0].signal, 3)
+    ('1', 0.02)
     """
     setup = prepare(model, options, "inspect")
     weights, method, notices = np.zeros(setup.rates.bins), {}, []
@@ -90,19 +111,40 @@ def _sources(setup: Setup) -> Iterator[SourceSummary]:
     column = {place: number for number, place in enumerate(nominal.sources.tolist())}
     for source, places in members.items():
         effects: list[float | None] = [None] * 3
-        if columns := [column[place] for place in places if place in column]:
+        same_way = False
+        columns = [column[p] for p in places if p in column and model.parameters[p].constraint != "discrete"]
+        if columns and len(places) == 1:
+            effects, same_way = _varied(setup, places[0])
+        elif columns:
             slopes = nominal.signal_slopes[:, columns], nominal.background_slopes[:, columns]
             effects = _effects(
                 setup, [(part.sum(axis=0) ** 2).sum() for part in slopes], [(s**2).sum(axis=1) for s in slopes]
             )
         open_ = [model.parameters[place] for place in places if not model.parameters[place].fixed]
-        yield _source(source, open_[0].constraint if open_ else "fixed", len(places), acts[source], effects)
+        found = _source(source, open_[0].constraint if open_ else "fixed", len(places), acts[source], effects)
+        yield replace(found, same_way=same_way, shared_by=model.shared.get(source, ()))
     variances = [nominal.signal_variance, nominal.background_variance]
     if count := sum(int(np.count_nonzero(part)) for part in variances):
         where = [
             (c.name, s.name) for c in model.channels if c.mc_statistics for s in c.samples if s.variances is not None
         ]
         yield _source("mc_statistics", "gamma", count, where, _effects(setup, [v.sum() for v in variances], variances))
+
+
+def _varied(setup: Setup, place: int) -> tuple[list[float | None], bool]:
+    """The larger effects of one sigma down and up, and whether the two move the most changed total the same way.
+
+    The slope would not do: it is 0 for a source that raises a yield in both directions.
+    """
+    parameter, rates = setup.model.parameters[place], setup.rates
+    points = np.tile(rates.nominal, (3, 1))
+    points[1:, place] = np.clip(parameter.nominal + np.array([-1, 1]) * width(parameter), *parameter.bounds)
+    changes = [part[1:] - part[0] for part in rates.split(points)]
+    totals = [change.sum(axis=1) for change in changes]
+    effects = _effects(setup, [(total**2).max() for total in totals], [(c**2).max(axis=0) for c in changes])
+    shares = [size or 0.0 for size in effects[:2]]
+    down, up = totals[int(np.argmax(shares))]
+    return effects, bool(down * up > 0 and max(shares) > _ROUNDING)
 
 
 def _effects(setup: Setup, of_totals: list[float], of_bins: list[Floats]) -> list[float | None]:

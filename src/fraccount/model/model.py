@@ -26,7 +26,8 @@ class Model:
 
     `strength` is the parameter that multiplies the signal samples, under the input's name for it and with the input's
     lower bound. Effects may name it like any other parameter. `poi` names the parameters of interest, where these
-    are not the strength alone. `display` has the titles, colours and groups for plots and tables.
+    are not the strength alone. `display` has the titles, colours and groups for plots and tables. `shared` has
+    the sources that several included models have in common, each with those models' files.
     """
 
     channels: tuple[Channel, ...]
@@ -40,6 +41,7 @@ class Model:
     strength: Parameter
     poi: tuple[str, ...]
     display: Display
+    shared: Mapping[str, tuple[str, ...]]
 
     @classmethod
     def assemble(
@@ -56,6 +58,7 @@ class Model:
         strength: Parameter = STRENGTH,
         poi: Sequence[str] = (),
         display: Display | None = None,
+        shared: Mapping[str, tuple[str, ...]] | None = None,
     ) -> Self:
         """A model of channels whose samples already carry their effects."""
         _check_sizes(channels, parameters, f"{origin}: " if origin else "")
@@ -72,6 +75,7 @@ class Model:
             strength=strength,
             poi=tuple(poi),
             display=display or Display(),
+            shared=dict(shared or {}),
         )
         return model
 

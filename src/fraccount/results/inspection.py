@@ -34,7 +34,9 @@ class SourceSummary:
     """One source of error, and where it acts.
 
     `signal` and `background` are the relative changes of the model's totals at one sigma, and `largest` is the
-    greatest such change of either in any bin. They are None for a source that is free or fixed.
+    greatest such change of either in any bin. Each is the larger of the two directions, and None for a source that is
+    free or fixed. `same_way` says that both directions move the total the same way. `shared_by` are the included
+    files that have this source in common.
     """
 
     name: str
@@ -45,6 +47,8 @@ class SourceSummary:
     signal: float | None
     background: float | None
     largest: float | None
+    same_way: bool = False
+    shared_by: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +80,7 @@ def _inspection(result: Inspection) -> list[Table]:
         _channel_table(result),
         sample_table({c.name: (c.backgrounds, c.signals) for c in result.channels}),
         _source_table(result),
+        *_shared_tables(result),
         *([_bin_table(result)] if result.bins else []),
     ]
     return [Table(result.title, (), ()), *tables] if result.title else tables
@@ -111,7 +116,16 @@ def _source_table(result: Inspection) -> Table:
         for s in result.sources
     ]
     header = ("source", "constraint", "signal", "background", "in one bin", "samples", "channels")
-    return Table("Sources of error, with their effects at one sigma in %", header, rows)
+    same_way = [s.name for s in result.sources if s.same_way]
+    note = f"Up and down move the total the same way for {listing(same_way)}." if same_way else ""
+    return Table("Sources of error, with the larger of their effects at one sigma in %", header, rows, note)
+
+
+def _shared_tables(result: Inspection) -> list[Table]:
+    """Which sources the included models share, if they share any."""
+    rows = sorted((s.name, ", ".join(s.shared_by)) for s in result.sources if s.shared_by)
+    note = f"Each of the other {len(result.sources) - len(rows)} sources belongs to one file."
+    return [Table("Shared, and so fully correlated", ("source", "files"), rows, note)] if rows else []
 
 
 def _bin_table(result: Inspection) -> Table:

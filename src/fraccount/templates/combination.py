@@ -3,14 +3,22 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from fraccount.errors import InputError
+from fraccount.errors import InputError, Notice, listing
 from fraccount.model import expression
 from fraccount.model.channel import Channel
 from fraccount.model.effects import Density, Effect, Factor, Formula, Shift
-from fraccount.model.parameter import Parameter
+from fraccount.model.parameter import STRENGTH, Parameter
 from fraccount.templates.model import Model
 
-_CONSTRAINTS = {"gaussian": "a Gaussian", "poisson": "a Poisson", "uniform": "a uniform", "free": "no"}
+_CONSTRAINTS = {
+    "gaussian": "a Gaussian",
+    "poisson": "a Poisson",
+    "uniform": "a uniform",
+    "free": "no",
+    "discrete": "a discrete",
+}
+Shared = dict[str, tuple[str, ...]]
+"""Sources, each with the files that have it."""
 _CURE = "give the include a `prefix`, or another name through `correlate`"
 
 
@@ -26,7 +34,8 @@ def without_channels(model: Model, names: Collection[str]) -> Model:
     channels = [channel for channel in model.channels if channel.name not in names]
     return model.replace(
         channels=channels,
-        parameters=acting_in(channels, model.parameters),
+        parameters=(parameters := acting_in(channels, model.parameters)),
+        poi=[name for name in model.poi if name in {one.name for one in (model.strength, *parameters)}],
         notices=[notice for notice in model.notices if notice.channel not in names],
     )
 
@@ -35,8 +44,9 @@ def renamed(model: Model, prefix: str, correlate: Mapping[str, str]) -> Model:
     """The model with `prefix` before its channels and parameters, except for those that `correlate` renames.
 
     A key of `correlate` is a parameter, or a per-bin source, whose parameters keep their bin indices.
+    The strength keeps its name.
     """
-    names = {}
+    names = {model.strength.name: model.strength.name}
     for parameter in model.parameters:
         stem = correlate.get(parameter.source, prefix + parameter.source)
         names[parameter.name] = correlate.get(parameter.name, stem + parameter.name.removeprefix(parameter.source))
@@ -56,12 +66,14 @@ def renamed(model: Model, prefix: str, correlate: Mapping[str, str]) -> Model:
             replace(parameter, name=names[parameter.name], groups=tuple(prefix + group for group in parameter.groups))
             for parameter in model.parameters
         ],
+        poi=[names[name] for name in model.poi],
+        shared={correlate.get(source, prefix + source): files for source, files in model.shared.items()},
         notices=[replace(notice, channel=notice.channel and prefix + notice.channel) for notice in model.notices],
     )
 
 
-def combined(parts: Sequence[Model], own: Sequence[Parameter], origin: str) -> tuple[Model, list[str]]:
-    """The parts as one model, and the sources that became shared, among them or with the `own` parameters.
+def combined(parts: Sequence[Model], own: Sequence[Parameter], origin: str) -> tuple[Model, Shared]:
+    """The parts as one model, and the sources that they share, among them or with the `own` parameters.
 
     Gaussian parameters of one name that differ in mean or width are shared in units of their standard deviations.
     """
@@ -79,7 +91,8 @@ def combined(parts: Sequence[Model], own: Sequence[Parameter], origin: str) -> t
         if parameter.name in owners:
             owners[parameter.name].append((origin, parameter))
     rescaled = {name for name, rivals in owners.items() if _need_units(rivals)}
-    parts = [_standardised(part, rescaled) for part in parts]
+    strength, notices = _joint_strength(parts, {*owners, *(parameter.name for parameter in own)}, origin)
+    parts = [_with_strength(_standardised(part, rescaled), strength) for part in parts]
     parameters: dict[str, Parameter] = {}
     for parameter in (parameter for part in parts for parameter in part.parameters):
         first = parameters.get(parameter.name)
@@ -90,9 +103,44 @@ def combined(parts: Sequence[Model], own: Sequence[Parameter], origin: str) -> t
         treatment="profile",
         origin=origin,
         inputs=list(dict.fromkeys(file for part in parts for file in part.inputs)),
-        notices=list(dict.fromkeys(notice for part in parts for notice in part.notices)),
+        notices=[*dict.fromkeys(notice for part in parts for notice in part.notices), *notices],
+        strength=strength,
+        poi=list(dict.fromkeys(name for part in parts for name in part.poi)),
     )
-    return model, list(dict.fromkeys(rivals[0][1].source for rivals in owners.values() if len(rivals) > 1))
+    sources = {parameter.source for parameter in model.parameters}
+    shared = {source: files for part in parts for source, files in part.shared.items() if source in sources}
+    for rivals in (rivals for rivals in owners.values() if len(rivals) > 1):
+        source = rivals[0][1].source
+        shared[source] = tuple(dict.fromkeys([*shared.get(source, ()), *(home for home, _ in rivals)]))
+    return model, shared
+
+
+def _joint_strength(parts: Sequence[Model], taken: Collection[str], origin: str) -> tuple[Parameter, list[Notice]]:
+    """The one strength of all parts: within the bounds of each, and under their name for it if they agree on one."""
+    strengths = [part.strength for part in parts]
+    if not strengths:
+        return STRENGTH, []
+    own_names = list(dict.fromkeys(one.name for one in strengths if one.name != STRENGTH.name))
+    wishes = [*own_names, STRENGTH.name] if len(own_names) == 1 else [STRENGTH.name, *own_names]
+    if (name := next((name for name in wishes if name not in taken), None)) is None:
+        raise InputError(f"{listing(map(repr, wishes))} would name both the strength and a parameter; {_CURE}")
+    low, high = max(one.bounds[0] for one in strengths), min(one.bounds[1] for one in strengths)
+    if not low < high:
+        raise InputError("the included models' ranges of the strength exclude each other; widen one of them")
+    joint = replace(strengths[0], name=name, nominal=min(max(strengths[0].nominal, low), high), bounds=(low, high))
+    if len({one.bounds for one in strengths if one.bounds != STRENGTH.bounds}) < 2:
+        return joint, []
+    message = f"the included models bound the strength differently, so it stays within {low:g} to {high:g}"
+    return joint, [Notice("strength-bounds-differ", f"{origin}: {message}; --bounds changes that")]
+
+
+def _with_strength(model: Model, strength: Parameter) -> Model:
+    """The model whose effects and parameters of interest use the new name of the strength."""
+    if (old := model.strength.name) == strength.name:
+        return model
+    poi = [strength.name if name == old else name for name in model.poi]
+    model = _with_effects(model, lambda effect: effect.renamed({old: strength.name}))
+    return model.replace(strength=strength, poi=poi)
 
 
 def _need_units(rivals: Sequence[tuple[str, Parameter]]) -> bool:
@@ -107,18 +155,24 @@ def _need_units(rivals: Sequence[tuple[str, Parameter]]) -> bool:
             fixed, loose = (home, other_home) if first.fixed else (other_home, home)
             raise InputError(f"{opening} is held fixed in {fixed}, but not at that value in {loose}; {_CURE}")
         if _constraint(other) != _constraint(first):
-            if first.constraint != "gaussian" or first.source != first.name or first.sigma_below or other.sigma_below:
+            if first.constraint != "gaussian" or first.source != first.name or not all(map(_is_plain, (first, other))):
                 raise InputError(f"{opening} is constrained differently in {home} and in {other_home}; {_CURE}")
             differ = True
     return differ
 
 
+def _is_plain(parameter: Parameter) -> bool:
+    """Whether a Gaussian measurement is symmetric and whole, so that a change of units is all that it needs."""
+    return not (parameter.sigma_below or parameter.observed_bounds)
+
+
 def _constraint(parameter: Parameter) -> tuple[object, ...]:
     return {
-        "gaussian": (parameter.observed, parameter.sigma, parameter.sigma_below),
+        "gaussian": (parameter.observed, parameter.sigma, parameter.sigma_below, parameter.observed_bounds),
         "poisson": (parameter.observed, parameter.tau),
         "uniform": parameter.bounds,
         "free": (),
+        "discrete": parameter.penalties,
     }[parameter.constraint]
 
 

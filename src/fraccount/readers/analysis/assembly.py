@@ -90,6 +90,9 @@ class Assembly:
                 origin=document.file,
                 inputs=list(dict.fromkeys([document.file, *self._base.inputs, *self._store.inputs])),
                 notices=list(dict.fromkeys([*notices, *self._store.notices])),
+                strength=self._base.strength,
+                poi=self._base.poi,
+                shared=self._shared,
             ).with_systematics(self._systematics())
         model = model.replace(notices=[*model.notices, *self._notices_on_the_whole(model)])
         if document["luminosity"]:

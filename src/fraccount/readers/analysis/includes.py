@@ -1,7 +1,8 @@
 """`[[include]]`: other models, of any format, as parts of this one."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -29,11 +30,7 @@ def read_include(node: Node, folder: Path, loader: Loader) -> Model:
         if len(dropped) == len(model.channels):
             raise node["drop_channels"].error(f"it drops every channel of {file}; drop fewer")
         model = without_channels(model, set(dropped))
-    known = dict.fromkeys(name for parameter in model.parameters for name in (parameter.source, parameter.name))
-    for name in node["correlate"].entries():
-        if name not in known:
-            raise node["correlate"].error(f"{file} has no parameter {name!r}; {nearest(name, known)}")
-    correlate = {name: ours.text() for name, ours in node["correlate"].entries().items()}
+    correlate = _correlated(node["correlate"], model, file)
     prefix = node["prefix"].text() if node["prefix"] and node["prefix"].value != "" else ""
     with node.blamed():
         model = renamed(model, prefix, correlate) if prefix or correlate else model
@@ -45,7 +42,48 @@ def read_include(node: Node, folder: Path, loader: Loader) -> Model:
     return model.replace(origin=file, notices=notices)
 
 
-def sharing_notices(includes: Node, model: Model, shared: list[str]) -> list[Notice]:
+def correlations(node: Node) -> dict[str, str]:
+    """`correlate` as a table of their names and ours. A list names parameters that keep theirs."""
+    if isinstance(node.value, list | str):
+        return {name: name for name in (item.text("a name or a glob") for item in node.items())}
+    return {theirs: ours.text() for theirs, ours in node.entries().items()}
+
+
+def _correlated(node: Node, model: Model, file: str) -> dict[str, str]:
+    """Our name for each of their parameters that `correlate` matches. A plain name goes before a glob."""
+    given, sources = correlations(node), dict.fromkeys(parameter.source for parameter in model.parameters)
+    known = {*sources, *(parameter.name for parameter in model.parameters)}
+    names: dict[str, str] = {}
+    for theirs, ours in given.items():
+        if theirs in known:
+            continue
+        if theirs == model.strength.name:
+            raise node.error(f"{theirs!r} is the strength, which all included models share anyway; leave it out")
+        if "*" in ours and ours.count("*") != theirs.count("*"):
+            raise node.error(f"{ours!r} must have as many * as {theirs!r}, or none")
+        if not (matches := [source for source in sources if fnmatchcase(source, theirs)]):
+            raise node.error(f"{file} has no parameter {theirs!r}; {nearest(theirs, sources)}")
+        for source in (source for source in matches if source not in given):
+            name = _filled_in(ours, theirs, source)
+            if names.setdefault(source, name) != name:
+                raise node.error(f"two globs name {source!r} both {names[source]!r} and {name!r}; list it by itself")
+    return names | {theirs: ours for theirs, ours in given.items() if theirs in known}
+
+
+def _filled_in(ours: str, theirs: str, name: str) -> str:
+    """Our pattern, with what each * of theirs stands for in this name. Earlier ones take as little as they can."""
+    if ours == theirs:
+        return name
+    pieces, (filled, *following) = theirs.split("*"), ours.split("*")
+    for place, text in enumerate(following):
+        head, tail = pieces[place], "*".join(pieces[place + 1 :])
+        start = next(k for k in range(len(name) + 1) if fnmatchcase(name[:k], head))
+        end = next(k for k in range(start, len(name) + 1) if fnmatchcase(name[k:], tail))
+        filled, name = filled + name[start:end] + text, name[end:]
+    return filled
+
+
+def sharing_notices(includes: Node, model: Model, shared: Collection[str]) -> list[Notice]:
     """The channels that got no signal, the parameters that became shared, and those that were meant to and did not."""
     notices = []
     if bare := [each.name for each in model.channels if not any(s.signal and s.nominal.any() for s in each.samples)]:
@@ -54,10 +92,12 @@ def sharing_notices(includes: Node, model: Model, shared: list[str]) -> list[Not
         )
         notices.append(Notice("channels-without-signal", f"{includes.file}: {message}"))
     if shared:
-        message = f"shared among the models, and so fully correlated: {', '.join(shared)}"
+        message = f"shared among the models, and so fully correlated: {listing(shared)}"
+        message += "; `fraccount inspect` lists all" * (listing(shared) != ", ".join(shared))
         notices.append(Notice("shared-parameters", f"{includes.file}: {message}"))
     for node in includes.items():
-        if alone := [name for ours in node["correlate"].entries().values() if (name := ours.text()) not in shared]:
+        ours = correlations(node["correlate"]).values()
+        if alone := [name for name in ours if not any(name == one or fnmatchcase(one, name) for one in shared)]:
             message = f"no other model or source has {listing(alone)}, so `correlate` only renames; check the spelling"
             notices.append(Notice("correlated-with-nothing", f"{node.origin}: {message}"))
     return notices

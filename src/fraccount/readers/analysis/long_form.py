@@ -9,6 +9,7 @@ import numpy as np
 
 from fraccount.model.histogram import Candidates, Histogram, Sum
 from fraccount.readers.analysis.channels import Plan
+from fraccount.readers.analysis.includes import correlations
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.placeholders import escaped
 from fraccount.readers.analysis.recipes import Recipe
@@ -69,7 +70,7 @@ def include_table(node: Node, source: Mapping[str, Any]) -> dict[str, Any]:
         **{key: value(key, given) for key, given in source.items()},
         "drop_channels": [escaped(item.text()) for item in node["drop_channels"].items()],
         "prefix": escaped(node["prefix"].text()) if node["prefix"].value else None,
-        "correlate": {name: escaped(ours.text()) for name, ours in node["correlate"].entries().items()},
+        "correlate": {name: escaped(ours) for name, ours in correlations(node["correlate"]).items()},
     }
 
 
