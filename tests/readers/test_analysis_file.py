@@ -249,7 +249,6 @@ WARNINGS = [
     (DECLARED + SOURCE + "up.weight = 'a_up'", None),
     (DECLARED + "weight = 'b_up'\n" + SOURCE + "up.weight = 'a_up'", "variation-replaces-selection"),
     (HISTOGRAMS + SOURCE + "samples = 'b'\nup = 'h.root:sr/b_xUp'", "variation-not-scaled"),
-    (PLAIN + SOURCE + "samples = 'b'\nup = [5, 4]\ndown = [4.5, 3.5]", "same-way-variations"),
     (PLAIN + SOURCE + "lognormal = 0.05", "small-lognormal"),
     ("mc_statistics = true\n" + PLAIN, "no-bin-errors"),
 ]

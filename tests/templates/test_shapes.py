@@ -81,7 +81,7 @@ def test_a_model_made_from_a_lambda_pickles():
         (lambda: Shape("gaussian", mean=1, sigma=0, events=1), "sigma = 0"),
         (lambda: Shape("breit-wigner", mean=1, fwhm=-1, events=1), "fwhm = -1"),
         (lambda: Shape("breit-wigner", mean=1, sigma=1, events=1), "has no sigma"),
-        (lambda: Shape("flat"), "events"),
+        (lambda: nominal(Shape("flat"), edges=[0, 1]), "events"),
         (lambda: Shape("gauss", events=1), "'gaussian'"),
         (lambda: nominal(lambda x: x - 0.5, range=(0, 1)), "negative"),
         (lambda: nominal(lambda x: 1 / x, range=(0, 1)), "no finite integral"),

@@ -5,6 +5,7 @@ from fraccount import Channel, InputError, Model, Systematic
 from fraccount.likelihood.rates import Rates
 from fraccount.model.histogram import Axis, Histogram
 from fraccount.model.parameter import Parameter
+from fraccount.templates.sources.same_way import same_way_notices
 
 CHANNELS = [
     Channel("a", signal={"h": [1, 2]}, background={"zz": [10, 20], "dy": [3, 4]}, edges=[0, 1, 2]),
@@ -98,7 +99,14 @@ def test_a_parameter_that_is_no_unit_gaussian_is_not_shared():
     ],
 )
 def test_warnings(entries, codes):
-    assert [notice.code for notice in Model(CHANNELS, [Systematic("x", **entry) for entry in entries]).notices] == codes
+    model = Model(CHANNELS, [Systematic("x", **entry) for entry in entries])
+    assert [notice.code for notice in (*model.notices, *same_way_notices(model))] == codes
+
+
+def test_one_warning_names_all_sources_that_vary_the_same_way():
+    sizes = {"small": [1.01, 1.02], "sound": [0.9, 1.1], "large": [0.8, 0.7]}
+    (notice,) = same_way_notices(Model(CHANNELS, [Systematic(name, lognormal=k) for name, k in sizes.items()]))
+    assert "2 sources (large, small)" in notice.message
 
 
 def test_mc_statistics_without_bin_errors_is_warned_about():

@@ -7,15 +7,14 @@ import numpy as np
 
 from fraccount.arrays import Floats, frozen
 from fraccount.errors import InputError, Notice
-from fraccount.model.expression import OBSERVABLE, Expression
+from fraccount.model.expression import Expression
 from fraccount.model.histogram import Axis, Candidates, Histogram
 from fraccount.templates import blinding, cells
 from fraccount.templates.contents import data_of, peaks_outside
 from fraccount.templates.curves.fitted_cells import fitted_edges
 from fraccount.templates.curves.landmarks import distinct
-from fraccount.templates.curves.library import histogram
 from fraccount.templates.layout import binning_of, checked_edges, labelled
-from fraccount.templates.parts import Terms, steps_of, terms_of
+from fraccount.templates.parts import Terms, terms_of
 from fraccount.templates.samples import Entry, plain_terms, resolved, samples_of, start_free_events, whole_curve
 from fraccount.templates.scope import Scope
 from fraccount.templates.shapes import Shape
@@ -91,13 +90,7 @@ def _cell_edges(
     curves: list[list[Expression]] = [[], []]
     for role, own in zip(roles, curves, strict=True):
         for term in role:
-            part = term.part
-            curve = (
-                whole_curve(term, span, scope)
-                if isinstance(part, Shape)
-                else histogram(OBSERVABLE, *steps_of(part, *span))
-            )
-            if curve is not None:
+            if (curve := whole_curve(term, span, scope)) is not None:
                 own.append(abs(term.factor * (scope.start(term.scale, "") or 1.0)) * curve)
     return fitted_edges(curves[0], curves[1], span, scope.parameters, f"channel {name!r}", cuts)
 

@@ -11,15 +11,16 @@ from fraccount.arrays import Floats, Mask, frozen
 from fraccount.errors import InputError, Notice
 from fraccount.model.binning import Binning
 from fraccount.model.effects import Density, Effect, Factor, Formula
-from fraccount.model.expression import Expression, lifted, stack
+from fraccount.model.expression import OBSERVABLE, Expression, lifted, stack
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
 from fraccount.syntax.parser import parse
 from fraccount.templates.contents import dropped_signal, peaks_outside, summed
 from fraccount.templates.curves import line_shapes
 from fraccount.templates.curves.densities import density
+from fraccount.templates.curves.library import histogram
 from fraccount.templates.matching import Contents, need_edges
-from fraccount.templates.parts import Part, ScaledTerms, Terms, scaled_terms_of
+from fraccount.templates.parts import Part, ScaledTerms, Terms, scaled_terms_of, steps_of
 from fraccount.templates.scope import Scope
 from fraccount.templates.shapes import Shape
 
@@ -50,6 +51,7 @@ class Template(NamedTuple):
     contents: Contents
     density: Density | None
     scale: Expression
+    curve: Expression | None = None
 
 
 def entries_of(channel: str, signal: Any, background: Any, taken: Sequence[str] = ()) -> list[Entry]:
@@ -118,13 +120,13 @@ def template_of(terms: Sequence[Term], binning: Binning, scope: Scope) -> Templa
     fixed = [(scope.start(size, ""), term.part) for size, term in zip(sizes, terms, strict=True) if term.curve is None]
     contents = summed(fixed, binning)
     if len(fixed) == len(terms) and all(size.is_constant for size in sizes):
-        return Template(contents, None, scale / start)
+        return Template(
+            contents, None, scale / start, None if binning.widths is None else _curve(sizes, terms, binning, scope)
+        )
     expression = sum(
         (size * _in_bins(term, binning, scope) for size, term in zip(sizes, terms, strict=True)), lifted(0.0)
     )
-    curves = [whole_curve(term, span_of(binning), scope) for term in terms]
-    curve = sum((size * one for size, one in zip(sizes, curves, strict=True) if one is not None), lifted(0.0))
-    effect = Density(expression, curve if all(one is not None for one in curves) else None)
+    effect = Density(expression, _curve(sizes, terms, binning, scope))
     return Template(replace(contents, values=frozen(scope.nominal(expression).data)), effect, scale / start)
 
 
@@ -138,10 +140,25 @@ def _in_bins(term: Term, binning: Binning, scope: Scope) -> Expression:
 
 
 def whole_curve(term: Term, span: tuple[float, float] | None, scope: Scope) -> Expression | None:
-    """The part in events per unit, if it is a named shape."""
-    if term.curve is not None or span is None or not isinstance(term.part, Shape) or callable(term.part.shape):
+    """The part in events per unit, if it is a named shape or a histogram of an unbinned channel."""
+    part = term.part
+    if term.curve is not None or span is None or (isinstance(part, Shape) and callable(part.shape)):
         return term.curve
-    return scope.number(term.part.events, term.part.origin) * line_shapes.curve_of(term.part, span, scope)
+    if isinstance(part, Shape):
+        return scope.number(part.events, part.origin) * line_shapes.curve_of(part, span, scope)
+    return histogram(OBSERVABLE, *steps_of(part, *span))
+
+
+def _curve(sizes: Sequence[Expression], terms: Sequence[Term], binning: Binning, scope: Scope) -> Expression | None:
+    """The sum of the terms in events per unit, if they all have such a form."""
+    total = lifted(0.0)
+    for size, term in zip(sizes, terms, strict=True):
+        if binning.widths is None and not (isinstance(term.part, Shape) and len(binning.axes) == 1):
+            return None
+        if (curve := whole_curve(term, span_of(binning), scope)) is None:
+            return None
+        total += size * curve
+    return total
 
 
 def span_of(binning: Binning) -> tuple[float, float] | None:
@@ -162,11 +179,11 @@ def samples_of(
     for name, signal, terms in entries:
         if signal and len(binning.axes) == 1:
             notices += peaks_outside(channel, [part for _, part in terms], binning.axes[0].edges, scope)
-        contents, form, scale = template_of(
+        contents, form, scale, curve = template_of(
             resolved(terms, span_of(binning), scope, f"{channel}_{name}"), binning, scope
         )
         effects = (*([] if form is None else [form]), *_scaling(scale))
-        samples.append(Sample(name, signal, contents.values, contents.variances, effects))
+        samples.append(Sample(name, signal, contents.values, contents.variances, effects, curve=curve))
         if signal:
             notices += dropped_signal(channel, name, contents, binning)
     return samples, notices

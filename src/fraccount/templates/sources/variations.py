@@ -53,7 +53,9 @@ def between(name: str, sample: Sample, down: Template | None, up: Template | Non
     between templates that follow the shape's parameters.
     """
     if (own := density_of(sample)) is None:
-        below, above = _mirrored(*(None if one is None else lifted(one.contents.values - sample.nominal) for one in (down, up)))
+        below, above = _mirrored(
+            *(None if one is None else lifted(one.contents.values - sample.nominal) for one in (down, up))
+        )
         return Shift(name, below.data, above.data)
     forms = [None if one is None else one.density or Density(lifted(one.contents.values)) for one in (down, up)]
     change = _morph(name, *_mirrored(*(None if one is None else one.expression - own.expression for one in forms)))
