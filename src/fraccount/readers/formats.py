@@ -12,7 +12,7 @@ from fraccount.options import FLOWS
 from fraccount.readers.root.opening import is_root
 from fraccount.templates.model import Model
 
-Kind = Literal["analysis", "workspace", "xml", "datacard", "root"]
+Kind = Literal["analysis", "workspace", "xml", "datacard", "stored", "root"]
 PathLike = str | os.PathLike[str]
 
 ENDINGS: Mapping[str, Kind] = {".toml": "analysis", ".json": "workspace", ".xml": "xml", ".root": "root"}
@@ -21,6 +21,7 @@ DESCRIPTIONS: Mapping[Kind, str] = {
     "workspace": "a pyhf workspace",
     "xml": "a HistFactory XML file",
     "datacard": "a Combine datacard",
+    "stored": "a workspace of `fraccount text2workspace`",
     "root": "a ROOT file",
 }
 SETTINGS: Mapping[str, tuple[Kind, ...]] = {
@@ -31,7 +32,7 @@ SETTINGS: Mapping[str, tuple[Kind, ...]] = {
     "measurement": ("workspace", "xml"),
     "basedir": ("xml",),
     "dialect": ("xml",),
-    "mass": ("datacard",),
+    "mass": ("datacard", "stored"),
     "flow": ("analysis", "root"),
     "unblind": ("analysis",),
     "at": ("analysis",),
@@ -44,6 +45,11 @@ def kind_of(path: PathLike) -> Kind:
     name = os.fspath(path).lower()
     if "://" in name:
         name = name.partition("?")[0]
+    if os.path.isfile(path) and is_root(os.fspath(path)):
+        from fraccount.readers.datacard.stored import is_stored
+
+        if is_stored(path):
+            return "stored"
     if kind := ENDINGS.get(os.path.splitext(name.removesuffix(".gz"))[1]):
         return kind
     return "root" if os.path.isfile(path) and is_root(os.fspath(path)) else "datacard"
@@ -70,6 +76,10 @@ def read_format(path: PathLike, kind: Kind, *, blind: bool = False, **settings: 
         from fraccount.readers.workspace.read import read_workspace
 
         model = read_workspace(path, patches=settings.get("patch", ()), measurement=settings.get("measurement"))
+    elif kind == "stored":
+        from fraccount.readers.datacard.stored import read_stored
+
+        model = read_stored(path, blind=blind, **settings)
     elif kind == "xml":
         from fraccount.readers.histfactory.read import read_xml
 
