@@ -60,8 +60,10 @@ def _branches(store: Stored, baskets: Baskets) -> dict[str, Floats]:
         name = variable.name.translate(spelt)
         branch = branches.get(name) or branches[f"{name}_idx"]
         if code := _LEAVES.get(members(branch["fLeaves"])[0].kind):
-            parts = [baskets(int(place)) for place in dict.fromkeys(branch["fBasketSeek"][: branch["fWriteBasket"]])]
-            parts += [one.get("buffer", default=b"") for one in branch["fBaskets"]["items"][len(parts) :] if one]
+            inside = {k: one.get("buffer", default=b"") for k, one in enumerate(branch["fBaskets"]["items"]) if one}
+            outside = {int(place): k for k, place in enumerate(branch["fBasketSeek"]) if place}
+            contents = inside | {k: baskets(place) for place, k in outside.items()}
+            parts = [contents[k] for k in sorted(contents)]
             columns[variable.name] = frozen(np.frombuffer(b"".join(parts), code, int(branch["fEntries"])))
     return columns
 
