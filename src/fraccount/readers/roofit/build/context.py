@@ -1,7 +1,6 @@
 """What the variables of a graph mean in the model that is being built."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from fraccount.errors import InputError, Notice
@@ -25,6 +24,7 @@ class Context:
     parameters: dict[str, Parameter] = field(default_factory=dict)
     meanings: dict[str, Expression] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
+    _envelopes: set[Node] = field(default_factory=set)
 
     def variable(self, variable: Variable) -> Expression:
         """A constant without a range is a plain number. One with a range is a fixed parameter, which can be moved."""
@@ -37,9 +37,12 @@ class Context:
             self.parameters[name] = free_parameter(variable)
         return parameter(name)
 
-    def choice(self, category: Category, penalties: Iterable[float]) -> Expression:
+    def choice(self, envelope: Node, category: Category) -> Expression:
         """The discrete parameter of an envelope. The penalties of envelopes that share it add up."""
-        costs, known = tuple(map(float, penalties)), self.parameters.get(category.name)
+        if envelope in self._envelopes:
+            return parameter(category.name)
+        self._envelopes.add(envelope)
+        costs, known = tuple(map(float, envelope["penalties"])), self.parameters.get(category.name)
         if not 0 <= category.value < len(costs) or (known and len(known.penalties) != len(costs)):
             raise InputError(f"{self.origin}: the states of {category.name!r} do not match its envelope's pdfs")
         self.parameters[category.name] = Parameter(
@@ -53,9 +56,14 @@ class Context:
         return parameter(category.name)
 
     @property
+    def known(self) -> dict[str, Parameter]:
+        """All parameters so far, the strength among them."""
+        return {**self.parameters, self.strength.name: self.strength}
+
+    @property
     def nominal(self) -> dict[str, float]:
         """The value at which each parameter starts."""
-        return {one.name: one.nominal for one in (*self.parameters.values(), self.strength)}
+        return {name: one.nominal for name, one in self.known.items()}
 
     def refuse(self, node: Node, fault: str) -> InputError:
         return InputError(f"{self.origin}: {node.name!r} {fault}")

@@ -7,13 +7,14 @@ from fraccount.errors import InputError
 from fraccount.readers.roofit.graph import Category, Data, Node, Part, Variable, formula, leaves
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Term:
-    """The pdf of one channel, with that channel's data."""
+    """The pdf of one channel, with that channel's data. A `measured` one is of one number, and not of events."""
 
     name: str
     pdf: Node
     data: Data | None
+    measured: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def terms(term: Term, observables: Collection[str], origin: str) -> Iterator[Ter
             if isinstance(pdf := states.get(label), Node):
                 yield from terms(Term(label, pdf, data and data.where(category.name, number)), observables, origin)
     elif any(pdf.kind == "poisson" for pdf in pdfs) and not any(map(events, pdfs)):
-        yield from (Term(pdf.name, pdf, data) for pdf in pdfs if pdf.kind != "uniform")
+        yield from (Term(pdf.name, pdf, data, measured=True) for pdf in pdfs if pdf.kind != "uniform")
     elif pdfs:
         yield Term(term.name, pdfs[0] if len(pdfs) == 1 else replace(term.pdf, inputs={"pdfs": tuple(pdfs)}), data)
 

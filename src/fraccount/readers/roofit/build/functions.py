@@ -1,0 +1,280 @@
+"""The nodes of the graph as expressions of the parameters and the observables."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from operator import add, mul
+
+import numpy as np
+
+from fraccount.arrays import Floats
+from fraccount.model.expression import Expression, apply, exp, integral, lifted, log, maximum, select, sqrt, total, where
+from fraccount.readers.roofit.build import tables
+from fraccount.readers.roofit.build.context import Context
+from fraccount.readers.roofit.build.parts import depends, fractions, measuring, walk
+from fraccount.readers.roofit.graph import Category, Node, Part, Variable
+from fraccount.templates.curves import library
+from fraccount.templates.formulas import root_formula
+
+
+@dataclass
+class Functions:
+    """Makes expressions, in which each observable is what `observables` says.
+
+    That is the running observable, whose range is `span`, or else the centres of bins with these `volumes`.
+    """
+
+    context: Context
+    observables: Mapping[str, Expression] = field(default_factory=dict)
+    span: tuple[float, float] = (0.0, 1.0)
+    volumes: Floats | None = None
+    _known: dict[Node, Expression] = field(default_factory=dict)
+
+    def of(self, part: Part) -> Expression:
+        """The value of a part. That of a pdf is normalised over the observables."""
+        if isinstance(part, Variable):
+            return self.observables[part.name] if part.name in self.observables else self.context.variable(part)
+        if isinstance(part, Category):
+            return lifted(float(part.value))
+        if not isinstance(part, Node):
+            return lifted(float(part))
+        if part not in self._known:
+            self._known[part] = _FUNCTIONS[part.kind](self, part) if part.kind in _FUNCTIONS else self._pdf(part)
+        return self._known[part]
+
+    def each(self, parts: Sequence[Part]) -> list[Expression]:
+        return [self.of(part) for part in parts]
+
+    def area(self, curve: Expression) -> Expression:
+        """The integral over the observables."""
+        return integral(curve, *self.span) if self.volumes is None else total(curve * self.volumes)
+
+    def without_pdfs(self, parts: Sequence[Part]) -> None:
+        """RooFit takes a pdf inside a sum of functions without its normalisation, at a scale of each class's own."""
+        for node in walk(parts):
+            if node.kind not in _FUNCTIONS and node.kind != "bin_errors":
+                raise self.context.refuse(node, "is a pdf within a sum of functions; add pdfs with a RooAddPdf")
+
+    def _pdf(self, pdf: Node) -> Expression:
+        if not self.observables:
+            raise self.context.refuse(pdf, "is a pdf where a function of parameters is expected; use a formula")
+        if pdf.kind in _NORMALISED:
+            return _NORMALISED[pdf.kind](self, pdf)
+        if pdf.kind not in _CURVES:
+            raise self.context.refuse(pdf, f"is a {pdf.kind.replace('_', ' ')}, which is not supported in this place")
+        curve = _CURVES[pdf.kind](self, pdf)
+        return curve / self.area(curve)
+
+
+Maker = Callable[[Functions, Node], Expression]
+
+
+def _formula(functions: Functions, node: Node) -> Expression:
+    names = node.settings.get("names") or [getattr(one, "name", "") for one in node["arguments"]]
+    for one in node["arguments"]:
+        if isinstance(one, Category) and not one.constant:
+            raise functions.context.refuse(node, f"is a formula of the category {one.name!r}; make that constant")
+    return root_formula(node["text"], names, functions.each(node["arguments"]), f"{functions.context.origin}: {node.name!r}")
+
+
+def _spline(functions: Functions, node: Node) -> Expression:
+    x, knots, values = functions.of(node["x"]), np.asarray(node["knots"]), np.asarray(node["values"])
+    if len(knots) != len(values) or len(knots) < 2 or not (np.diff(knots) > 0).all() or not np.isfinite(values).all():
+        raise functions.context.refuse(node, "needs a finite value at each of two or more ascending knots")
+    if not depends(node, functions.observables):
+        start = float(x.value(functions.context.nominal))
+        if not knots[0] <= start <= knots[-1]:
+            fault = f"is a spline from {knots[0]:g} to {knots[-1]:g}, and is asked for {start:g}"
+            raise functions.context.refuse(node, f"{fault}; choose a value, such as the mass, within these")
+    return tables.spline(x, knots, values, node["method"])
+
+
+def _positions(functions: Functions, node: Node, size: int) -> tuple[list[Expression], list[Floats]]:
+    """The arguments and edges of a node that has so many bins."""
+    x, edges = node["x"], node["edges"]
+    x, edges = (functions.each(x), list(edges)) if isinstance(x, tuple | list) else ([functions.of(x)], [edges])
+    sound = all(len(one) > 1 and np.isfinite(one).all() and (np.diff(one) > 0).all() for one in edges)
+    if not (sound and len(x) == len(edges) > 0 and np.prod([len(one) - 1 for one in edges]) == size):
+        raise functions.context.refuse(node, "has contents that do not match its bins; write it again")
+    if len(x) > 1 and not all(one.is_constant for one in x):
+        raise functions.context.refuse(node, "is a histogram in several variables that are not all observables")
+    return x, edges
+
+
+def _histogram(functions: Functions, node: Node) -> Expression:
+    values, order = np.asarray(node["values"], dtype=np.float64), node.settings.get("order", 0)
+    x, edges = _positions(functions, node, values.size)
+    if not order:
+        return tables.steps(x, edges, values.ravel())
+    if len(x) > 1 or not 0 < order <= min(tables.HIGHEST_ORDER, values.size):
+        raise functions.context.refuse(node, f"is interpolated at order {order}, which is not supported here; use 0")
+    return tables.smoothed(x[0], edges[0], values.ravel(), order)
+
+
+def bins_of(functions: Functions, node: Node) -> tuple[list[Expression], list[Floats]]:
+    """The arguments and edges of a node that has a parameter for each bin."""
+    return _positions(functions, node, len(node["parameters"]))
+
+
+def variations(functions: Functions, node: Node) -> tuple[Expression, list[tuple[Expression, Expression, Expression]]]:
+    """The nominal template of a morph, and for each parameter the changes down and up."""
+    x, edges = _positions(functions, node, len(node["nominal"]))
+    templates = [node["nominal"], *node["down"], *node["up"]]
+    size = len(node["parameters"])
+    if len(templates) != 2 * size + 1 or len(set(map(len, templates))) > 1 or not node["region"] > 0:
+        raise functions.context.refuse(node, "has variations that do not match its parameters; write it again")
+    nominal, *changes = (tables.steps(x, edges, np.asarray(one)) for one in templates)
+    return nominal, list(zip(functions.each(node["parameters"]), changes[:size], changes[size:], strict=True))
+
+
+def _morph(functions: Functions, node: Node) -> Expression:
+    nominal, changes = variations(functions, node)
+    change = reduce(add, (tables.morphing(*one, node["region"]) for one in changes), lifted(0.0))
+    if node["logarithmic"]:
+        morphed = nominal * exp(change)
+        return morphed * (functions.area(nominal) / functions.area(morphed))
+    return maximum(nominal + change, 0.0) if node["clipped"] else nominal + change
+
+
+def interpolations(functions: Functions, node: Node) -> list[tuple[int, Expression, Expression, Expression]]:
+    """The code, the parameter, and the low and the high value of each variation."""
+    columns = [functions.each(node[name]) for name in ("parameters", "low", "high")]
+    if any(len(column) != len(node["codes"]) for column in columns):
+        raise functions.context.refuse(node, "has variations that do not match its parameters; write it again")
+    return list(zip(node["codes"], *columns, strict=True))
+
+
+def _interpolation(functions: Functions, node: Node) -> Expression:
+    value = nominal = functions.of(node["nominal"])
+    for code, t, low, high in interpolations(functions, node):
+        if (further := tables.interpolated(code, value, t, low, nominal, high)) is None:
+            raise functions.context.refuse(node, f"has the interpolation code {code}, which is not supported; use 4")
+        value = further
+    return maximum(value, 0.0) if node["positive"] else value
+
+
+_FUNCTIONS: Mapping[str, Maker] = {
+    "sum": lambda f, node: reduce(add, f.each(node["terms"]), lifted(0.0)),
+    "product": lambda f, node: reduce(mul, f.each(node["terms"]), lifted(1.0)),
+    "formula": _formula,
+    "spline": _spline,
+    "histogram": _histogram,
+    "bin_parameters": lambda f, node: tables.chosen(*bins_of(f, node), f.each(node["parameters"])),
+    "interpolation": _interpolation,
+    "asym_pow": lambda f, node: tables.asymmetric_power(*f.each([node["parameter"], node["down"], node["up"]])),
+    "morph": _morph,
+    "integral": lambda f, node: f.area(_function_sum(f, node["function"])),
+}
+
+
+def _shape(curve: Callable[..., Expression], inputs: str) -> Maker:
+    """A shape of the library. Its closed integral holds only while x alone depends on the observable."""
+
+    def make(functions: Functions, pdf: Node) -> Expression:
+        x, *others = (pdf[name] for name in inputs.split())
+        made = curve(*functions.each([x, *others]))
+        tangled = made.operation == "named" and any(depends(one, functions.observables) for one in others)
+        return made.operands[0] if tangled else made
+
+    return make
+
+
+def _series(curve: Callable[..., Expression]) -> Maker:
+    def make(functions: Functions, pdf: Node) -> Expression:
+        if not isinstance(x := pdf["x"], Variable) or x.name not in functions.observables:
+            raise functions.context.refuse(pdf, "is a series in something that is no observable; use a formula")
+        return curve(functions.of(x), functions.each(pdf["coefficients"]), *pdf.settings.get("range", functions.span))
+
+    return make
+
+
+def _exponential(functions: Functions, pdf: Node) -> Expression:
+    """Counted from the start of the range, a steep one does not underflow."""
+    start = functions.span[0] if isinstance(pdf["x"], Variable) and not depends(pdf["slope"], functions.observables) else 0
+    return _shape(lambda x, slope: library.exponential(x, slope, start), "x slope")(functions, pdf)
+
+
+def _double_crystal_ball(x: Expression, mean: Expression, *numbers: Expression) -> Expression:
+    left, right, alpha_left, n_left, alpha_right, n_right = numbers
+    tails = abs(alpha_left), n_left, abs(alpha_right), n_right
+    return library.double_crystal_ball(x, mean, abs(left), *tails, None if right == left else abs(right))
+
+
+def _lognormal(x: Expression, median: Expression, k: Expression) -> Expression:
+    return where(x > 0, exp(-0.5 * (log(x / median) / log(k)) ** 2) / x, 0.0)
+
+
+def _gamma(x: Expression, shape: Expression, scale: Expression, start: Expression) -> Expression:
+    t = (x - start) / scale
+    return where(t > 0, exp((shape - 1) * log(t) - t - apply("log_gamma", shape)), 0.0)
+
+
+def _function_sum(functions: Functions, pdf: Node) -> Expression:
+    functions.without_pdfs(pdf["functions"])
+    pairs = zip(fractions(pdf, functions.context.origin), pdf["functions"], strict=True)
+    return reduce(add, (functions.of(share) * functions.of(one) for share, one in pairs))
+
+
+def _density(functions: Functions, pdf: Node) -> Expression:
+    """An interpolated histogram may swing below 0, where RooFit cuts it off."""
+    curve, function = functions.of(pdf["function"]), pdf["function"]
+    return maximum(curve, 0.0) if isinstance(function, Node) and function.settings.get("order", 0) > 1 else curve
+
+
+def _convolution(functions: Functions, pdf: Node) -> Expression:
+    """Those that have a closed form."""
+    if len(pdf["pdfs"]) == 2 and all(isinstance(one, Node) for one in pdf["pdfs"]):
+        for first, second in (pdf["pdfs"], pdf["pdfs"][::-1]):
+            if getattr(first.inputs.get("x"), "name", None) != pdf["x"].name or "mean" not in second.inputs:
+                continue
+            mean = Node(pdf.name, "sum", {"terms": (first.inputs.get("mean", 0.0), second["mean"])})
+            if first.kind == "narrow_line":
+                return functions.of(Node(pdf.name, second.kind, {**second.inputs, "mean": mean}))
+            if (first.kind, second.kind) == ("breit_wigner", "gaussian"):
+                return library.voigtian(*functions.each([pdf["x"], mean, first["width"], second["sigma"]]))
+            if (first.kind, second.kind) == ("gaussian", "gaussian"):
+                x, centre, one, other = functions.each([pdf["x"], mean, first["sigma"], second["sigma"]])
+                return library.gaussian(x, centre, sqrt(one**2 + other**2))
+    raise functions.context.refuse(pdf, "is a convolution without a closed form, which is not supported")
+
+
+_CURVES: Mapping[str, Maker] = {
+    "gaussian": _shape(library.gaussian, "x mean sigma"),
+    "landau": _shape(library.landau, "x mean sigma"),
+    "bifurcated_gaussian": _shape(library.bifurcated_gaussian, "x mean sigma_left sigma_right"),
+    "crystal_ball": _shape(library.crystal_ball, "x mean sigma alpha n"),
+    "double_crystal_ball": _shape(
+        _double_crystal_ball, "x mean sigma_left sigma_right alpha_left n_left alpha_right n_right"
+    ),
+    "breit_wigner": _shape(library.breit_wigner, "x mean width"),
+    "voigtian": _shape(library.voigtian, "x mean width sigma"),
+    "exponential": _exponential,
+    "argus": _shape(library.argus, "x end slope power"),
+    "bernstein": _series(library.bernstein),
+    "chebychev": _series(library.chebychev),
+    "uniform": lambda _functions, _pdf: lifted(1.0),
+    "lognormal": _shape(_lognormal, "x median k"),
+    "gamma": _shape(_gamma, "x shape scale start"),
+    "density": _density,
+    "function_sum": _function_sum,
+    "pdf_product": lambda f, pdf: reduce(mul, f.each(measuring(pdf, f.observables)), lifted(1.0)),
+    "convolution": _convolution,
+}
+
+
+def _mixture(functions: Functions, pdf: Node) -> Expression:
+    pairs = zip(fractions(pdf, functions.context.origin), pdf["pdfs"], strict=True)
+    return reduce(add, (functions.of(share) * functions.of(one) for share, one in pairs))
+
+
+def _envelope(functions: Functions, pdf: Node) -> Expression:
+    if not isinstance(pdf["category"], Category) or len(pdf["penalties"]) != len(pdf["pdfs"]):
+        raise functions.context.refuse(pdf, "needs a category, and one penalty for each pdf")
+    return select(functions.context.choice(pdf, pdf["category"]), *functions.each(pdf["pdfs"]))
+
+
+_NORMALISED: Mapping[str, Maker] = {
+    "mixture": _mixture,
+    "envelope": _envelope,
+    "extended": lambda functions, pdf: functions.of(pdf["pdf"]),
+}
