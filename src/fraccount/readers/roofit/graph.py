@@ -7,10 +7,11 @@ tuples of them) and `settings` (plain values) it has. Brackets below mark tuples
 | --- | --- | --- |
 | sum, product | (terms) | |
 | formula | (arguments) | text, with @0, x[0] or names; names, where these are not the arguments' |
-| spline | x | knots, values, method: "linear", "cubic" or "akima" |
+| spline | x | knots, values, method: "linear", "cubic" (natural), "not-a-knot" or "akima" |
 | histogram | (x) | edges, one array a variable; values, of that shape; order of interpolation, 0 by default |
 | bin_parameters | (x), (parameters), one a bin in C order | edges |
 | interpolation | nominal, (parameters), (low), (high) | codes, RooFit's for PiecewiseInterpolation; positive |
+| integral | function, over the observables | |
 | asym_pow | down, up, parameter | |
 | morph | x, (parameters) | edges, nominal, down, up, region, logarithmic, clipped, errors |
 | bin_errors | x, (parameters), 0.0 for none | edges, errors |
@@ -34,7 +35,8 @@ tuples of them) and `settings` (plain values) it has. Brackets below mark tuples
 | density | function, which is normalised over the observables | |
 | mixture | (pdfs), (coefficients): as many (yields), one fewer (fractions) or none (extended pdfs) | |
 | function_sum | (functions), (coefficients): as many or one fewer | extended |
-| extended | pdf, events | range, the name of that in which the events are counted |
+| extended | pdf, events | range, the name of that in which the events are counted; it must be the whole |
+| integrated | pdf, which is integrated over bins and not taken at their centres | |
 | pdf_product | (pdfs) | |
 | simultaneous | category, (pdfs) | states, the label of each pdf |
 | envelope | category, (pdfs) | penalties |

@@ -43,6 +43,7 @@ class _Piece:
     scaling: Scaling
     parts: tuple[Part, ...]
     normalised: bool
+    integrated: bool
 
 
 @dataclass(frozen=True)
@@ -76,20 +77,24 @@ class ChannelBuilder:
             )
         (variable,) = self.observables.values()
         edges = self._data_edges(variable)
+        if edges is None and any(piece.integrated for piece in pieces):
+            edges = frozen(variable.edges)
         return self._unbinned(pieces, variable) if edges is None else self._at_centres(pieces, variable, edges)
 
     def _pieces(self, components: Sequence[Component]) -> list[_Piece]:
         pieces: dict[str, _Piece] = {}
+        scalars = Functions(self.context)
         for given in components:
             component = without_normalisation(given, self.observables)
             factors = flattened(component.factors)
             parts = tuple(one for one in factors if depends(one, self.observables))
             if parts and component.pdf:
                 raise self.context.refuse(component.pdf, "has a coefficient that depends on the observable; use pdfs")
-            for scaling in scalings([one for one in factors if one not in parts], Functions(self.context)):
+            for scaling in scalings([one for one in factors if one not in parts], scalars):
                 names = (component.name + (f"_{k}" if k > 1 else "") for k in range(1, len(pieces) + 2))
                 name = next(name for name in names if name not in pieces)
-                pieces[name] = _Piece(name, scaling, (component.pdf,) if component.pdf else parts, bool(component.pdf))
+                shape = (component.pdf,) if component.pdf else parts
+                pieces[name] = _Piece(name, scaling, shape, bool(component.pdf), component.integrated)
         if not pieces:
             raise InputError(f"{self._where} has no components; give it a pdf")
         return list(pieces.values())
@@ -193,7 +198,10 @@ class ChannelBuilder:
         binning = Binning(len(edges) - 1, (Axis(edges, variable.label),))
         curves = self._curves(pieces, variable, (edges[0], edges[-1]))
         pairs = list(zip(pieces, curves, strict=True))
-        samples, integrated = ([self._smooth(*pair, binning, centres) for pair in pairs] for centres in (True, False))
+        samples = [self._smooth(piece, curve, binning, not piece.integrated) for piece, curve in pairs]
+        if any(piece.integrated for piece in pieces):
+            return self._channel(pieces, samples, self._counts({variable.name: edges}), binning)
+        integrated = [self._smooth(piece, curve, binning) for piece, curve in pairs]
         changes = moves(_rates(pieces, samples), _rates(pieces, integrated), self.context)
         if changes.integrals > NOTICED:
             message = (

@@ -16,6 +16,9 @@ from fraccount.readers.roofit.graph import Category, Node, Part, Variable
 from fraccount.templates.curves import library
 from fraccount.templates.formulas import root_formula
 
+_AS_FUNCTIONS = ("exponential", "gaussian", "density")
+"""Without an observable, RooFit does not normalise a pdf. Old models use these as functions of parameters."""
+
 
 @dataclass
 class Functions:
@@ -52,10 +55,12 @@ class Functions:
     def without_pdfs(self, parts: Sequence[Part]) -> None:
         """RooFit takes a pdf inside a sum of functions without its normalisation, at a scale of each class's own."""
         for node in walk(parts):
-            if node.kind not in _FUNCTIONS and node.kind != "bin_errors":
+            if node.kind not in (*_FUNCTIONS, "bin_errors") and depends(node, self.observables):
                 raise self.context.refuse(node, "is a pdf within a sum of functions; add pdfs with a RooAddPdf")
 
     def _pdf(self, pdf: Node) -> Expression:
+        if pdf.kind in _AS_FUNCTIONS and not depends(pdf, self.observables):
+            return _CURVES[pdf.kind](self, pdf)
         if not self.observables:
             raise self.context.refuse(pdf, "is a pdf where a function of parameters is expected; use a formula")
         if pdf.kind in _NORMALISED:
@@ -81,6 +86,8 @@ def _spline(functions: Functions, node: Node) -> Expression:
     x, knots, values = functions.of(node["x"]), np.asarray(node["knots"]), np.asarray(node["values"])
     if len(knots) != len(values) or len(knots) < 2 or not (np.diff(knots) > 0).all() or not np.isfinite(values).all():
         raise functions.context.refuse(node, "needs a finite value at each of two or more ascending knots")
+    if node["method"] not in tables.SPLINES:
+        raise functions.context.refuse(node, f"is a spline of the unknown kind {node['method']!r}; use a cubic one")
     if not depends(node, functions.observables):
         start = float(x.value(functions.context.nominal))
         if not knots[0] <= start <= knots[-1]:
@@ -153,6 +160,15 @@ def _interpolation(functions: Functions, node: Node) -> Expression:
     return maximum(value, 0.0) if node["positive"] else value
 
 
+def _integral(functions: Functions, node: Node) -> Expression:
+    """That of a sum of functions is its number of events."""
+    if not functions.observables:
+        raise functions.context.refuse(node, "is an integral where a function of parameters is expected; use a formula")
+    inner = node["function"]
+    is_sum = isinstance(inner, Node) and inner.kind == "function_sum"
+    return functions.area(_function_sum(functions, inner) if is_sum else functions.of(inner))
+
+
 _FUNCTIONS: Mapping[str, Maker] = {
     "sum": lambda f, node: reduce(add, f.each(node["terms"]), lifted(0.0)),
     "product": lambda f, node: reduce(mul, f.each(node["terms"]), lifted(1.0)),
@@ -163,7 +179,7 @@ _FUNCTIONS: Mapping[str, Maker] = {
     "interpolation": _interpolation,
     "asym_pow": lambda f, node: tables.asymmetric_power(*f.each([node["parameter"], node["down"], node["up"]])),
     "morph": _morph,
-    "integral": lambda f, node: f.area(_function_sum(f, node["function"])),
+    "integral": _integral,
 }
 
 
@@ -190,7 +206,8 @@ def _series(curve: Callable[..., Expression]) -> Maker:
 
 def _exponential(functions: Functions, pdf: Node) -> Expression:
     """Counted from the start of the range, a steep one does not underflow."""
-    start = functions.span[0] if isinstance(pdf["x"], Variable) and not depends(pdf["slope"], functions.observables) else 0
+    plain = getattr(pdf["x"], "name", None) in functions.observables and not depends(pdf["slope"], functions.observables)
+    start = functions.span[0] if plain else 0.0
     return _shape(lambda x, slope: library.exponential(x, slope, start), "x slope")(functions, pdf)
 
 

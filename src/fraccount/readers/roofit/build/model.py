@@ -14,7 +14,7 @@ from fraccount.model.parameter import Parameter
 from fraccount.readers.roofit.build.channels import ChannelBuilder
 from fraccount.readers.roofit.build.constraints import Constraints
 from fraccount.readers.roofit.build.context import Context, free_parameter
-from fraccount.readers.roofit.build.parts import Component, Splitter, Term, constraints, depends, events, terms
+from fraccount.readers.roofit.build.parts import Splitter, Term, constraints, depends, events, terms
 from fraccount.readers.roofit.graph import Data, Node, Variable
 from fraccount.templates.channel import Channel
 from fraccount.templates.combination import acting_in
@@ -135,7 +135,7 @@ def _channel(term: Term, context: Context, observables: Collection[str], blind: 
     else:
         components = splitter.shares(pdf, (_free_total(term, name, context),))
     affixes = re.compile(_SAMPLE_AFFIXES.format(channel=re.escape(name)))
-    named = [Component(affixes.sub("", one.name), one.factors, one.pdf) for one in components]
+    named = [replace(one, name=affixes.sub("", one.name)) for one in components]
     return ChannelBuilder(context, name, own, data, blind).build(named)
 
 

@@ -22,11 +22,13 @@ class Component:
     """One future sample: the product of `factors`, and of `pdf` if it has one.
 
     With a pdf, the factors give the number of events. Without, they give events per unit of the observables.
+    An `integrated` one is not taken at the bins' centres.
     """
 
     name: str
     factors: tuple[Part, ...]
     pdf: Node | None = None
+    integrated: bool = False
 
 
 def depends(part: Part, names: Collection[str]) -> bool:
@@ -81,6 +83,8 @@ def events(pdf: Part) -> Part | None:
         return None
     if pdf.kind == "extended":
         return Node(pdf.name, "sum", {"terms": (pdf["events"],)})
+    if pdf.kind == "integrated":
+        return events(pdf["pdf"])
     if pdf.kind == "pdf_product":
         return next(filter(None, map(events, pdf["pdfs"])), None)
     if pdf.kind == "function_sum" and pdf.settings.get("extended"):
@@ -116,6 +120,10 @@ class Splitter:
 
     def extended(self, pdf: Node) -> list[Component]:
         """The components of a pdf that expects a number of events."""
+        if pdf.kind == "integrated":
+            return [replace(one, integrated=True) for one in self.extended(pdf["pdf"])]
+        if pdf.kind == "pdf_product" and len(inner := measuring(pdf, self.observables)) == 1 and events(inner[0]):
+            return self.extended(inner[0])
         if pdf.kind == "function_sum":
             pairs = zip(fractions(pdf, self.origin), pdf["functions"], strict=True)
             return [one for pair in pairs for one in self.function(_name(pair[1], pdf.name), pair)]
@@ -130,6 +138,8 @@ class Splitter:
         """The components of a pdf whose events are the product of the factors."""
         if not isinstance(pdf, Node):
             raise InputError(f"{self.origin}: {_name(pdf, 'a number')!r} stands where a pdf is expected; give a pdf")
+        if pdf.kind == "integrated":
+            return [replace(one, integrated=True) for one in self.shares(pdf["pdf"], factors)]
         if pdf.kind == "extended":
             ranges = [one for one in pdf.leaves.values() if isinstance(one, Variable) and one.name in self.observables]
             if any(one.ranges.get(pdf.settings.get("range", ""), one.bounds) != one.bounds for one in ranges):
@@ -168,8 +178,7 @@ def flattened(factors: Sequence[Part]) -> list[Part]:
     waiting = list(reversed(factors))
     while waiting:
         part = waiting.pop()
-        whole = not isinstance(part, Node) or len(found) > _MOST_FACTORS
-        if not whole and isinstance(part, Node) and part.kind == "product":
+        if isinstance(part, Node) and part.kind == "product" and len(found) <= _MOST_FACTORS:
             waiting += reversed(part["terms"])
         else:
             found.append(part)

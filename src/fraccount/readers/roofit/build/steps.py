@@ -1,7 +1,7 @@
 """Components that are constant within each bin, as templates with shifts and factors for each bin."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import mul
 from typing import Self
@@ -158,5 +158,5 @@ def without_normalisation(component: Component, observables: Collection[str]) ->
                 is_sum = isinstance(one, Node) and one.kind == "sum" and one["terms"] == bins["parameters"]
                 if is_sum and per_unit and whole and depends(bins, observables):
                     scalars.remove(one)
-                    return Component(component.name, (*scalars, *parts))
+                    return replace(component, factors=(*scalars, *parts), pdf=None)
     return component

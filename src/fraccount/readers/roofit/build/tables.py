@@ -12,6 +12,7 @@ from fraccount.model.effects import Normalisation
 from fraccount.model.expression import Expression, lifted, maximum, minimum, select, stack, table, take, where
 from fraccount.templates.curves.splines import cubic_spline, linear_spline
 
+SPLINES = ("linear", "cubic", "not-a-knot", "akima")
 HIGHEST_ORDER = 9
 """Of the interpolation of a histogram, as in RooFit."""
 
@@ -54,11 +55,11 @@ def smoothed(x: Expression, edges: Floats, values: Floats, order: int) -> Expres
 
 
 def spline(x: Expression, knots: Floats, values: Floats, method: str) -> Expression:
-    if method != "akima":
+    if method in ("linear", "cubic"):
         return (cubic_spline if method == "cubic" else linear_spline)(x, knots, values)
-    from scipy.interpolate import Akima1DInterpolator
+    from scipy.interpolate import Akima1DInterpolator, CubicSpline
 
-    return table(x, knots, Akima1DInterpolator(knots, values).c[::-1].T)
+    return table(x, knots, (Akima1DInterpolator if method == "akima" else CubicSpline)(knots, values).c[::-1].T)
 
 
 def morphing(t: Expression, down: Expression, up: Expression, region: float = 1.0) -> Expression:

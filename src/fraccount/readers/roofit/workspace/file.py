@@ -1,8 +1,9 @@
 """A RooWorkspace, from which only what is asked for is read."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 from fraccount.bounds import MAX_NESTING
 from fraccount.errors import InputError, nearest
@@ -36,10 +37,14 @@ def workspace_names(file: RootFile) -> list[str]:
 
 
 class Workspace:
-    """The workspace of this name in an open file."""
+    """The workspace of this name in an open file.
+
+    `changes` has, for a variable or category, the `value` or `constant` that is to replace its own.
+    """
 
     def __init__(self, file: RootFile, name: str) -> None:
         self.origin = f"{file.file}:{name}"
+        self.changes: dict[str, dict[str, Any]] = {}
         if (kind := file.class_of(name)) != "RooWorkspace":
             raise InputError(f"{self.origin} is a {kind}, not a RooWorkspace; {nearest(name, workspace_names(file))}")
         self._parts: dict[Stored, Part] = {}
@@ -86,19 +91,29 @@ class Workspace:
     def configs(self) -> Mapping[str, Config]:
         roles = "fObservablesName", "fPOIName", "fGlobalObsName", "fExtConstraintsName"
         with reading(self.origin):
+            objects = members(self._stored.get("_genObjects", default=[]))
             return {
-                one.name: Config(one["fPdfName"], one["fDataName"], *(self.sets.get(one.get(r), ()) for r in roles))
-                for one in members(self._stored.get("_genObjects", default=[]))
+                named.name: Config(one["fPdfName"], one["fDataName"], *(self.sets.get(one.get(r), ()) for r in roles))
+                for named in objects
+                for one in (members(named) if named.kind == "RooTObjWrap" else [named])
                 if one.kind == "RooStats::ModelConfig"
             }
 
-    def snapshot(self, name: str) -> dict[str, Part]:
-        """The variables as they were saved under this name."""
+    def restore(self, name: str) -> None:
+        """Give the variables, before any is read, the values that were saved under this name."""
         with reading(self.origin):
             saved = {one["_name"]: one for one in members(self._stored["_snapshots"])}
             if name not in saved:
                 raise InputError(f"{self.origin}: has no snapshot {name!r}; {nearest(name, saved)}")
-            return {one.name: self._part(one) for one in members(saved[name]) if one.kind in VARIABLE_CLASSES}
+            for one in members(saved[name]):
+                if one.kind in ("RooRealVar", "RooCategory"):
+                    found = read_variable(one) if one.kind == "RooRealVar" else read_category(one)
+                    self.changes[one.name] = {"value": found.value, "constant": found.constant}
+
+    def global_observables(self, data: str) -> dict[str, float]:
+        """The values that a data set carries beside its rows."""
+        with reading(self.origin):
+            return {one.name: one["_value"] for one in members(self._datasets[data].get("_globalObservables") or [])}
 
     def _dataset(self, stored: Stored) -> Data:
         if stored not in self._data:
@@ -131,11 +146,11 @@ class Workspace:
 
     def _translated(self, stored: Stored) -> Part:
         if stored.kind == "RooRealVar":
-            return read_variable(stored)
+            return replace(read_variable(stored), **self.changes.get(stored.name, {}))
         if stored.kind == "RooConstVar":
             return float(stored["_value"])
         if stored.kind == "RooCategory":
-            return read_category(stored)
+            return replace(read_category(stored), **self.changes.get(stored.name, {}))
         if stored.kind not in CLASSES:
             known = dict.fromkeys(kind.partition("<")[0].rpartition(":")[2] for kind in CLASSES)
             raise InputError(

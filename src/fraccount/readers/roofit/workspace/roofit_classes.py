@@ -244,6 +244,7 @@ CLASSES: Mapping[str, Translation] = {
     "RooAddPdf": _mixture,
     "RooRealSumPdf": _function_sum,
     "RooExtendPdf": _extended,
+    "RooBinSamplingPdf": renamed("integrated", pdf="_pdf"),
     "RooProdPdf": lambda source: source.node("pdf_product", pdfs=source.many("_pdfList")),
     "RooSimultaneous": simultaneous,
     "RooMultiPdf": _envelope,
