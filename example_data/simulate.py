@@ -115,11 +115,20 @@ def write_scan(folder):
         file["mass"] = hist.Hist.new.Reg(80, 100, 180, label="m_{#gamma#gamma} [GeV]").Double().fill(masses)
 
 
+def write_bump(folder):
+    """A tree of photon pairs: a falling spectrum and a resonance at 128 GeV, of which a cut keeps 1000 and 40."""
+    rng = np.random.RandomState(7)
+    masses = np.append(falling(rng, 100, 160, 35, rng.poisson(1250)), rng.normal(128, 0.014 * 128, rng.poisson(50)))
+    masses = rng.permutation(masses)
+    lead_pt = masses * rng.uniform(1 / 4, 2 / 3, len(masses))
+    write_trees(folder / "data.root", events={"mass": masses.astype(np.float32), "lead_pt": rounded(lead_pt)})
+
+
 def main(folder):
     for name in NAMES:
         (folder / name).unlink(missing_ok=True)
     write_example(folder)
-    for name, write in (("dimuon", write_dimuon), ("scan", write_scan)):
+    for name, write in (("dimuon", write_dimuon), ("scan", write_scan), ("bump", write_bump)):
         (folder / name).mkdir(exist_ok=True)
         write(folder / name)
 

@@ -62,7 +62,7 @@ def test_declared_samples_are_scaled_selected_and_varied(folder):
 def test_the_long_and_the_short_way_give_the_same_digits(folder):
     short = load(folder, DECLARED + '[[systematics]]\nname = ["a", "b"]\nup = { weight = "{nominal} * {name}_up" }')
     first = call("limit", folder / "analysis.toml", "--json")
-    content = {"channels": {}, "systematics": []}
+    content = {"channels": {}, "systematics": [], "display": {"luminosity": 100}}
     for name, cut, edges in (("barrel", "abs(eta[0]) < 1", EDGES), ("endcap", "abs(eta[0]) >= 1", [0, 50, 100])):
         selection = {"variable": "pt[0]", "cut": cut}
         peak = {"tree": "peak.root:Events", "weight": "w", "scale": 12.5 / 64, **selection}
