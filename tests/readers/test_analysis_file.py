@@ -17,9 +17,10 @@ from hypothesis import strategies as st
 
 import fraccount
 from fraccount import Channel, Model, Shape, Systematic, bounds
-from fraccount.readers.analysis import channels, includes, recipes, sources
+from fraccount.readers.analysis import channels, includes, sources
 from fraccount.readers.analysis.file import AnalysisFile
 from fraccount.readers.analysis.settings import KEYS as TOP_KEYS
+from fraccount.readers.analysis.templates import recipes
 
 PLAIN = "[channels.sr]\ndata = [3, 1]\nsignal = [1, 2]\nbackground.b = [4, 3]\n"
 HISTOGRAMS = "[channels.sr]\nsignal.s = 'h.root:sr/s'\nbackground.b = { hist = 'h.root:sr/b', scale = 2 }\n"

@@ -9,7 +9,7 @@ from fraccount.model.binning import Binning
 from fraccount.model.histogram import Axis, Histogram
 from fraccount.templates.curves import line_shapes
 from fraccount.templates.curves.landmarks import distinct
-from fraccount.templates.matching import Contents
+from fraccount.templates.filling.matching import Contents
 from fraccount.templates.parts import Part, Terms, steps_of
 from fraccount.templates.shapes import Shape
 

@@ -11,9 +11,9 @@ from fraccount.errors import InputError
 from fraccount.model import channel as plain
 from fraccount.model.parameter import STRENGTH, Parameter
 from fraccount.model.sample import Sample
-from fraccount.templates import blinding, building
 from fraccount.templates.cells import unbinned
-from fraccount.templates.samples import entries_of, samples_of, start_free_events
+from fraccount.templates.filling import blinding, building
+from fraccount.templates.filling.samples import entries_of, samples_of, start_free_events
 from fraccount.templates.scope import Scope, declared, merged
 
 

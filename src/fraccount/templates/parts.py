@@ -12,7 +12,7 @@ from fraccount.bounds import MAX_CANDIDATES, MAX_NESTING
 from fraccount.errors import InputError
 from fraccount.model.histogram import Axis, Candidates, Histogram, Points, Sum
 from fraccount.options import is_number
-from fraccount.templates.protocols import foreign
+from fraccount.templates.filling.protocols import foreign
 from fraccount.templates.shapes import Shape
 
 Part: TypeAlias = Histogram | Points | Candidates | Shape

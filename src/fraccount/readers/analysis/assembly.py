@@ -14,11 +14,11 @@ from fraccount.readers.analysis.includes import sharing_notices
 from fraccount.readers.analysis.long_form import channel_table, source_tables
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.parameters import parameter_tables, read_parameters, same_meaning, unused_notices
-from fraccount.readers.analysis.recipes import Recipe
-from fraccount.readers.analysis.repeats import listed_twice, shared_histograms
 from fraccount.readers.analysis.settings import VERSION, Settings
 from fraccount.readers.analysis.sources import Cast, read_sources, systematics_of
-from fraccount.readers.analysis.store import Store, Target
+from fraccount.readers.analysis.templates.recipes import Recipe
+from fraccount.readers.analysis.templates.repeats import listed_twice, shared_histograms
+from fraccount.readers.analysis.templates.store import Store, Target
 from fraccount.readers.display import displayed, written
 from fraccount.readers.formats import without_data
 from fraccount.readers.root.plan import Edges, Fill

@@ -10,9 +10,17 @@ import numpy as np
 from fraccount import bounds
 from fraccount.errors import nearest
 from fraccount.readers.analysis.node import Node
-from fraccount.readers.analysis.recipes import KEYS, SELECTION, TELLING, Recipe, read_key, read_recipe, selected
+from fraccount.readers.analysis.templates.recipes import (
+    KEYS,
+    SELECTION,
+    TELLING,
+    Recipe,
+    read_key,
+    read_recipe,
+    selected,
+)
 from fraccount.readers.root.plan import Edges
-from fraccount.templates.blinding import windows_of
+from fraccount.templates.filling.blinding import windows_of
 from fraccount.templates.layout import checked_edges
 
 ROLES = ("signal", "background", "data")

@@ -11,14 +11,14 @@ from typing import Any
 from fraccount import bounds
 from fraccount.errors import InputError
 from fraccount.readers.analysis.assembly import Assembly
-from fraccount.readers.analysis.definitions import Definitions
 from fraccount.readers.analysis.grid import Point, choose_point, parameters_of, read_points
 from fraccount.readers.analysis.includes import read_include, source_of
 from fraccount.readers.analysis.long_form import include_table
 from fraccount.readers.analysis.node import Node, read_toml
 from fraccount.readers.analysis.placeholders import Value, names_in
 from fraccount.readers.analysis.settings import Settings, check_top, read_settings
-from fraccount.readers.analysis.store import Memory, Store
+from fraccount.readers.analysis.templates.definitions import Definitions
+from fraccount.readers.analysis.templates.store import Memory, Store
 from fraccount.readers.formats import PathLike, checked_flow, kind_of, read_format, without_data
 from fraccount.readers.root.plan import Mapper, Progress
 from fraccount.templates.model import Model

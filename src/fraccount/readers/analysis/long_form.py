@@ -12,11 +12,11 @@ from fraccount.readers.analysis.channels import Plan
 from fraccount.readers.analysis.includes import correlations
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.placeholders import escaped
-from fraccount.readers.analysis.recipes import Recipe
 from fraccount.readers.analysis.sources import VARIATIONS
-from fraccount.templates.blinding import hidden_bins, windows_of
+from fraccount.readers.analysis.templates.recipes import Recipe
 from fraccount.templates.channel import Channel
-from fraccount.templates.contents import summed
+from fraccount.templates.filling.blinding import hidden_bins, windows_of
+from fraccount.templates.filling.contents import summed
 from fraccount.templates.parts import scaled_terms_of, terms_of
 from fraccount.templates.systematic import Systematic
 

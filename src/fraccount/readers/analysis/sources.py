@@ -7,11 +7,11 @@ from typing import Any
 
 from fraccount import bounds
 from fraccount.errors import Notice, listing, nearest
-from fraccount.readers.analysis.definitions import Definitions
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.placeholders import names_in
-from fraccount.readers.analysis.recipes import NORMALISATION, Recipe, read_recipe
-from fraccount.readers.analysis.variations import inherits, own_source, varied
+from fraccount.readers.analysis.templates.definitions import Definitions
+from fraccount.readers.analysis.templates.recipes import NORMALISATION, Recipe, read_recipe
+from fraccount.readers.analysis.templates.variations import inherits, own_source, varied
 from fraccount.templates.shapes import COMPOSITE
 from fraccount.templates.systematic import KINDS, Systematic
 

@@ -10,7 +10,7 @@ from fraccount.bounds import MAX_FITTED_PARAMETERS
 from fraccount.errors import InputError
 from fraccount.model.binning import Binning
 from fraccount.model.histogram import Histogram
-from fraccount.templates.matching import in_bins
+from fraccount.templates.filling.matching import in_bins
 from fraccount.templates.parts import Part, terms_of
 
 ROUNDING = 1e-6

@@ -14,7 +14,7 @@ from fraccount.model.effects import Density, Effect, Factor, Normalisation
 from fraccount.model.names import select
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
-from fraccount.templates.samples import Template
+from fraccount.templates.filling.samples import Template
 from fraccount.templates.scope import Scope
 from fraccount.templates.sources.covariance import components
 from fraccount.templates.sources.variations import absolute, added, between, density_of, linear, variation_of

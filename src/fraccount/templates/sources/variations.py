@@ -9,8 +9,8 @@ from fraccount.model.curves import smooth_step
 from fraccount.model.effects import Density, Shift
 from fraccount.model.expression import Expression, lifted, parameter
 from fraccount.model.sample import Sample
+from fraccount.templates.filling.samples import Template, resolved, span_of, template_of
 from fraccount.templates.parts import scaled_terms_of
-from fraccount.templates.samples import Template, resolved, span_of, template_of
 from fraccount.templates.scope import Scope
 
 

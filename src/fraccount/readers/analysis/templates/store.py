@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from fraccount.errors import Notice
 from fraccount.model.histogram import Axis, Candidates, Histogram, Sum
-from fraccount.readers.analysis.definitions import Definitions
 from fraccount.readers.analysis.node import Node
-from fraccount.readers.analysis.recipes import Recipe
+from fraccount.readers.analysis.templates.definitions import Definitions
+from fraccount.readers.analysis.templates.recipes import Recipe
 from fraccount.readers.root.plan import Edges, Fill, Mapper, Progress
 from fraccount.templates.shapes import PARAMETERS, Shape
 

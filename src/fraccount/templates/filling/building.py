@@ -9,13 +9,14 @@ from fraccount.arrays import Floats, frozen
 from fraccount.errors import InputError, Notice
 from fraccount.model.expression import Expression
 from fraccount.model.histogram import Axis, Candidates, Histogram
-from fraccount.templates import blinding, cells
-from fraccount.templates.contents import data_of, peaks_outside
+from fraccount.templates import cells
 from fraccount.templates.curves.fitted_cells import fitted_edges
 from fraccount.templates.curves.landmarks import distinct
+from fraccount.templates.filling import blinding
+from fraccount.templates.filling.contents import data_of, peaks_outside
+from fraccount.templates.filling.samples import Entry, plain_terms, resolved, samples_of, start_free_events, whole_curve
 from fraccount.templates.layout import binning_of, checked_edges, labelled
 from fraccount.templates.parts import Terms, terms_of
-from fraccount.templates.samples import Entry, plain_terms, resolved, samples_of, start_free_events, whole_curve
 from fraccount.templates.scope import Scope
 from fraccount.templates.shapes import Shape
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.placeholders import Value, names_in
-from fraccount.readers.analysis.recipes import (
+from fraccount.readers.analysis.templates.recipes import (
     KEYS,
     KINDS,
     NORMALISATION,

@@ -10,7 +10,7 @@ from fraccount.errors import InputError, Notice, listing
 from fraccount.model.binning import Binning
 from fraccount.templates.cells import in_cells
 from fraccount.templates.curves.line_shapes import peak_of, share_inside
-from fraccount.templates.matching import Contents, in_bins
+from fraccount.templates.filling.matching import Contents, in_bins
 from fraccount.templates.parts import Part, Terms
 from fraccount.templates.scope import Scope
 from fraccount.templates.shapes import Shape

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from fraccount.readers.analysis.node import Node
 from fraccount.readers.analysis.placeholders import names_in
-from fraccount.readers.analysis.recipes import Recipe
+from fraccount.readers.analysis.templates.recipes import Recipe
 from fraccount.readers.expressions.program import Pairs, Program, Scope
 from fraccount.syntax.parser import parse
 

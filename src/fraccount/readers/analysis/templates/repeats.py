@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from fraccount.errors import Notice, listing
 from fraccount.readers.analysis.channels import Plan
-from fraccount.readers.analysis.recipes import NORMALISATION, SELECTION, Recipe
-from fraccount.readers.analysis.store import Store
+from fraccount.readers.analysis.templates.recipes import NORMALISATION, SELECTION, Recipe
+from fraccount.readers.analysis.templates.store import Store
 from fraccount.templates.channel import Channel
 
 Key = tuple[object, ...]

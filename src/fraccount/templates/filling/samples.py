@@ -15,11 +15,11 @@ from fraccount.model.expression import OBSERVABLE, Expression, lifted, stack
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
 from fraccount.syntax.parser import parse
-from fraccount.templates.contents import dropped_signal, peaks_outside, summed
 from fraccount.templates.curves import line_shapes
 from fraccount.templates.curves.densities import density
 from fraccount.templates.curves.library import histogram
-from fraccount.templates.matching import Contents, need_edges
+from fraccount.templates.filling.contents import dropped_signal, peaks_outside, summed
+from fraccount.templates.filling.matching import Contents, need_edges
 from fraccount.templates.parts import Part, ScaledTerms, Terms, scaled_terms_of, steps_of
 from fraccount.templates.scope import Scope
 from fraccount.templates.shapes import Shape
