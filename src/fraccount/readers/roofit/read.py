@@ -33,11 +33,13 @@ def read_rooworkspace(
     data: str | None = None,
     mass: float | str | None = None,
     snapshot: str | None = None,
+    needs_mass: bool = True,
     blind: bool = False,
 ) -> Model:
     """The model of the ModelConfig `measurement`. A name that is left out is the only one, or else the usual one.
 
-    `mass` is the value of MH, and `snapshot` names saved values of the variables.
+    `mass` is the value of MH, which the workspace must then have if it `needs_mass`. `snapshot` names saved values
+    of the variables.
     """
     origin = os.fspath(path)
     with RootFile(origin) as file:
@@ -57,7 +59,7 @@ def read_rooworkspace(
             opened.restore(snapshot)
         carried = opened.global_observables(data) if data else {}
         opened.changes |= {name: {"value": value, "constant": True} for name, value in carried.items()}
-        if mass is not None:
+        if mass is not None and (needs_mass or MASS in opened.classes):
             _set_mass(opened, mass)
         rows = opened.data(data) if data else None
         pdfs = [_pdf(opened, name) for name in (config.pdf, *config.external_constraints)]
@@ -88,6 +90,8 @@ def _chosen(origin: str, what: str, flag: str, given: str | None, names: Collect
 def _set_mass(workspace: Workspace, mass: float | str) -> None:
     if isinstance(mass, str) or not math.isfinite(mass):
         raise InputError(f"{workspace.origin}: --mass is the value of {MASS}; give a number")
+    if MASS not in workspace.classes:
+        raise InputError(f"{workspace.origin}: --mass is the value of {MASS}, which it does not have; leave it out")
     workspace.changes.setdefault(MASS, {})["value"] = float(mass)
 
 

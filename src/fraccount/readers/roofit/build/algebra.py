@@ -52,7 +52,8 @@ _MOST_PARTS = 1000
 
 def factors(expression: Expression) -> list[Expression]:
     """Expressions whose product this is."""
-    found, waiting = [], [expression]
+    found: list[Expression] = []
+    waiting = [expression]
     while waiting:
         node = waiting.pop()
         if len(found) > _MOST_PARTS or node.operation not in ("multiply", "divide", "negative"):
@@ -67,7 +68,8 @@ def factors(expression: Expression) -> list[Expression]:
 
 def addends(expression: Expression) -> list[Expression]:
     """Expressions whose sum this is."""
-    found, waiting = [], [expression]
+    found: list[Expression] = []
+    waiting = [expression]
     while waiting:
         node = waiting.pop()
         if node.operation == "add" and len(found) <= _MOST_PARTS:

@@ -89,8 +89,11 @@ class ChannelBuilder:
             factors = flattened(component.factors)
             parts = tuple(one for one in factors if depends(one, self.observables))
             if parts and component.pdf:
-                raise self.context.refuse(component.pdf, "has a coefficient that depends on the observable; use pdfs")
-            for scaling in scalings([one for one in factors if one not in parts], scalars):
+                raise InputError(
+                    f"{self._where}: the yield {getattr(parts[0], 'name', '')!r} of {component.name!r} depends on the "
+                    "observable; make it a function of parameters alone"
+                )
+            for scaling in scalings([one for one in factors if one not in parts], scalars, component.effects):
                 names = (component.name + (f"_{k}" if k > 1 else "") for k in range(1, len(pieces) + 2))
                 name = next(name for name in names if name not in pieces)
                 shape = (component.pdf,) if component.pdf else parts
@@ -150,7 +153,11 @@ class ChannelBuilder:
         x = np.asarray(self.data.columns[variable.name])
         for edges in (one.edges for one in (variable, self.data.variables.get(variable.name, variable))):
             off = x - ((edges[:-1] + edges[1:]) / 2)[places([x], [edges])]
-            if len(x) and edges[[0, -1]].tolist() == list(variable.bounds) and (np.abs(off) < _SAME_EDGE * np.ptp(edges)).all():
+            if (
+                len(x)
+                and edges[[0, -1]].tolist() == list(variable.bounds)
+                and (np.abs(off) < _SAME_EDGE * np.ptp(edges)).all()
+            ):
                 return frozen(edges)
         return None
 
@@ -166,7 +173,9 @@ class ChannelBuilder:
     def _smooth(self, piece: _Piece, curve: Expression, binning: Binning, centres: bool = False) -> Sample:
         where = f"{self._where}, pdf {piece.name!r}"
         nominal, effect = density(piece.scaling.number * curve, binning, self.context.known, where, centres=centres)
-        return Sample(piece.name, False, nominal, effects=(effect,) if effect.names else ())
+        if effect.names:
+            return Sample(piece.name, False, nominal, effects=(effect,))
+        return Sample(piece.name, False, nominal, curve=None if binning.candidates is None else effect.curve)
 
     def _unbinned(self, pieces: Sequence[_Piece], variable: Variable) -> Channel:
         curves, nominal = self._curves(pieces, variable, variable.bounds), self.context.nominal

@@ -135,7 +135,9 @@ def _counted(free: Parameter, observed: float, tau: float) -> Parameter | None:
     if observed < 0 or tau <= 0 or free.bounds[1] <= 0:
         return None
     bounds = max(free.bounds[0], 0.0), free.bounds[1]
-    return replace(free, constraint="poisson", nominal=max(free.nominal, 0.0), observed=observed, tau=tau, bounds=bounds)
+    return replace(
+        free, constraint="poisson", nominal=max(free.nominal, 0.0), observed=observed, tau=tau, bounds=bounds
+    )
 
 
 def _poisson(free: Parameter, lines: Mapping[str, Line], pdf: Node) -> Parameter | None:

@@ -33,7 +33,7 @@ class Context:
             return self.meanings[name]
         if name != self.strength.name and name not in self.parameters:
             if low == high or (variable.constant and math.isinf(low) and math.isinf(high) and name != MASS):
-                return lifted(variable.value)
+                return self.meanings.setdefault(name, lifted(variable.value))
             self.parameters[name] = free_parameter(variable)
         return parameter(name)
 

@@ -8,7 +8,19 @@ from operator import add, mul
 import numpy as np
 
 from fraccount.arrays import Floats
-from fraccount.model.expression import Expression, apply, exp, integral, lifted, log, maximum, select, sqrt, total, where
+from fraccount.model.expression import (
+    Expression,
+    apply,
+    exp,
+    integral,
+    lifted,
+    log,
+    maximum,
+    select,
+    sqrt,
+    total,
+    where,
+)
 from fraccount.readers.roofit.build import tables
 from fraccount.readers.roofit.build.context import Context
 from fraccount.readers.roofit.build.parts import depends, fractions, measuring, walk
@@ -79,7 +91,9 @@ def _formula(functions: Functions, node: Node) -> Expression:
     for one in node["arguments"]:
         if isinstance(one, Category) and not one.constant:
             raise functions.context.refuse(node, f"is a formula of the category {one.name!r}; make that constant")
-    return root_formula(node["text"], names, functions.each(node["arguments"]), f"{functions.context.origin}: {node.name!r}")
+    return root_formula(
+        node["text"], names, functions.each(node["arguments"]), f"{functions.context.origin}: {node.name!r}"
+    )
 
 
 def _spline(functions: Functions, node: Node) -> Expression:
@@ -206,7 +220,9 @@ def _series(curve: Callable[..., Expression]) -> Maker:
 
 def _exponential(functions: Functions, pdf: Node) -> Expression:
     """Counted from the start of the range, a steep one does not underflow."""
-    plain = getattr(pdf["x"], "name", None) in functions.observables and not depends(pdf["slope"], functions.observables)
+    plain = getattr(pdf["x"], "name", None) in functions.observables and not depends(
+        pdf["slope"], functions.observables
+    )
     start = functions.span[0] if plain else 0.0
     return _shape(lambda x, slope: library.exponential(x, slope, start), "x slope")(functions, pdf)
 

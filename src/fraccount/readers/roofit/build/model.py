@@ -9,6 +9,7 @@ import numpy as np
 
 from fraccount.arrays import frozen
 from fraccount.errors import InputError, Notice, nearest
+from fraccount.model.channel import Channel
 from fraccount.model.expression import lifted
 from fraccount.model.parameter import Parameter
 from fraccount.readers.roofit.build.channels import ChannelBuilder
@@ -16,14 +17,11 @@ from fraccount.readers.roofit.build.constraints import Constraints
 from fraccount.readers.roofit.build.context import Context, free_parameter
 from fraccount.readers.roofit.build.parts import Splitter, Term, constraints, depends, events, terms
 from fraccount.readers.roofit.graph import Data, Node, Variable
-from fraccount.templates.channel import Channel
 from fraccount.templates.combination import acting_in
 from fraccount.templates.model import Model
 
 _CHANNEL_AFFIXES = re.compile(r"^pdf_bin(?=.)")
-_SAMPLE_AFFIXES = (
-    r"^n_exp(?:_final)?_bin{channel}_proc_(?=.)|^L_x_(?=.)|(?<=.)_{channel}_(?:shapes|overallSyst_x_\w+)$"
-)
+_SAMPLE_AFFIXES = r"^n_exp(?:_final)?_bin{channel}_proc_(?=.)|^L_x_(?=.)|(?<=.)_{channel}_(?:shapes|overallSyst_x_\w+)$"
 """What text2workspace.py and HistFactory put around the names of channels and samples."""
 
 

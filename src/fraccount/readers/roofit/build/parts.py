@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from fraccount.errors import InputError
+from fraccount.model.effects import Effect
 from fraccount.readers.roofit.graph import Category, Data, Node, Part, Variable, formula, leaves
 
 
@@ -22,13 +23,14 @@ class Component:
     """One future sample: the product of `factors`, and of `pdf` if it has one.
 
     With a pdf, the factors give the number of events. Without, they give events per unit of the observables.
-    An `integrated` one is not taken at the bins' centres.
+    An `integrated` one is not taken at the bins' centres. `effects` are further factors, which a datacard gives.
     """
 
     name: str
     factors: tuple[Part, ...]
     pdf: Node | None = None
     integrated: bool = False
+    effects: tuple[Effect, ...] = ()
 
 
 def depends(part: Part, names: Collection[str]) -> bool:

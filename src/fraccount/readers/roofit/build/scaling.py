@@ -22,7 +22,7 @@ _LARGEST_EXPONENT = 100.0
 class Scaling:
     """The product of `normalisations` and of the expressions in `others`."""
 
-    normalisations: tuple[Normalisation, ...]
+    normalisations: tuple[Effect, ...]
     others: tuple[Expression, ...]
 
     @property
@@ -50,10 +50,10 @@ class Scaling:
         return replace(sample, signal=signal, effects=(*sample.effects, *kept))
 
 
-def scalings(parts: Sequence[Part], functions: Functions) -> list[Scaling]:
-    """The product of the parts. Where it holds a sum with the signal strength, it is one for each term."""
+def scalings(parts: Sequence[Part], functions: Functions, effects: Sequence[Effect] = ()) -> list[Scaling]:
+    """The product of the parts and effects. Where it holds a sum with the signal strength, it is one for each term."""
     found = [factor for part in parts for factor in _factors(part, functions)]
-    normalisations = tuple(one for one in found if isinstance(one, Normalisation))
+    normalisations = (*(one for one in found if isinstance(one, Normalisation)), *effects)
     others = [factor for one in found if isinstance(one, Expression) for factor in factors(one)]
     strength = functions.context.strength.name
     sums = [one for one in others if strength in one.parameters]

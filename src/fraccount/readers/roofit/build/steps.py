@@ -135,10 +135,12 @@ class Grid:
             return None
         shifts = []
         for t, down, up in rows:
-            if not ((found := line(t)) and found.parameter and not found.offset and down.is_constant and up.is_constant):
+            if not (
+                (found := line(t)) and found.parameter and not found.offset and down.is_constant and up.is_constant
+            ):
                 return None
-            sides = (frozen(one.data * (np.ones_like(scale) if logarithmic else scale)) for one in (down, up))
-            shifts.append(Shift(found.parameter, *sides, found.slope, float(region), logarithmic))
+            below, above = (frozen(one.data * (np.ones_like(scale) if logarithmic else scale)) for one in (down, up))
+            shifts.append(Shift(found.parameter, below, above, found.slope, float(region), logarithmic))
         if not nominal.is_constant or (clipped and (scale < 0).any()):
             return None
         values = np.maximum(nominal.data, 0) if clipped and (logarithmic or not shifts) else nominal.data

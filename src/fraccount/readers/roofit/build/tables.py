@@ -92,7 +92,7 @@ def interpolated(
     if code != 5 or not all(one.is_constant for one in ratios):
         return None
     pairs = np.broadcast(*(np.where(nominal.data != 0, one.data, 1.0) for one in ratios))
-    factors = [normalisation_factor(Normalisation("", *map(positive, pair)), t) for pair in pairs]
+    factors = [normalisation_factor(Normalisation("", positive(a), positive(b)), t) for a, b in pairs]
     return so_far * (stack(factors) if pairs.ndim else factors[0])
 
 

@@ -16,7 +16,10 @@ BY_NAME = {
     **dict.fromkeys(("long", "long long", "Long64_t"), "q"),
     **dict.fromkeys(("unsigned long", "unsigned long long", "ULong64_t", "size_t"), "Q"),
     **dict.fromkeys(("bool", "Bool_t"), "?"),
-    **{"short": "h", "unsigned short": "H", "char": "b", "unsigned char": "B"},
+    "short": "h",
+    "unsigned short": "H",
+    "char": "b",
+    "unsigned char": "B",
 }
 
 

@@ -23,7 +23,9 @@ def _normalisation(source: Source) -> Part:
     logarithms = [*((-one, one) for one in source["logKappa_"]), *source["logAsymmKappa_"]]
     factors = (
         source.node("asym_pow", down=math.exp(down), up=math.exp(up), parameter=theta)
-        for (down, up), theta in zip(logarithms, source.many("thetaList_") + source.many("asymmThetaList_"), strict=True)
+        for (down, up), theta in zip(
+            logarithms, source.many("thetaList_") + source.many("asymmThetaList_"), strict=True
+        )
     )
     return source.node("product", terms=(source["nominalValue_"], *factors, *source.many("otherFactorList_")))
 
@@ -51,7 +53,12 @@ def _values(template: Stored, size: int | None = None) -> Floats:
 
 
 def _morph(
-    source: Source, x: Part, parameters: Sequence[Part], sums: Sequence[Floats], differences: Sequence[Floats], **rest: Any
+    source: Source,
+    x: Part,
+    parameters: Sequence[Part],
+    sums: Sequence[Floats],
+    differences: Sequence[Floats],
+    **rest: Any,
 ) -> Node:
     """Combine keeps the sum and the difference of each pair of variations."""
     pairs = list(zip(sums, differences, strict=True))
@@ -117,9 +124,11 @@ def _with_bin_errors(source: Source, morphs: Sequence[Part], coefficients: Seque
     for morph, coefficient, own_factors, own_terms in zip(templates, coefficients, factors, terms, strict=True):
         x, edges = morph["x"], morph["edges"]
         scaling = source.node("bin_parameters", {"edges": (edges,)}, x=(x,), parameters=tuple(own_factors))
-        adding = source.node("bin_errors", {"edges": edges, "errors": morph["errors"]}, x=x, parameters=tuple(own_terms))
-        process = morph.process or getattr(coefficient, "process", "")
-        processes.append(product(morph.name, coefficient, morph, scaling, adding, process=process))
+        adding = source.node(
+            "bin_errors", {"edges": edges, "errors": morph["errors"]}, x=x, parameters=tuple(own_terms)
+        )
+        label = morph.process or getattr(coefficient, "process", "")
+        processes.append(product(morph.name, coefficient, morph, scaling, adding, process=label))
     return source.node("sum", terms=tuple(processes))
 
 
@@ -185,13 +194,13 @@ def _higgs_line(source: Source) -> Part:
     """Combine takes the width from a table of its own."""
     mass = source.one("mH")
     if not (isinstance(mass, Variable) and mass.constant and mass.value <= _NARROW_HIGGS):
-        raise source.refuse(f"its width is only known to be negligible, for a constant mass up to {_NARROW_HIGGS:g} GeV")
+        raise source.refuse(
+            f"its width is only known to be negligible, for a constant mass up to {_NARROW_HIGGS:g} GeV"
+        )
     return source.node("narrow_line", x=source.one("m4l"), mean=mass)
 
 
-_ZZ = (
-    "(frac * (1 + erf((m4l - a1) / a2)) * exp(-m4l / a3) + (1 - frac) * (1 + erf((m4l - b1) / b2)) * exp(-m4l / b3))"
-)
+_ZZ = "(frac * (1 + erf((m4l - a1) / a2)) * exp(-m4l / a3) + (1 - frac) * (1 + erf((m4l - b1) / b2)) * exp(-m4l / b3))"
 _ZZ_ARGUMENTS = "m4l a1 a2 a3 b1 b2 b3 frac"
 _ZZ_STEPS = (
     "(1 + erf((m4l - a0) / a1)) * a3 / (1 + exp((m4l - a0) / a2))"

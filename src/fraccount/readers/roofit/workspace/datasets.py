@@ -45,7 +45,9 @@ def _vectors(store: Stored) -> dict[str, Floats]:
     columns = {one["_nativeReal"].name: frozen(one["_vec"]) for one in reals}
     for one in store["_catStoreList"]:
         states = one["_vec"]
-        columns[one["_cat"].name] = frozen([state["_value"] for state in states] if isinstance(states, list) else states)
+        columns[one["_cat"].name] = frozen(
+            [state["_value"] for state in states] if isinstance(states, list) else states
+        )
     return columns
 
 

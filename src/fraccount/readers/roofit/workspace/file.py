@@ -39,7 +39,7 @@ def workspace_names(file: RootFile) -> list[str]:
 class Workspace:
     """The workspace of this name in an open file.
 
-    `changes` has, for a variable or category, the `value` or `constant` that is to replace its own.
+    `changes` has, for a variable or category, the fields such as `value` that are to replace its own.
     """
 
     def __init__(self, file: RootFile, name: str) -> None:
@@ -66,6 +66,10 @@ class Workspace:
     def data_classes(self) -> Mapping[str, str]:
         """The class of each data set, by name."""
         return {name: one.kind for name, one in self._datasets.items()}
+
+    def is_pdf(self, name: str) -> bool:
+        with reading(f"{self.origin}:{name}"):
+            return self._nodes[name].inherits("RooAbsPdf")
 
     def part(self, name: str) -> Part:
         """A variable, or a function or pdf with all that it depends on."""

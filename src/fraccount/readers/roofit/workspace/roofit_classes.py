@@ -209,7 +209,9 @@ CLASSES: Mapping[str, Translation] = {
     "RooFormulaVar": _formula,
     "RooRecursiveFraction": _recursive_fraction,
     "RooPolyVar": _polynomial,
-    "RooLinearVar": lambda source: formula(source.name, "@0 * @1 + @2", *map(source.one, ("_var", "_slope", "_offset"))),
+    "RooLinearVar": lambda source: formula(
+        source.name, "@0 * @1 + @2", *map(source.one, ("_var", "_slope", "_offset"))
+    ),
     "RooRatio": lambda source: formula(source.name, "@0 / @1", source.one("_numerator"), source.one("_denominator")),
     "RooHistFunc": histogram,
     "RooBinWidthFunction": _bin_width,

@@ -68,7 +68,7 @@ Translation = Callable[[Source], Part]
 
 def renamed(kind: str, **inputs: str) -> Translation:
     """A class that is a kind of node, with each input in one member."""
-    return lambda source: source.node(kind, **{name: source.one(member) for name, member in inputs.items()})
+    return lambda source: source.node(kind, None, **{name: source.one(member) for name, member in inputs.items()})
 
 
 def closed_form(text: str, arguments: str) -> Translation:
