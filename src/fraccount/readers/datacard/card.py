@@ -7,6 +7,8 @@ from typing import NamedTuple
 from fraccount.errors import InputError, Notice
 
 SHAPE = re.compile(r"shapeN?(1|2a?)?\??|shapeU")
+RESERVED = ("PROCESS", "CHANNEL", "SYSTEMATIC", "MASS")
+"""The $WORDs of a shapes line that are Combine's own."""
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _LARGEST = 1e100
 

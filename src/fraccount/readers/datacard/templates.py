@@ -19,7 +19,6 @@ from fraccount.readers.text import read_text
 if TYPE_CHECKING:
     from fraccount.readers.root.files import Files
 
-RESERVED = ("PROCESS", "CHANNEL", "SYSTEMATIC", "MASS")
 _OTHER_TABLES = (".json", ".html", ".pkl", ".xlsx", ".h5", ".parquet")
 
 
