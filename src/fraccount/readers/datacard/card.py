@@ -87,7 +87,7 @@ class Nuisance:
 
 @dataclass
 class Variable:
-    """A rateParam or extArg: a number within `bounds`, or else a `formula` of `arguments`."""
+    """A rateParam or extArg: a number within `bounds`, a `formula` of `arguments`, or one of the workspace `source`."""
 
     line: Line
     value: float = 0.0
@@ -95,6 +95,7 @@ class Variable:
     constant: bool = False
     formula: str | None = None
     arguments: tuple[str, ...] = ()
+    source: str | None = None
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,7 @@ class Card:
     factors: dict[Column, list[str]] = field(default_factory=dict)
     groups: dict[str, dict[str, Line]] = field(default_factory=dict)
     bin_errors: dict[str, AutoMCStats] = field(default_factory=dict)
+    discretes: dict[str, Line] = field(default_factory=dict)
     declared: set[str] = field(default_factory=set)
     frozen: set[str] = field(default_factory=set)
     renamed: dict[str, str] = field(default_factory=dict)

@@ -11,14 +11,13 @@ from fraccount.readers.datacard.edits import apply_edit
 
 _ARGUMENTS = {"lnN": 0, "lnU": 0, "gmM": 0, "trG": 0, "gmN": 1, "unif": 2}
 _UNSUPPORTED = {
-    "discrete": "discrete parameters choose among the functions of a RooWorkspace; use histogram templates",
     "constr": "a constraint on a formula cannot be expressed; constrain a parameter with param",
     "dFD": "flat-topped constraints cannot be expressed; use unif, lnU or trG",
     "dFD2": "flat-topped constraints cannot be expressed; use unif, lnU or trG",
     "shapeL": "Combine has removed it too; use shape",
 }
 KINDS = (*_ARGUMENTS, "shape", "shapeN", "shape?", "shapeU", "param", "rateParam", "extArg", "flatParam")
-KINDS += ("group", "autoMCStats", "edit", *_UNSUPPORTED)
+KINDS += ("discrete", "group", "autoMCStats", "edit", *_UNSUPPORTED)
 
 
 def read_directive(card: Card, line: Line) -> None:
@@ -38,6 +37,9 @@ def read_directive(card: Card, line: Line) -> None:
         line.expect(3, 4, "NAME extArg VALUE [LOW,HIGH]")
         card.variables[name] = _variable(line, name, *line.words[2:])
     elif kind == "flatParam":
+        card.declared.add(name)
+    elif kind == "discrete":
+        card.discretes[name] = line
         card.declared.add(name)
     elif kind == "group":
         _group(card, line, name)
@@ -85,7 +87,7 @@ def _param(line: Line, name: str) -> Nuisance:
 
 def _variable(line: Line, name: str, value: str, bounds: str | None = None) -> Variable:
     if ":" in value:
-        raise line.refuse(f"{name!r} is taken from a RooWorkspace, which is not supported; give a number or a formula")
+        return Variable(line, source=value)
     if bounds in (None, "[const]"):
         return Variable(line, line.number(value), constant=bounds is not None)
     low, high = line.range(str(bounds))

@@ -27,6 +27,8 @@ def card_parameters(card: Card) -> dict[str, Parameter]:
         if nuisance.kind in ("param", "trG"):
             parameters[new.name] = new
     for name, variable in card.variables.items():
+        if variable.source:
+            continue
         if variable.formula is None:
             parameters.setdefault(card.renamed.get(name, name), _free(card.renamed.get(name, name), variable))
         elif name in parameters:

@@ -1,7 +1,7 @@
 """The factors that rateParam lines put on the columns."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from fraccount.bounds import MAX_EXPRESSION_DEPTH
 from fraccount.errors import nearest
@@ -14,10 +14,19 @@ from fraccount.templates.formulas import root_formula
 
 
 class RateParams:
-    """Resolves rateParams into parameters and formulas of them. In a formula, MH is the mass."""
+    """Resolves rateParams into parameters and formulas of them. In a formula, MH is the mass.
 
-    def __init__(self, card: Card, parameters: Mapping[str, Parameter], mass: float | str | None) -> None:
-        self._card, self._parameters, self._mass = card, parameters, mass
+    `external` gives those that are taken from a RooWorkspace.
+    """
+
+    def __init__(
+        self,
+        card: Card,
+        parameters: Mapping[str, Parameter],
+        mass: float | str | None,
+        external: Callable[[str], Expression],
+    ) -> None:
+        self._card, self._parameters, self._mass, self._external = card, parameters, mass, external
         self._formulas: dict[str, Expression] = {}
 
     def of(self, column: Column) -> tuple[list[Effect], float]:
@@ -33,9 +42,15 @@ class RateParams:
                 raise line.refuse(f"{name!r} is not finite at the starting values of its arguments; choose others")
         return effects, product
 
+    def expression(self, name: str) -> Expression:
+        """What one of the card's rateParams or extArgs stands for."""
+        return self._resolved(name, self._card.variables[name].line, ())
+
     def _resolved(self, name: str, line: Line, users: tuple[str, ...]) -> Expression:
         """What a name on this line stands for. `users` are the formulas that wait for it."""
         variable = self._card.variables.get(name)
+        if variable is not None and variable.source:
+            return self._external(name)
         if variable is None or variable.formula is None:
             return self._plain(name, line)
         if name in users or len(users) > MAX_EXPRESSION_DEPTH:

@@ -10,6 +10,7 @@ import numpy as np
 from fraccount.arrays import Floats, frozen
 from fraccount.errors import InputError, Notice, listing
 from fraccount.model.binning import Binning
+from fraccount.model.channel import Channel
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
 from fraccount.readers.datacard.bin_errors import morphing_notices, with_bin_errors
@@ -20,8 +21,8 @@ from fraccount.readers.datacard.physics import with_poi
 from fraccount.readers.datacard.processes import Acting, check_size, read_process
 from fraccount.readers.datacard.rate_params import RateParams
 from fraccount.readers.datacard.templates import Template, Templates
+from fraccount.readers.datacard.workspaces import Workspaces
 from fraccount.readers.text import read_text
-from fraccount.templates.channel import Channel
 from fraccount.templates.combination import acting_in
 from fraccount.templates.model import Model
 
@@ -48,24 +49,29 @@ def card_model(card: Card, *, mass: float | str | None = None, data: str | None 
     for column, entries in acting.items():
         columns[column.channel][column] = entries
     parameters = card_parameters(card)
-    rate_params = RateParams(card, parameters, mass)
+    strength = Parameter("r", "free", 1.0, bounds=(0.0, math.inf))
     channels = []
-    with Templates(card, mass) as templates:
+    with Workspaces(card, mass, parameters, strength) as templates:
         for name in card.channels:
-            channel, added = _channel(card, name, columns[name], templates, rate_params, data)
+            if templates.serves(columns[name]):
+                channels.append(templates.channel(name, columns[name], data or DATA, not (data and card.observations)))
+                continue
+            channel, added = _channel(card, name, columns[name], templates, templates.rate_params, data)
             channels.append(channel)
             for parameter in added:
                 if parameters.setdefault(parameter.name, parameter) is not parameter:
                     raise InputError(f"{card.origin}: autoMCStats needs the name {parameter.name!r}; rename its owner")
+    acting_parameters = acting_in(channels, [*templates.settled(), strength])
     notices = list(card.notices)
-    if not card.poi and not any(sample.signal for channel in channels for sample in channel.samples):
+    signal = any(sample.signal for channel in channels for sample in channel.samples)
+    if not (card.poi or signal or strength in acting_parameters):
         message = "no process is signal; give one a number at or below 0 on the process line, and a rate above 0"
         notices.append(Notice("no-signal", message))
     model = Model.assemble(
         channels,
-        acting_in(channels, parameters.values()),
+        [one for one in acting_parameters if one is not strength],
         treatment="profile",
-        strength=Parameter("r", "free", 1.0, bounds=(0.0, math.inf)),
+        strength=strength,
         origin=card.origin,
         inputs=[path for path in (card.origin, *templates.paths.values()) if path != "-"],
         notices=list(dict.fromkeys(notices)),

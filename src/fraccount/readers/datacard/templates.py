@@ -41,6 +41,11 @@ def mass_word(mass: float | str) -> str:
     return mass if isinstance(mass, str) else repr(float(mass)).removesuffix(".0")
 
 
+def names_workspace(line: Line | None) -> bool:
+    """Whether a shapes line names its objects as WORKSPACE:OBJECT."""
+    return line is not None and ":" in "".join(line.words[4:5]) and not line.words[3].endswith(".csv")
+
+
 class Templates(ExitStack):
     """Finds and reads templates. `paths` lists the files read, and ROOT files stay open until the context ends."""
 
@@ -101,18 +106,18 @@ class Templates(ExitStack):
         file, name = line.words[3], line.words[5 if systematic else 4]
         if file.partition(":")[0].endswith(_OTHER_TABLES):
             raise line.refuse(f"the table {file!r} is of a kind that is not supported; save it as CSV or as histograms")
-        if ":" in name and not file.endswith(".csv"):
-            raise line.refuse(
-                f"the shape {name!r} is part of a RooWorkspace or a tree, which is not supported; give a TH1"
-            )
         words = {"PROCESS": column.process, "CHANNEL": column.channel, "SYSTEMATIC": systematic} | self._words
         for word, value in words.items():
             file, name = file.replace(f"${word}", value), name.replace(f"${word}", value)
         if "$MASS" in file + name:
             raise line.refuse("the shapes depend on $MASS; give it with --mass")
+        return self.path(line, file), name
+
+    def path(self, line: Line, file: str) -> str:
+        """Where the file is that this line names."""
         if file not in self.paths:
             self.paths[file] = self._path(line, file)
-        return self.paths[file], name
+        return self.paths[file]
 
     def _path(self, line: Line, file: str) -> str:
         """As in Combine, a file is looked for in the working directory first, and then beside the card."""
