@@ -17,7 +17,7 @@ UNBINNED_BINS = 40
 
 def axes_of(binning: Binning) -> tuple[Axis, ...]:
     """The axes; bare bins get one on which bin i is centred at i."""
-    return binning.axes or (Axis(np.arange(binning.size + 1.0) - 0.5, "bin"),)
+    return binning.axes or (Axis(np.arange(binning.size + 1.0) - 0.5, binning.label or "bin"),)
 
 
 def has_flow(binning: Binning, axis: Axis) -> bool:
