@@ -105,10 +105,14 @@ class Workspaces(Templates):
             raise card.rate_line.refuse(f"all rates of channel {name!r} are 0; remove the channel")
         rows = self._data(Column(name, data), blind)
         for one in components:
+            column, seen = Column(name, one.name), listing(map(repr, rows.variables))
             if one.pdf and not depends(one.pdf, rows.variables):
-                raise InputError(
-                    f"{card.origin}: the shape of {Column(name, one.name)} does not depend on the data's "
-                    f"{listing(map(repr, rows.variables))}; give both the same observable"
+                raise self._found(column)[0].refuse(
+                    f"the shape of {column} does not depend on the data's {seen}; give both the same observable"
+                )
+            if any(depends(factor, rows.variables) for factor in one.factors):
+                raise self._found(column)[0].refuse(
+                    f"the _norm of {column} depends on the observable {seen}; make it a function of parameters alone"
                 )
         used = {key for one in components if one.pdf for key in one.pdf.leaves}
         observables = {key: variable for key, variable in rows.variables.items() if key in used}

@@ -38,12 +38,15 @@ def read_rooworkspace(
 ) -> Model:
     """The model of the ModelConfig `measurement`. A name that is left out is the only one, or else the usual one.
 
-    `mass` is the value of MH, which the workspace must then have if it `needs_mass`. `snapshot` names saved values
-    of the variables.
+    `measurement` may also name the workspace, as WORKSPACE:NAME. `mass` is the value of MH, which the workspace must
+    then have if it `needs_mass`. `snapshot` names saved values of the variables.
     """
     origin = os.fspath(path)
+    if measurement and ":" in measurement:
+        workspace, measurement = (name or None for name in measurement.rsplit(":", 1))
     with RootFile(origin) as file:
-        name = _chosen(origin, "RooWorkspace", "--workspace", workspace, workspace_names(file), _USUAL_WORKSPACES)
+        flag = "--measurement WORKSPACE:ModelConfig"
+        name = _chosen(origin, "RooWorkspace", flag, workspace, workspace_names(file), _USUAL_WORKSPACES)
         opened = Workspace(file, name)
         if not opened.configs:
             raise InputError(

@@ -8,6 +8,8 @@ import numpy as np
 
 from fraccount.errors import InputError, listing
 from fraccount.model.histogram import Axis, Histogram, Points
+from fraccount.readers.roofit.workspace.contents import Content, workspace_contents
+from fraccount.readers.roofit.workspace.file import Workspace
 from fraccount.readers.root.branches import Tree
 from fraccount.readers.root.objects import TREE_CLASSES, holds_counts, read_template
 from fraccount.readers.root.opening import FOLDER_CLASSES, RootFile
@@ -19,6 +21,7 @@ class Item:
 
     `usable` says whether a template can be made of it. `summary` gives its bins, points or entries, or why it cannot
     be read. `total` is the sum of its counts without the flow bins, and `branches` a tree's types by name.
+    `contents` are the ModelConfigs, data sets, pdfs, functions and variables of a RooWorkspace.
     """
 
     name: str
@@ -27,6 +30,7 @@ class Item:
     summary: str = ""
     total: float | None = None
     branches: Mapping[str, str] = field(default_factory=dict)
+    contents: tuple[Content, ...] = ()
 
 
 def describe(path: str | os.PathLike[str]) -> list[Item]:
@@ -41,6 +45,9 @@ def _item(file: RootFile, name: str, kind: str) -> Item:
             tree = Tree(file, name)
             branches = tree.types()
             return Item(name, kind, True, f"{tree.entries} entries, {len(branches)} branches", branches=branches)
+        if kind == "RooWorkspace":
+            contents = tuple(workspace_contents(Workspace(file, name)))
+            return Item(name, kind, True, f"{len(contents)} objects", contents=contents)
         if holds_counts(kind):
             return Item(name, kind, True, *_counts(read_template(file, name)))
     except InputError as error:

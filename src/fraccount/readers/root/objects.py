@@ -43,7 +43,9 @@ def _refusal(kind: str, origin: str) -> InputError:
         cure = 'fill it in an analysis file, with { tree = "FILE:NAME", variable = "..." }'
     elif kind in FOLDER_CLASSES:
         cure = "name a histogram in this folder"
-    elif kind in ("TCanvas", "RooPlot", "RooWorkspace"):
+    elif kind == "RooWorkspace":
+        cure = "give its file alone as the input, or name its pdfs in a datacard"
+    elif kind in ("TCanvas", "RooPlot"):
         cure = "write the histogram in it to a file as an object of its own"
     return InputError(f"{origin}: a {kind} is not a histogram; {cure}")
 

@@ -67,6 +67,12 @@ class Workspace:
         """The class of each data set, by name."""
         return {name: one.kind for name, one in self._datasets.items()}
 
+    def inputs(self, name: str) -> list[str]:
+        """The names of what a function or pdf depends on directly, whatever its class."""
+        with reading(f"{self.origin}:{name}"):
+            servers = self._nodes[name]["_serverList"]
+            return [one.name for one in members(servers.get("_storage", default=servers))]
+
     def is_pdf(self, name: str) -> bool:
         with reading(f"{self.origin}:{name}"):
             return self._nodes[name].inherits("RooAbsPdf")
