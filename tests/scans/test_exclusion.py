@@ -146,11 +146,23 @@ def test_a_boundary_is_traced_and_ends_the_contours():
             relation(text, "xy")
 
 
-@pytest.mark.parametrize("header", ["M,Cross_Section,ERROR", "m,Cross section,cross-section error"])
+@pytest.mark.parametrize("header", ["M,Cross_Section,ERROR", "m [GeV],Cross section (pb),cross-section error (pb)"])
 def test_a_theory_table_may_spell_its_header_in_any_case(tmp_path, header):
     (tmp_path / "theory.csv").write_text(f"{header}\n100,4,0.5\n")
     theory = theory_of(tmp_path / "theory.csv", [{"m": 100.0}])
     assert (theory.values, theory.errors) == ([4], [0.5])
+
+
+def test_a_theory_table_keeps_its_units_apart_and_names_the_line_of_a_gap(tmp_path):
+    def theory(text):
+        (tmp_path / "theory.csv").write_text(text)
+        return theory_of(tmp_path / "theory.csv", [{"m": 100.0}])
+
+    assert theory("m,cross_section [pb],error [%]\n100,4,10\n").errors == pytest.approx([0.4])
+    with pytest.raises(InputError, match="a unit of its own"):
+        theory("m,cross_section [pb],error [fb]\n100,4,10\n")
+    with pytest.raises(InputError, match="line 3, column 'cross_section'"):
+        theory("m,cross_section\n100,4\n200,\n")
 
 
 def test_a_theory_table_is_interpolated_in_its_logarithm_and_never_extrapolated(tmp_path):

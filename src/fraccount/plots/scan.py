@@ -10,36 +10,61 @@ from matplotlib.axes import Axes
 
 from fraccount.arrays import Floats, Ints
 from fraccount.errors import InputError
-from fraccount.plots.canvas import legend_above, own_axes
+from fraccount.plots.canvas import Captioned, legend_above, own_axes
 from fraccount.plots.levels import BAND_COLOURS
 from fraccount.plots.scan_plane import THEORY, contour, limit_map, significance_map
 from fraccount.plots.text import axis_title, escape
 from fraccount.results.scan import Scan, coordinates, is_logarithmic, is_text, limits, written
 
 _MARKED = 60
+_BANDS = "The bands hold 68% and 95% of the limits that are expected without signal."
+_CAPTIONS = {
+    "limit": "Upper limits on the signal strength at {cl}. Where one is below 1, the signal is excluded. " + _BANDS,
+    "cross_section": "Upper limits on the cross section at {cl}. Below the theory, the signal is excluded. " + _BANDS,
+    "p_value": "How often the background gives an excess as large as the observed one, for each point alone.",
+    "contour": "The border of the region that is excluded at {cl}, and where it is expected without signal. "
+    "The thin grey line is the end of the grid.",
+    "map": "The upper limit at {cl} in colour, interpolated between the points, under the exclusion contours.",
+    "significance": "The significance of the excess, for each point alone.",
+}
 
 
 def figures(result: Scan) -> dict[str, Callable[..., object]]:
     """The plots that this scan has, by file stem."""
+
+    def figure(plot: Callable[..., object], caption: str, **settings: bool) -> Captioned:
+        return Captioned(partial(plot, result, **settings), _CAPTIONS[caption].format(cl=f"{100 * result.cl:.10g}% CL"))
+
     plots: dict[str, Callable[..., object]] = {}
-    observed = any(point.p_value is not None for point in result.points)
+    has_theory = result.points[0].cross_section is not None
     if len(result.axes) == 1 and limits(result.points):
-        plots["limit"] = limit_scan
-        if any(point.cross_section is not None for point in result.points):
-            plots["cross_section"] = partial(limit_scan, cross_section=True)
-        plots["p_value"] = p_value_scan
+        plots["limit"] = figure(limit_scan, "limit")
+        if has_theory:
+            plots["cross_section"] = figure(limit_scan, "cross_section", cross_section=True)
+        plots["p_value"] = figure(p_value_scan, "p_value")
     elif result.surface is not None and len(result.surface.triangles):
-        plots["contour"] = contour
-        plots["limit" if result.points[0].cross_section is None else "cross_section"] = limit_map
-        if observed:
-            plots["p_value"] = significance_map
-    return {stem: partial(plot, result) for stem, plot in plots.items()}
+        plots["contour"] = figure(contour, "contour")
+        plots["cross_section" if has_theory else "limit"] = figure(limit_map, "map")
+        if any(point.p_value is not None for point in result.points):
+            plots["p_value"] = figure(significance_map, "significance")
+    return plots
 
 
 def limit_scan(result: Scan, *, ax: Axes | None = None, cross_section: bool = False) -> Axes:
-    """The limit on the signal strength, or on the cross section under its theory curve, against the parameter."""
+    """The limit on the signal strength, or on the cross section under its theory curve, against the parameter.
+
+    Parameters
+    ----------
+    result : the result of `scan` along one parameter.
+    ax : the axes to draw on; without them, a new figure's.
+    cross_section : whether to show the cross section. The scan must have been given the theory's.
+
+    Returns
+    -------
+    The axes.
+    """
     if cross_section and result.points[0].cross_section is None:
-        raise InputError("this scan has no cross sections; give `cross_section` to scan")
+        raise InputError("this scan has no cross sections; give --cross-section to scan")
     ax, x, order = _abscissa(result, ax)
     scale = _column(result, "cross_section")[order] if cross_section else np.ones_like(x)
     curves = {name: _finite(limit[order] * scale) for name, limit in limits(result.points).items()}
@@ -74,7 +99,17 @@ def limit_scan(result: Scan, *, ax: Axes | None = None, cross_section: bool = Fa
 
 
 def p_value_scan(result: Scan, *, ax: Axes | None = None) -> Axes:
-    """The local p-value against the parameter, with a line at each whole sigma."""
+    """The local p-value against the parameter, with a line at each whole sigma.
+
+    Parameters
+    ----------
+    result : the result of `scan` along one parameter.
+    ax : the axes to draw on; without them, a new figure's.
+
+    Returns
+    -------
+    The axes.
+    """
     ax, x, order = _abscissa(result, ax)
     observed, expected = (_column(result, name)[order] for name in ("p_value", "expected_p_value"))
     has_data = not np.isnan(observed).all()
@@ -104,7 +139,7 @@ def p_value_scan(result: Scan, *, ax: Axes | None = None) -> Axes:
 def _abscissa(result: Scan, ax: Axes | None) -> tuple[Axes, Floats, Ints]:
     """Set up the horizontal axis. Returns the axes, its ascending values, and the order of the points on it."""
     if len(result.axes) != 1:
-        raise InputError("this plot needs a scan along one parameter; take a slice with `at`")
+        raise InputError("this plot needs a scan along one parameter; take a slice with --at")
     ax, (name,) = own_axes(ax), result.axes
     values = coordinates(result.points, name)
     order = np.argsort(values)

@@ -11,10 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.legend_handler import HandlerBase
 from matplotlib.lines import Line2D
 
+from fraccount.arrays import Floats
 from fraccount.plots.text import axis_title
 from fraccount.results.scan import Boundary, Scan, coordinates
 
 GREY = "#717581"
+_LABEL_TOP, _LABEL_HEIGHT = 0.9, 0.06
+"""A boundary's label ends below this share of the frame, and stands so high above its line."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ def finish(ax: Axes, result: Scan, shown: Entries) -> None:
     settings: dict[str, Any]
     best: tuple[float, dict[str, Any]] = (math.inf, {})
     to_frame = ax.transAxes.inverted()
-    x, y = to_frame.transform(ax.transData.transform(result.surface.places)).T
+    x, y = _occupied(ax, result, result.surface.places).T
     for place, columns in (("upper left", 1), ("upper right", 1), ("upper left", 2)):
         settings = {"loc": place, "ncols": columns, "title": title, "alignment": "left", "handler_map": handlers}
         legend = ax.legend(shown.values(), shown, labelspacing=0.35, **settings)
@@ -72,13 +75,22 @@ def finish(ax: Axes, result: Scan, shown: Entries) -> None:
         draw_boundary(ax, result, boundary)
 
 
+def _occupied(ax: Axes, result: Scan, places: Floats) -> Floats:
+    """What a legend must not cover, in shares of the frame: the grid, and the boundaries with room for a label."""
+    to_frame = ax.transData + ax.transAxes.inverted()
+    lines = [to_frame.transform(line) for boundary in result.boundaries for line in boundary.lines]
+    labels = [line[(line[:, 1] < _LABEL_TOP)] + (0, _LABEL_HEIGHT) for line in lines]
+    return np.vstack([to_frame.transform(places), *labels])
+
+
 def draw_boundary(ax: Axes, result: Scan, boundary: Boundary) -> None:
     """A dashed line, with its label along it on the side that has fewer points."""
     to_frame = ax.transData + ax.transAxes.inverted()
     places = to_frame.transform(np.column_stack([coordinates(result.points, name) for name in result.axes]))
     visible = np.empty((0, 2))
     for line in map(np.array, boundary.lines):
-        ax.plot(*line.T, ls="-.", lw=1.0, color=GREY, zorder=3)
+        below_top = to_frame.transform(line)[:, 1] < places[:, 1].max() + _LABEL_HEIGHT / 2  # Above is the legend.
+        ax.plot(*np.where(below_top, line.T, np.nan), ls="-.", lw=1.0, color=GREY, zorder=3)
         inside = ((to_frame.transform(line) > 0) & (to_frame.transform(line) < places.max(axis=0))).all(axis=1)
         visible = max(visible, line[inside], key=len)
     if len(visible) < 3 or not boundary.label:

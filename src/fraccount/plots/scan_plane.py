@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from matplotlib.tri import Triangulation
 
 from fraccount.arrays import Floats
@@ -85,6 +86,9 @@ def limit_map(result: Scan, *, ax: Axes | None = None) -> Axes:
         what = result.title_of("cross_section") if has_theory else "Signal strength #mu"
         kind = "upper limit" if "obs" in curves else "expected limit"
         bar = ax.figure.colorbar(ScalarMappable(norm, _MAP_COLOURS), ax=ax, pad=0.02)
+        if high - low < math.log(1000):  # Whole powers of ten would be too few.
+            bar.set_ticks(LogLocator(subs=(1, 2, 5)) if high - low > math.log(5) else MaxNLocator(5))
+            bar.ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
         bar.set_label(f"{axis_title(what)}, {kind}")
     shown = _observed(ax, result, "black") if "obs" in curves else {}
     sides = [_curve(ax, result, name, ls="--", lw=1.0, color=THEORY) for name in ("exp-1", "exp+1")]

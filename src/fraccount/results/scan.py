@@ -103,6 +103,7 @@ class Scan(Result):
     With two, `contours` has the lines where it does, read off the `surface` over the points' `triangles`.
     Each is keyed as `CURVES` and, if the cross sections have errors, `THEORY_CURVES`.
     `reused` points came from the scan's folder, and `shard` is K and N if these are only a shard's points.
+    `conditions` are the luminosity and the energy, for the plots' label.
     """
 
     points: tuple[Point, ...]
@@ -116,6 +117,7 @@ class Scan(Result):
     look_elsewhere: LookElsewhere | None = field(default=None, metadata=OPTIONAL)
     shard: tuple[int, int] | None = field(default=None, metadata=OPTIONAL)
     title: str = field(default="", metadata=DETAIL)
+    conditions: str = field(default="", metadata=DETAIL)
     reused: int = field(default=0, metadata=DETAIL)
     inputs: tuple[str, ...] = field(default=(), metadata=DETAIL)
     titles: Mapping[str, str] = field(default_factory=dict, metadata=DETAIL)

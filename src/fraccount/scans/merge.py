@@ -45,10 +45,32 @@ def merge(
     label: str | None = None,
     progress: Stages | None = None,
 ) -> Scan:
-    """The scan whose shards lie in one folder or several. With `output`, its tables, plots and report are written.
+    """Join the shards of a scan, or open a finished one to draw it anew. No point is computed again.
 
-    If the shards were run with `global_significance`, that is computed now, from the inputs that they read.
-    The other keywords are those of `scan`.
+    Parameters
+    ----------
+    folders : the `output` of `scan`, or several such folders, which together hold every shard.
+    at : keep only the points with these values of parameters, or of expressions in them.
+    output : the folder for the tables, plots and report. Without it, nothing is written.
+    jobs, scheduler : local processes or a dask cluster for the global significance. That is computed now if the
+        shards asked for it, and needs the input files that they read.
+    cross_section, axes, boundary, titles, style, label, progress : as for `scan`.
+
+    Returns
+    -------
+    Scan
+        What `scan` gives for all the points. Shards that are missing, or belong to different scans, are refused.
+
+    Example
+    -------
+    >>> import tempfile, fraccount
+    >>> def model(events):
+    ...     return fraccount.Model([fraccount.Channel("sr", signal=[events], background=[2.0], data=[1])])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     for shard in ("1/2", "2/2"):
+    ...         part = fraccount.scan(model, points={"events": [2, 4, 8]}, shard=shard, output=folder)
+    ...     [point.observed < 1 for point in fraccount.merge(folder).points]
+    [False, True, True]
     """
     found = _complete([folders] if isinstance(folders, str | os.PathLike) else folders)
     first = found[0][1]
@@ -64,7 +86,8 @@ def merge(
     shown = presentation(places, cross_section=cross_section, axes=axes, titles=titles, boundary=boundary)
     folder = os.path.dirname(first.request.path) if first.request else ""
     files = {os.path.normpath(os.path.join(folder, name)): key for _, one in found for name, key in one.files.items()}
-    result = collect(points, shown, title=first.title, reused=len(points), inputs=list(files))
+    conditions = first.looks.get("conditions", "")
+    result = collect(points, shown, title=first.title, conditions=conditions, reused=len(points), inputs=list(files))
     if changed := [file for file, key in files.items() if file_digest(file) not in (key, None)]:
         message = f"These are the results of the old {listing(changed)}, changed since. Run the shards again."
         result = replace(result, warnings=(Notice("inputs-changed", message), *result.warnings))

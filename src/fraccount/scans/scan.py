@@ -12,6 +12,7 @@ from fraccount.model.model import Model
 from fraccount.options import COMMANDS
 from fraccount.plots.styles import style_name
 from fraccount.progress import report
+from fraccount.readers.display import with_display
 from fraccount.readers.formats import PathLike
 from fraccount.results.base import plain
 from fraccount.results.scan import Point, Scan
@@ -45,18 +46,46 @@ def scan(
     titles: Mapping[str, str] | None = None,
     style: str | None = None,
     label: str | None = None,
+    display: PathLike | None = None,
     progress: Stages | None = None,
     **keywords: Any,
 ) -> Scan:
-    """The limit, CLs and significance at each point of a file's scan, or of a function that returns a model.
+    """Compute the limit, CLs and significance at each point of a grid of signals, and find what is excluded.
 
-    A function is called with the parameters of each of `points`: a list of dictionaries, or a dictionary of lists
-    that span a grid. `at` keeps only the points with these values. The other `keywords` are those of `load` and of
-    `run`, and `patchset`, `patches`, `names` or `masses`, which give a workspace or a datacard its points.
+    Parameters
+    ----------
+    source : an analysis file with a `[scan]`; a workspace with `patchset` or `patches`; a datacard with `masses`; or a
+        function that takes a point's parameters as keywords and returns its model.
+    points : for a function, a list of dictionaries, or a dictionary of lists that span a grid.
+    at : keep only the points with these values of parameters, or of expressions in them: `{"m2 - m1": 130}`.
+    output : a folder. Each point is stored there at once and never computed twice. Tables, plots and a report follow.
+    jobs : the number of local processes.
+    scheduler : the address of a dask scheduler, in place of `jobs`.
+    shard : "K/N" does every N-th point from the K-th on, and `merge` joins the shards. It needs `output`.
+    global_significance : also find the global p-value of the largest excess, from `toys` experiments.
+    cross_section : a CSV file with the theory's cross sections, or the parameter that holds them.
+    axes : the one or two parameters that the plots run over. Without it, those that vary and follow from no other.
+    boundary : kinematic boundaries in the plane of two axes, each as "m2 = m1 - 173" or "m2 = m1 - 173; LABEL".
+    titles : the axis titles of parameters and of "cross_section", in ROOT's notation.
+    style, label : the experiment's style of the plots, and a line above them.
+    display : a TOML file whose `[display]` has the energy and the luminosity for that line.
+    progress : called as `progress(stage, done, total)` while the work goes on.
+    **keywords : those of `load` and of `run`, and `patchset`, `patches`, `names` or `masses`.
 
-    With `output`, each point is stored in that folder at once, stored points are not computed again, and the
-    tables, plots and report follow. A point that fails is among the result's `failed`; if all fail, that is raised.
-    `progress(stage, done, total)` is called as the work goes on.
+    Returns
+    -------
+    Scan
+        Its `points`, each with `parameters`, `observed`, `expected`, `cls` and `p_value`; and the `excluded` ranges
+        of one axis, or the `contours` of two. A point that fails is among the `failed`. If all fail, that is raised.
+
+    Example
+    -------
+    >>> import fraccount
+    >>> def model(mass):
+    ...     return fraccount.Model([fraccount.Channel("sr", signal=[3e6 / mass**2], background=[2.0], data=[1])])
+    >>> result = fraccount.scan(model, points={"mass": [600, 800, 1000, 1200]})
+    >>> [round(end, -1) for end in result.excluded["obs"][0]]
+    [600.0, 890.0]
     """
     options = _options(keywords)
     part = grids.shard_of(shard)
@@ -77,6 +106,7 @@ def scan(
     with telling(progress), executor(jobs, scheduler) as mapper, ExitStack() as stack:
         opened.preload(list(dict.fromkeys([chosen[0], *own])), mapper)
         first = _first_model(opened, chosen)
+        dress = _dress(first if display is None else with_display(first, display))
         experiments = experiments_for(first, options, len(chosen)) if global_significance else None
         if experiments is not None and in_force(first, options).get("calculator") != "toys":
             options = {name: value for name, value in options.items() if name not in ("toys", "seed")}
@@ -87,7 +117,6 @@ def scan(
         finished = [outcome.point for outcome in outcomes if outcome.point is not None]
         inputs = tuple(dict.fromkeys([*opened.inputs, *(file for one in outcomes for file in one.inputs)]))
         title = first.title or os.path.basename(opened.origin)
-        dress = {name: str(first.options[name]) for name in LOOKS if name in first.options}
         if store is not None:
             listed = digest([opened.points[index] for index in chosen])
             settled = plain(in_force(first, options))
@@ -100,7 +129,15 @@ def scan(
             files = _fingerprints(inputs, opened.origin)
             store.save_shard(Shard(part, title, dress, identity, request, files, entries))
         check_any_result(finished, refused=outcomes[0].refused)
-        result = collect(finished, shown, title=title, reused=reused, inputs=inputs, shard=shard and part)
+        result = collect(
+            finished,
+            shown,
+            title=title,
+            conditions=dress["conditions"],
+            reused=reused,
+            inputs=inputs,
+            shard=shard and part,
+        )
         if experiments is not None and shard is None:
             result = with_global_significance(result, opened, own, options, experiments, mapper)
         if output is not None and shard is None:
@@ -119,6 +156,12 @@ def _options(keywords: Mapping[str, Any]) -> dict[str, Any]:
         if name not in (*SETTINGS, *computing, "rng"):
             raise InputError(f"scan has no option {name!r}; {nearest(name, (*SETTINGS, *computing))}")
     return own_options({name: keywords[name] for name in (*computing, "rng") if name in keywords}, "run")
+
+
+def _dress(model: Model) -> dict[str, str]:
+    """The input's own style and label of the plots, and its luminosity and energy."""
+    own = {name: str(model.options[name]) for name in LOOKS if name in model.options}
+    return {**own, "conditions": model.display.conditions}
 
 
 def _check_outputs(output: PathLike | None, sharded: bool, looks: Sequence[str]) -> None:

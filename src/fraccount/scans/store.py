@@ -69,7 +69,7 @@ class Shard(msgspec.Struct):
     """Shard K of N, which has every N-th point from the K-th on. A whole scan is shard 1 of 1.
 
     `files` has the fingerprint of each input, by its path from the scanned file's folder. `looks` has the input's
-    own style and label of the plots.
+    own style, label and conditions of the plots.
     """
 
     shard: tuple[Annotated[int, msgspec.Meta(ge=1)], Annotated[int, msgspec.Meta(ge=1)]]

@@ -60,7 +60,7 @@ def save_scan(
             title=result.title or "Scan",
             tables=[Table(counted, (), ()), *findings],
             warnings=result.warnings,
-            figures=save_figures(figures(result), scratch, style=style, label=label),
+            figures=save_figures(figures(result), scratch, style=style, label=label, conditions=result.conditions),
             details=[points],
             settings={**result.method, "relative numerical error": result.numerical_error},
         )

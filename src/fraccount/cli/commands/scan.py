@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 SHARED = ("output", "jobs", "scheduler", "cross_section", "axes", "boundary", "titles", "style", "label")
 """The flags that `merge` has too."""
-_OWN = ("at", "patchset", "patches", "names", "masses", "shard", "global_significance")
+_OWN = ("at", "patchset", "patches", "names", "masses", "shard", "global_significance", "display")
 
 drawing_options = flags.together(
     flags.option(
@@ -59,6 +59,7 @@ drawing_options = flags.together(
 @flags.cl_option
 @flags.mu_option
 @drawing_options
+@flags.option("--display", metavar="FILE", help="A TOML file whose [display] has the energy and the luminosity.")
 @flags.json_option
 @flags.computing_options("run")
 @flags.input_argument

@@ -129,6 +129,8 @@ def _elementwise(operation: str, operands: list[Values]) -> Values:
 def _compute(operation: str, arrays: list[Array]) -> Array:
     if operation in ("==", "!=") and all(array.dtype.kind in "OU" for array in arrays):
         return np.asarray(COMPARISONS[operation](*arrays), dtype=np.bool_)
+    if operation in ("==", "!=") and not all(array.size for array in arrays):  # A table without rows has no types.
+        return np.zeros(0, np.bool_)
     if (key := (operation, len(arrays))) in LOGICAL:
         return LOGICAL[key](*(array if array.dtype == np.bool_ else numbers(array) for array in arrays))
     return NUMERIC[key](*map(numbers, arrays))

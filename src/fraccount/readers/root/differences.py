@@ -8,24 +8,29 @@ from fraccount.readers.root.plan import Task
 from fraccount.readers.root.sweep import Tally
 from fraccount.syntax.tokens import excerpt
 
-_MESSAGES = {
-    "cut-is-no-weight": (
+_WARNINGS = (
+    Notice(
+        "cut-is-no-weight",
         "the cut {} has values other than 0 and 1. Such an event counts once here, but TTree::Draw takes the value "
-        "for a weight. Write (...) != 0 as the cut, or give the expression as the weight"
+        "for a weight. Write (...) != 0 as the cut, or give the expression as the weight",
     ),
-    "operator-precedence": (
+    Notice(
+        "operator-precedence",
         "{} is read as in C and NumPy, but TTree::Draw groups % and the shifts differently beside other operators. "
-        "Add parentheses"
+        "Add parentheses",
     ),
-    "sign-of-zero": (
+    Notice(
+        "sign-of-zero",
         "{} is 0 at 0, as in NumPy, but 1 in TTree::Draw, and some events have 0. "
-        "Write np.sign(x) for the first, or (x >= 0 ? 1 : -1) for the second"
+        "Write np.sign(x) for the first, or (x >= 0 ? 1 : -1) for the second",
     ),
-    "alt-beside-objects": (
+    Notice(
+        "alt-beside-objects",
         "in {}, the value of Alt$ holds for all of an event's objects. TTree::Draw uses it for the first object only, "
-        "and the default for the others. Sum$(Alt$(...)) means the same in both"
+        "and the default for the others. Sum$(Alt$(...)) means the same in both",
     ),
-}
+)
+_MESSAGES = {notice.code: notice.message for notice in _WARNINGS}
 
 
 def differences(program: Program, tasks: Sequence[Task], tallies: Sequence[Tally]) -> Iterator[Notice]:

@@ -1,5 +1,6 @@
 """The cross sections that turn a scan's limits on the signal strength into limits on a cross section."""
 
+import math
 import os
 import re
 from collections.abc import Sequence
@@ -9,10 +10,13 @@ import numpy as np
 
 from fraccount.arrays import Floats
 from fraccount.errors import InputError, listing, nearest
+from fraccount.readers.delimited import Delimited
+from fraccount.readers.table import Table
 from fraccount.results.scan import Parameters, describe
 
 VALUE, ERROR = "cross_section", "error"
 _ERRORS = (ERROR, f"{VALUE}_{ERROR}")
+_UNIT = re.compile(r"[\[(]([^\[(]*)[\])]$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,33 +47,57 @@ def theory_of(given: str | os.PathLike[str] | None, points: Sequence[Parameters]
     return _from_table(name, points)
 
 
-def _from_table(file: str, points: Sequence[Parameters]) -> Theory:
-    """Rows are matched by the parameters that have a column. Along a single one, logarithms are interpolated."""
-    from fraccount.readers.table import Table
+class _Columns:
+    """A table's columns by name, whatever the capitals, spaces, hyphens and [unit] of their headings."""
 
-    table = Table(file)
+    def __init__(self, file: str) -> None:
+        self._table = Table(file)
+        self._lines = [line for line, _ in Delimited(file).events()]
 
-    def heading(*names: str) -> str | None:
-        """The column of this very name, or else the one that differs in capitals, spaces and hyphens alone."""
-        found = [name for name in names if table.has(name)]
-        found = found or [other for other in table.names if _plain(other) in map(_plain, names)]
+    def heading(self, *names: str) -> str | None:
+        """The heading that stands for one of these names."""
+        found = [name for name in names if self._table.has(name)]
+        found = found or [other for other in self._table.names if _plain(other) in map(_plain, names)]
         if len(found) > 1:
-            raise InputError(f"{file}: the columns {listing(map(repr, found))} mean the same; remove or rename one")
+            raise InputError(f"{self._table.origin}: the columns {listing(map(repr, found))} mean the same; keep one")
         return found[0] if found else None
 
-    def column(*names: str) -> list[float | str]:
-        if (found := heading(*names)) is None:
-            raise InputError(table.lacks(names[0]))
-        return list(table.read(found, 0, table.entries).data.tolist())
+    def read(self, *names: str) -> list[float | str]:
+        """The cells under the heading, none of which may be empty."""
+        if (heading := self.heading(*names)) is None:
+            raise InputError(self._table.lacks(names[0]))
+        cells = list(self._table.read(heading, 0, self._table.entries).data.tolist())
+        for line, cell in zip(self._lines, cells, strict=True):
+            if isinstance(cell, float) and not math.isfinite(cell):
+                where = f"{self._table.origin}, line {line}, column {heading!r}"
+                raise InputError(f"{where}: a finite number is missing; fill it in, or remove the row or the column")
+        return cells
 
-    values = _positive(column(VALUE), f"{file}: the column {VALUE}")
-    has_errors = heading(*_ERRORS) is not None
-    errors = _positive(column(*_ERRORS), f"{file}: the column {ERROR}", zero=True) if has_errors else 0 * values
+
+def _errors(table: _Columns, values: Floats, file: str) -> Floats | None:
+    """The absolute errors, from a column in the unit of the cross section or in per cent."""
+    if (heading := table.heading(*_ERRORS)) is None:
+        return None
+    errors = _positive(table.read(*_ERRORS), f"{file}: the column {heading}", zero=True)
+    if (unit := _unit(heading)) == "%":
+        return errors * values / 100
+    if unit not in ("", _unit(table.heading(VALUE) or "")):
+        raise InputError(f"{file}: the column {heading!r} has a unit of its own; use that of the cross section, or %")
+    return errors
+
+
+def _from_table(file: str, points: Sequence[Parameters]) -> Theory:
+    """Rows are matched by the parameters that have a column. Along a single one, logarithms are interpolated."""
+    table = _Columns(file)
+    values = _positive(table.read(VALUE), f"{file}: the column {VALUE}")
+    given_errors = _errors(table, values, file)
+    errors = 0 * values if given_errors is None else given_errors
     # Of the parameters m and M, only one is the column m.
-    if not (names := [name for name in points[0] if heading(name) == name or heading(name) not in (None, *points[0])]):
+    headings = {name: table.heading(name) for name in points[0]}
+    if not (names := [name for name, found in headings.items() if found == name or found not in (None, *headings)]):
         raise InputError(f"{file}: no column is named after a parameter; add one of {listing(points[0])}")
     rows: dict[tuple[float | str, ...], tuple[float, float]] = {}
-    for key, value, error in zip(zip(*map(column, names), strict=True), values, errors, strict=True):
+    for key, value, error in zip(zip(*map(table.read, names), strict=True), values, errors, strict=True):
         if key in rows:
             raise InputError(f"{file}: two rows have {describe(dict(zip(names, key, strict=True)))}; remove one")
         rows[key] = value, error
@@ -86,11 +114,15 @@ def _from_table(file: str, points: Sequence[Parameters]) -> Theory:
         return value, value * float(np.interp(key[0], x, spread / along))
 
     found = np.array([at(point) for point in points])
-    return Theory(found[:, 0], found[:, 1] if has_errors else None, file=file)
+    return Theory(found[:, 0], None if given_errors is None else found[:, 1], file=file)
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"[\s_-]", "", name).casefold()
+    return re.sub(r"[\s_-]", "", _UNIT.sub("", name)).casefold()
+
+
+def _unit(heading: str) -> str:
+    return found[1].strip() if (found := _UNIT.search(heading)) else ""
 
 
 def _positive(values: Sequence[float | str], what: str, *, zero: bool = False) -> Floats:
