@@ -85,23 +85,26 @@ class Expression:
         return tuple(dict.fromkeys(str(step.value) for step in self.steps if step.operation == "name"))
 
 
-def parse(text: str, origin: str) -> Expression:
-    """The steps of an expression. `origin` names its place in refusals."""
+def parse(text: str, origin: str, calls: frozenset[tuple[str, int]] = frozenset()) -> Expression:
+    """The steps of an expression. `origin` names its place in refusals.
+
+    `calls` are further functions, in lower case and without a prefix, each with its number of arguments.
+    """
     if len(text) > bounds.MAX_EXPRESSION_LENGTH:
         limit = f"{bounds.MAX_EXPRESSION_LENGTH:,}"
         raise refusal(origin, text, f"there are more characters than the limit of {limit}; use [define] for its parts")
     if not text.strip():
         raise InputError(f"{origin}: the expression is empty; write one or leave the key out")
     try:
-        return _parsed(text)
+        return _parsed(text, calls)
     except ExpressionError as error:
         raise refusal(origin, text, str(error)) from None
 
 
 @lru_cache(maxsize=4096)
-def _parsed(text: str) -> Expression:
+def _parsed(text: str, calls: frozenset[tuple[str, int]]) -> Expression:
     """An analysis has few texts, each in many samples and variations."""
-    return _Parser(text).whole()
+    return _Parser(text, calls).whole()
 
 
 class _Part(NamedTuple):
@@ -118,7 +121,8 @@ class _Part(NamedTuple):
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, calls: frozenset[tuple[str, int]]) -> None:
+        self.calls = calls
         self.text = text
         self.tokens = tokens(text)
         self.position = 0
@@ -266,7 +270,8 @@ class _Parser:
             return self.add("length$", start, self.add("name", start, value=name.removesuffix(".size").lstrip("@")))
         if not self.accept("("):
             return self.add("name", start, value=name)
-        if not (operations := functions.operations(name)):
+        further = {count: call for call, count in self.calls if call == name.rpartition("::")[2].lower()}
+        if not (operations := functions.operations(name) | further):
             cure = nearest(name.replace("::", ".").rpartition(".")[2], functions.function_names())
             raise ExpressionError(f"there is no function {excerpt(name)}; {cure}")
         arguments = [self.expression(_CHOICE)]
