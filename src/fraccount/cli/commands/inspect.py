@@ -20,7 +20,9 @@ def command(**given: Any) -> None:
     """Channels, yields, sources of error and the bins that carry the weight; of a bare ROOT file, its objects."""
     from fraccount.readers.formats import kind_of
 
-    if kind_of(given["path"]) == "root" and not those_given(given, ("signal", "background", "data")):
+    if kind_of(given["path"]) == "root" and not those_given(
+        given, ("signal", "background", "data", "measurement", "mass")
+    ):
         for name in those_given(given, tuple(name for name in given if name not in ("path", "as_json"))):
             flag = f"--{name.replace('_', '-')}"
             raise InputError(f"{given['path']}: {flag} has no meaning for a bare ROOT file; add --signal, or drop it")
@@ -44,8 +46,15 @@ def _show_objects(path: str, as_json: bool | None) -> None:
     rows = [(item.name, item.kind, item.total, item.summary) for item in items]
     tables = [Table(f"Objects in {path}", ("name", "class", "sum", "content") if rows else (), rows)]
     tables += [Table(f"Branches of {item.name}", (), list(item.branches.items())) for item in items if item.branches]
+    for item in (item for item in items if item.contents):
+        contents = [(one.name, one.kind, one.summary) for one in item.contents]
+        tables.append(Table(f"Contents of {item.name}", ("name", "class", "content"), contents))
     click.echo(as_text(tables))
-    if any(item.total is not None for item in items):
+    if configs := [f"{item.name}:{one.name}" for item in items for one in item.contents if one.kind == "ModelConfig"]:
+        click.echo(f"\nThis file is an input as it is. Add --measurement {configs[0]} to see its channels and yields.")
+    elif any(item.contents for item in items):
+        click.echo("\nA datacard's shapes lines can name these pdfs and data sets, as WORKSPACE:NAME.")
+    elif any(item.total is not None for item in items):
         click.echo("\nGive histograms' names with --signal, --background and --data, or in an analysis file.")
     elif any(item.usable for item in items):
         click.echo("\nAn analysis file fills templates from trees; `fraccount init DIR` writes an example.")
