@@ -1,1 +1,1 @@
-"""The exact distribution of a weighted sum of counts: arrays in, tail probabilities and quantiles out."""
+"""The distribution of a weighted sum of counts. `distribution` describes one, and `tails` gives its probabilities."""

@@ -1,124 +1,74 @@
-"""Inversions with their heavy atoms, or clusters of atoms, taken out.
-
-Weights that span many orders of magnitude make the sum a set of narrow clusters, one for each set of counts in the
-heavy columns. All clusters have one shape, the sum of the light columns, which gets an inversion on its own scale.
-"""
+"""A mixture whose weights fall in two groups far apart, as a sum of narrow clusters that are folded one by one."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
 
-from fraccount.arrays import Complexes, Floats, Mask
-from fraccount.folding.atoms import Atoms, heavy_atoms
-from fraccount.folding.contour import Contour, contour_for
-from fraccount.folding.counts import Counts
-from fraccount.folding.inversion import REACH, Inversion
-from fraccount.folding.transform import on_line
+from fraccount.arrays import Floats
+from fraccount.folding.counts import TINY, Counts, log_mixture
+from fraccount.folding.fourier.atoms import MOST_ENTRIES, heavy_atoms
+from fraccount.folding.fourier.narrowing import REACH_WEIGHTS
 
-CLUSTER_REACH = 30
-"""How many blurs a cluster may extend to either side."""
-LEAST_SIZE = 2048
-"""With fewer frequencies, a second inversion gains too little."""
-
-
-class Effort(NamedTuple):
-    """`size` frequencies, at `most` so many exact atoms above `least`, and aliases below exp(-`depth`)."""
-
-    size: int
-    least: float = 1.0
-    most: int = 0
-    depth: float = 23.0
+GAP = 3
+"""The standard deviation of the heavy terms must be so many times the whole width of a cluster."""
+LEAST, LEAST_ACCEPTED = 1e-11, 1e-8
+"""The lightest cluster that is listed, and how far that may be raised where there are too many."""
+REACH_SIGMAS = 7
+"""With REACH_WEIGHTS, Bernstein's inequality leaves about LEAST of a cluster outside its width."""
+SUM_ROUNDING = 1e-14
 
 
-def inverted(counts: Counts, contour: Contour, effort: Effort, near: float | None) -> Inversion:
-    """The inversion without the atoms that the blur would carry across `near`, and the very heaviest.
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """One cluster for each set of counts in the heavy terms: its position, ascending, plus the sum of the `light`
+    terms, which lies between `low` and `high`.
 
-    If `near` is None, it is without all that can be listed.
+    `log_masses` has a row for each component and `masses` one for each estimate. The mass `lost` is in no cluster.
     """
-    blur = contour.period / effort.size
-    if not effort.most or counts.step or counts.variance > blur**2:
-        return Inversion(counts, contour, effort.size)
-    light = np.zeros(len(counts.weights), dtype=bool)
-    if len(counts.rates) == 1 and not counts.total and effort.size >= LEAST_SIZE and near is not None:
-        light = _light_columns(counts, CLUSTER_REACH * blur)
-    heavy, fine = counts.part(~light), replace(counts.part(light), log_mass=np.zeros(len(counts.rates)))
-    if light.all() or (listing := heavy_atoms(heavy, contour.saddle, effort.least, effort.most)) is None:
-        return Inversion(counts, contour, effort.size)
-    centre, reach = (fine.moments[0], _reach(fine.moments[1], np.abs(fine.weights).max())) if light.any() else (0, 0)
-    positions, margin = listing.positions + centre, REACH * blur + reach
-    wanted = (positions < contour.top + margin) & (positions > contour.top - contour.period)
-    if near is not None:
-        wanted &= (np.abs(positions - near) < margin) | (listing.log_tilted > -7)
-    atoms = listing.atoms(heavy, wanted)
-    if light.any() and wanted.any():
-        inner = effort._replace(
-            most=min(effort.size // 2, 2**30 // effort.size),
-            least=effort.least * math.exp(-listing.log_tilted[wanted].max()),
-        )
-        atoms = Atoms(
-            atoms.positions + centre, atoms.log_masses, atoms.least, _Light(fine, centre, float(reach), inner)
-        )
-    elif counts.variance:
-        atoms = replace(atoms, kernel=_Gaussian(math.sqrt(counts.variance)))
-    return Inversion(counts, contour, effort.size, atoms)
+
+    light: Counts
+    low: float
+    high: float
+    positions: Floats
+    log_masses: Floats
+    masses: Floats
+    lost: float
+
+    def around(self, low: float, high: float) -> range:
+        """The clusters that reach into this interval. All before them lie wholly below it."""
+        return range(*np.searchsorted(self.positions, [low - self.high, high - self.low], side="right"))
+
+    def member(self, index: int) -> Counts:
+        """One cluster less its position, as a distribution of the total probability 1 in the first estimate."""
+        shares = self.light.shares * np.exp(self.log_masses[:, index]) / self.masses[0, index]
+        kept = shares[0] > TINY
+        return replace(self.light, rates=self.light.rates[kept], shares=shares[:, kept], log_mass=np.zeros(kept.sum()))
 
 
-class _Gaussian:
-    """The shape that the Gaussian term gives to each atom."""
-
-    def __init__(self, sigma: float) -> None:
-        self.sigma, self.reach = sigma, 10 * sigma
-
-    def log_transform(self, s: Complexes) -> Complexes:
-        return (self.sigma * s) ** 2 / 2
-
-    def below(self, u: Floats) -> Floats:
-        return ndtr(u / self.sigma)
-
-    def error(self, u: Floats, masses: Floats) -> float:
-        return 0.0
-
-
-class _Light:
-    """The distribution of the light columns, less its mean."""
-
-    def __init__(self, counts: Counts, centre: float, reach: float, effort: Effort) -> None:
-        self.counts, self.centre, self.reach = counts, centre, reach
-        top = math.ceil((centre + reach) / counts.step) * counts.step if counts.step else centre + reach
-        self.inversion = inverted(counts, contour_for(counts, top, top, effort.depth), effort, None)
-        self.scale = math.exp(self.inversion.contour.log_scale)
-        ends = self.below(np.array([-reach, reach]))
-        self.beyond = abs(float(ends[0])) + abs(1 - float(ends[1]))
-
-    def log_transform(self, s: Complexes) -> Complexes:
-        logs: Complexes = on_line(self.counts, float(s[0].real), float(s[1].imag), 0, len(s))[0] + s * self.centre
-        return logs
-
-    def below(self, u: Floats) -> Floats:
-        return self.inversion.tabulated(u + self.centre) * self.scale
-
-    def error(self, u: Floats, masses: Floats) -> float:
-        """The heaviest clusters are looked at, and the others taken to be like them."""
-        heaviest = np.argsort(-masses)[:16]
-        values, errors = self.inversion.at(u[heaviest] + self.centre)
-        errors = errors * self.scale + np.abs(values[0] * self.scale - self.below(u[heaviest])) + self.beyond
-        return 2 * float(errors @ masses[heaviest] + errors.mean() * (masses.sum() - masses[heaviest].sum()))
-
-
-def _light_columns(counts: Counts, reach: float) -> Mask:
-    """The columns of the smallest weights whose sum stays within `reach` of its mean."""
+def clusters_of(counts: Counts) -> Clusters | None:
+    """The clusters at the widest gap, or None if there is no gap or they are too many."""
+    if len(counts.rates) < 2 or len(counts.weights) < 2:
+        return None
     order = np.argsort(np.abs(counts.weights))
-    rates, sizes = counts.mean_rates[order], np.abs(counts.weights[order])
-    excess = rates / counts.shapes[order]
-    sigmas = np.sqrt(counts.variance + np.cumsum(rates * (1 + excess) * sizes**2))
-    light = np.zeros(len(order), dtype=bool)
-    light[order] = _reach(sigmas, np.maximum.accumulate(sizes * (1 + 2 * excess))) < reach
-    return light
-
-
-def _reach(sigma: Floats | float, largest: Floats | float) -> Floats:
-    """Bernstein's bound leaves 1e-9 of a sum of Poisson counts beyond this distance from its mean."""
-    return np.asarray(6.5 * sigma + 14 * largest)
+    weights, rates, shapes = counts.weights[order], counts.rates[:, order], counts.shapes[order]
+    # Each term in turn is tried as the last light one. The cluster must fit between two events of the next.
+    most, sizes = rates.max(axis=0), np.abs(weights)
+    reach = REACH_SIGMAS * np.sqrt(counts.variance + np.cumsum(most * (1 + most / shapes) * weights**2))
+    reach += REACH_WEIGHTS * np.maximum.accumulate(sizes * (1 + most / shapes))
+    means = np.cumsum(rates * weights, axis=1)
+    lows, highs = means.min(axis=0) - reach, means.max(axis=0) + reach
+    heavy_sigmas = np.sqrt(np.cumsum((counts.mean_rates[order] * weights**2)[::-1])[::-1])
+    apart = np.minimum(sizes[1:], heavy_sigmas[1:] / GAP) / (highs - lows)[:-1]
+    last = int(np.argmax(apart))
+    if apart[last] < 1:
+        return None
+    is_light = np.isin(np.arange(len(order)), order[: last + 1])
+    heavy = replace(counts.part(~is_light), variance=0.0)
+    listing = heavy_atoms(heavy, 0.0, LEAST, MOST_ENTRIES // len(rates))
+    if listing is None or listing.least > LEAST_ACCEPTED:
+        return None
+    positions, log_masses = listing.by_component(heavy, np.argsort(listing.positions))
+    masses = np.exp(log_mixture(counts.shares, log_masses))
+    lost = abs(math.exp(log_mixture(counts.shares[0], counts.log_mass)) - masses[0].sum()) + SUM_ROUNDING
+    return Clusters(counts.part(is_light), lows[last], highs[last], positions, log_masses, masses, lost)

@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from fraccount.arrays import Floats
+
+MOST_DEVIATION = 5
+"""An estimate that is off by more factors of e says no more than that the mixture is far too coarse."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +45,7 @@ class Tail:
     relative: Floats
     deviations: Floats
 
-    @property
+    @cached_property
     def spread(self) -> Floats:
         """The relative error that comes from the mixture's estimates."""
         return spread_of(self.deviations)
@@ -79,5 +83,5 @@ def spread_of(deviations: Floats) -> Floats:
     """The root mean square of relative changes, given as rows of logarithms."""
     if not len(deviations):
         return np.zeros(deviations.shape[1])
-    spread: Floats = np.sqrt((np.expm1(np.minimum(deviations, 5)) ** 2).mean(axis=0))
+    spread: Floats = np.sqrt((np.expm1(np.minimum(deviations, MOST_DEVIATION)) ** 2).mean(axis=0))
     return spread

@@ -10,11 +10,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fraccount.arrays import Floats, Mask
-from fraccount.folding.counts import Counts, log_mixture
-from fraccount.folding.transform import on_real_axis
+from fraccount.folding.counts import TINY, Counts, log_mixture
+from fraccount.folding.fourier.transform import on_real_axis
 
 LOSS = 3.0
 """By how many factors of e the common bound must be worse than the components' own."""
+LEAST_TILT, MOST_TILT = 0.25, 40
+"""Tilts double from the first over the widest component to the second over the largest weight."""
+SURE_SIGMAS, SURE_ERROR = 6, 2e-8
+"""A sum of negative weights rises so many standard deviations above its mean with less than exp(-6^2 / 2)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +39,12 @@ def groups_of(counts: Counts, y: float) -> list[Group]:
     if len(counts.rates) < 2 or not counts.weights.any():
         return []
     widths = np.sqrt((counts.rates + counts.rates**2 / counts.shapes) @ counts.weights**2 + counts.variance)
-    least = 0.25 / max(widths.max(), np.abs(counts.weights).max())
-    tilts = np.append(0, least * 2.0 ** np.arange(math.ceil(math.log2(40 / least / np.abs(counts.weights).max())) + 1))
+    least = LEAST_TILT / max(widths.max(), counts.largest)
+    tilts = np.append(0, least * 2.0 ** np.arange(math.ceil(math.log2(MOST_TILT / least / counts.largest)) + 1))
     logs = on_real_axis(counts, tilts) + tilts * y
+    # Chernoff's bound for each component at each tilt. Those with the same best tilt form a group.
     bounds, choice = logs.min(axis=1), logs.argmin(axis=1)
-    sure = (counts.sign < 0) & (y - counts.rates @ counts.weights > 6 * widths)
+    sure = (counts.sign < 0) & (y - counts.rates @ counts.weights > SURE_SIGMAS * widths)
     if log_mixture(counts.shares[0], logs).min() < log_mixture(counts.shares[0], bounds) + LOSS:
         return []
     choice[sure] = -1
@@ -49,6 +54,6 @@ def groups_of(counts: Counts, y: float) -> list[Group]:
 
 def _group(counts: Counts, members: Mask, bounds: Floats, sure: bool) -> Group:
     shares = counts.shares[:, members]
-    share = max(float(shares[0].sum()), 1e-300)
+    share = max(float(shares[0].sum()), TINY)
     part = replace(counts, rates=counts.rates[members], shares=shares / share, log_mass=counts.log_mass[members])
     return Group(part, math.log(share), float(log_mixture(shares[0], bounds[members])), sure)

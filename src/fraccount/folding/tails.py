@@ -1,7 +1,7 @@
 """Tail probabilities and quantiles of a distribution, to a relative accuracy that holds for the smaller tail.
 
-Each is tried first with few frequencies. Where the error estimate is too large, the point gets a contour of its
-own, more frequencies and more exact atoms, until the accuracy is reached or the work would be out of proportion.
+A sum of few events is folded on a lattice (`few_events`), and any other by inverting its transform (`fourier`). Each
+starts coarsely and is refined until its error estimate meets the accuracy, or the work would be out of proportion.
 The error that is returned is the one that was reached.
 """
 
@@ -12,25 +12,34 @@ from numpy.typing import ArrayLike
 
 from fraccount.arrays import Floats
 from fraccount.errors import ComputationError
-from fraccount.folding.clusters import Effort, inverted
-from fraccount.folding.counts import counts_of
+from fraccount.folding.counts import TINY, counts_of
 from fraccount.folding.crossings import crossings
-from fraccount.folding.distribution import Distribution, Tail, spread_of
-from fraccount.folding.efforts import narrowed, nothing
+from fraccount.folding.distribution import MOST_DEVIATION, Distribution, Tail, spread_of
+from fraccount.folding.fourier.kernels import inverted
+from fraccount.folding.fourier.narrowing import log_remaining, narrowed
+from fraccount.folding.fourier.resolution import Resolution
 from fraccount.folding.lower import lower_tail
 
 SURE = 0.9
 """A higher probability is better found from its complement."""
+FAR_SIGMAS = 8
+"""So far above the mean, it is found from its complement alone."""
+UNSEEN = 1e-17
+"""A complement below this does not change a digit of 1 - p."""
+HISTOGRAM, MIXTURE_HISTOGRAM, LARGE_MIXTURE = Resolution(4096, 1e-4, 20_000), Resolution(1024, 1e-4, 20_000), 64
+"""These blur less than a bin of a plot. A mixture of so many components is smoother, and takes the second."""
+SPAN_TAIL, SPAN_RTOL = 5e-4, 0.5
+"""What a span leaves out at either end, and how roughly."""
 
 
 def at_most(distribution: Distribution, x: ArrayLike, *, rtol: float = 1e-3) -> Tail:
     """P(X <= x). An atom at x is included."""
-    return _tail(distribution, np.atleast_1d(np.asarray(x, dtype=np.float64)), 1, rtol)
+    return _tail(distribution, np.array(x, dtype=np.float64, ndmin=1), 1, rtol)
 
 
 def at_least(distribution: Distribution, x: ArrayLike, *, rtol: float = 1e-3) -> Tail:
     """P(X >= x). An atom at x is included."""
-    return _tail(distribution, np.atleast_1d(np.asarray(x, dtype=np.float64)), -1, rtol)
+    return _tail(distribution, np.array(x, dtype=np.float64, ndmin=1), -1, rtol)
 
 
 def quantiles(distribution: Distribution, q: ArrayLike, *, rtol: float = 1e-3) -> Tail:
@@ -47,18 +56,20 @@ def histogram(distribution: Distribution, edges: ArrayLike) -> Floats:
     y = np.asarray(edges, dtype=np.float64) - counts.offset
     if not (counts.weights.any() or counts.variance):
         return np.diff((y >= 0).astype(np.float64))
-    effort = Effort(4096 if len(counts.rates) < 64 else 1024, 1e-4, 20_000)
-    rest, contour = narrowed(counts, None, float(y[-1]) + counts.step / 2, effort.depth)
+    resolution = HISTOGRAM if len(counts.rates) < LARGE_MIXTURE else MIXTURE_HISTOGRAM
+    rest, contour = narrowed(counts, None, float(y[-1]) + counts.step / 2, resolution.depth)
     if contour is None:
-        return np.diff((y >= 0) * math.exp(nothing(rest)[0]))
-    inversion = inverted(rest, contour, effort, None)
+        return np.diff((y >= 0) * math.exp(log_remaining(rest)[0]))
+    inversion = inverted(rest, contour, resolution, None)
     cumulative = inversion.at(y)[0][0] * math.exp(contour.log_scale)
     return np.maximum(np.diff(np.where(y > contour.top - inversion.period, cumulative, 0)), 0)
 
 
 def span(*distributions: Distribution) -> tuple[float, float]:
     """An interval that holds all but about 1e-3 of each distribution."""
-    ends = np.array([quantiles(distribution, [5e-4, 1 - 5e-4], rtol=0.5).x for distribution in distributions])
+    ends = np.array(
+        [quantiles(distribution, [SPAN_TAIL, 1 - SPAN_TAIL], rtol=SPAN_RTOL).x for distribution in distributions]
+    )
     return float(ends[:, 0].min()), float(ends[:, 1].max())
 
 
@@ -68,14 +79,15 @@ def _tail(distribution: Distribution, x: Floats, sign: int, rtol: float) -> Tail
     counts = counts_of(distribution, sign)
     y = sign * x - counts.offset
     mean, sigma = counts.moments
-    near = y <= mean + 8 * sigma
+    near = y <= mean + FAR_SIGMAS * sigma
     logs, errors = np.zeros((len(counts.shares), len(y))), np.ones(len(y))
     logs[:, near], errors[near] = lower_tail(counts, y[near], rtol, ceiling=SURE)
-    if (nearly_sure := (logs[0] > math.log(SURE)) & (errors > rtol * np.abs(logs[0]))).any():
+    if (nearly_sure := (logs[0] > math.log(SURE)) & (errors > rtol * np.abs(logs[0]))).any():  # -ln p is 1 - p
+        # P(Y <= y) = 1 - P(-Y < -y), and a step of twice the tie leaves the atom at y out.
         other = counts_of(distribution, -sign)
         beyond = -sign * x[nearly_sure] - other.offset
-        beyond -= 2 * other.tie(beyond) + 1e-300
-        rest, rest_errors = lower_tail(other, beyond, rtol, floor=1e-17)
+        beyond -= 2 * other.tie(beyond) + TINY
+        rest, rest_errors = lower_tail(other, beyond, rtol, floor=UNSEEN)
         logs[:, nearly_sure], errors[nearly_sure] = np.log1p(-np.exp(rest)), rest_errors * np.exp(rest[0])
     return _result(x, logs, errors)
 
@@ -84,5 +96,5 @@ def _result(x: Floats, logs: Floats, errors: Floats) -> Tail:
     if len(logs) == 1:
         return Tail(x, np.minimum(logs[0], 0), errors, logs[1:])
     deviations = np.subtract(logs[1:], logs[0], out=np.zeros(logs[1:].shape), where=np.isfinite(logs[0]))
-    deviations = np.clip(deviations, -5, 5)
+    deviations = np.clip(deviations, -MOST_DEVIATION, MOST_DEVIATION)
     return Tail(x, np.minimum(logs[0], 0), errors + spread_of(deviations), deviations)

@@ -15,13 +15,13 @@ from fraccount.calculators.weighted.accuracy import RTOL
 from fraccount.calculators.weighted.calculator import WeightedCalculator
 from fraccount.calculators.weighted.choice import engine_for, reaching
 from fraccount.calculators.weighted.engines import Hypothesis
+from fraccount.calculators.weighted.variations import parameters_at
 from fraccount.errors import ComputationError, InputError, Notice
 from fraccount.folding import tails
 from fraccount.folding.distribution import Distribution
 from fraccount.inference.prepare import prepare
 from fraccount.likelihood.rates import Rates
 from fraccount.model.model import Model
-from fraccount.model.priors import drawn
 from fraccount.options import Keywords, is_number
 from fraccount.paper.observers import assumed, remeasured
 from fraccount.results.paper.coverage import Coverage
@@ -102,7 +102,7 @@ def _folding(setup: Setup, truth: Setup, levels: Floats, count: int, rng: np.ran
     points, shares = _observers(truth, hypothesis, count if nominal.uncertain else 1, rng)
     bounds, blur = np.zeros((len(points), len(levels))), np.zeros(len(points))
     for row, point in enumerate(points):
-        model = assumed(setup.model, nominal, truth.rates, point, rng)
+        model = assumed(setup.model, nominal, point, rng)
         believed = nominal_rates(model, Rates(model))
         if nominal.background.any() and not np.abs(weights) @ believed.background:
             shares[row] = 0  # Nobody assumes that there is no background at all.
@@ -133,10 +133,7 @@ def _observers(truth: Setup, hypothesis: Hypothesis, count: int, rng: np.random.
         along = _WIDENING * ndtri(np.sort(2 * strata + np.bincount(strata)[strata] * rng.random(count)) / count)
         z += np.outer(along - z @ direction, direction)
         shares = np.exp(-(along**2) * (1 - _WIDENING**-2) / 2)
-    points = np.tile(truth.rates.nominal, (count, 1))
-    for column, source in enumerate(nominal.sources):
-        points[:, source] = drawn(truth.model.parameters[source], z[:, column])
-    return points, shares
+    return parameters_at(nominal, z), shares
 
 
 def _fitting(setup: Setup, truth: Setup, levels: Floats, count: int, rng: np.random.Generator) -> _Frequencies:
@@ -146,10 +143,10 @@ def _fitting(setup: Setup, truth: Setup, levels: Floats, count: int, rng: np.ran
     """
     mu, nominal, found = setup.options.mu, truth.nominal, []
     for _ in range(count):
-        point = truth.rates.nominal.copy()
-        for source in nominal.sources if setup.options.systematics == "none" else ():
-            point[source] = drawn(truth.model.parameters[source], rng.standard_normal(1))[0]
-        model = assumed(setup.model, nominal, truth.rates, point, rng)
+        point = truth.rates.nominal
+        if setup.options.systematics == "none":
+            point = parameters_at(nominal, rng.standard_normal((1, len(nominal.sources))))[0]
+        model = assumed(setup.model, nominal, point, rng)
         model = model.replace(parameters=[remeasured(one, rng) for one in model.parameters])
         data = rng.poisson((mu * nominal.signal + nominal.background) * nominal.cells).astype(np.float64)
         calculator = calculator_for(replace(setup, model=model, rates=Rates(model), open_data=data))

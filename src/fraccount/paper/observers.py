@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fraccount.arrays import Floats, frozen
-from fraccount.likelihood.rates import Rates
+from fraccount.calculators.weighted.variations import gamma_factors, gamma_shapes
 from fraccount.model.effects import Shift
 from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
@@ -15,16 +15,16 @@ from fraccount.model.sample import Sample
 from fraccount.weights.nominal import NominalRates
 
 
-def assumed(model: Model, truth: NominalRates, rates: Rates, point: Floats, rng: np.random.Generator) -> Model:
+def assumed(model: Model, truth: NominalRates, point: Floats, rng: np.random.Generator) -> Model:
     """The model with the rates of this parameter point as its nominal ones, and its own Monte Carlo fluctuations.
 
     Every error keeps its size relative to its sample.
     """
     jitter = {
-        True: _gamma(truth.signal, truth.signal_variance, rng),
-        False: _gamma(truth.background, truth.background_variance, rng),
+        True: gamma_factors(gamma_shapes(truth.signal, truth.signal_variance), 1, rng)[0],
+        False: gamma_factors(gamma_shapes(truth.background, truth.background_variance), 1, rng)[0],
     }
-    channels = []
+    channels, rates = [], truth.rates
     for channel, bins, both in zip(model.channels, model.slices, rates.by_sample([rates.nominal, point]), strict=True):
         samples = [_rescaled(one, both[one.name], jitter[one.signal][bins]) for one in channel.samples]
         channels.append(channel.replace(samples=samples))
@@ -40,14 +40,6 @@ def remeasured(parameter: Parameter, rng: np.random.Generator) -> Parameter:
     # A measurement above the true value is one that the parameter lies below.
     centred = replace(parameter, observed=0.0, bounds=(-math.inf, math.inf))
     return replace(parameter, observed=parameter.nominal - float(drawn(centred, rng.standard_normal(1))[0]))
-
-
-def _gamma(rates: Floats, variances: Floats, rng: np.random.Generator) -> Floats:
-    """Factors of mean 1 with the rates' relative variances."""
-    factors, rough = np.ones(len(rates)), variances > 1e-12 * rates**2
-    shapes = rates[rough] ** 2 / variances[rough]
-    factors[rough] = rng.standard_gamma(shapes) / shapes
-    return factors
 
 
 def _rescaled(sample: Sample, rates: Floats, jitter: Floats) -> Sample:

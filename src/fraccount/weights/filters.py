@@ -15,8 +15,8 @@ TUNED = ("optimal", "statistical")
 """The weights that have an R."""
 LIGHTEST = 1e-7
 """Weights below this fraction of the typical signal event's are raised to it, which bounds the range to be folded."""
-CROWD = 100
-"""A bin with more events is not raised. It loses its weight if it adds less than 1e-4 of a typical event to X."""
+MANY_EVENTS, UNSEEN = 100, 1e-4
+"""A bin with more events is not raised. It loses its weight if it adds less than UNSEEN of a typical event to X."""
 
 
 @dataclass(frozen=True)
@@ -35,18 +35,18 @@ def weights_of(name: str, nominal: NominalRates, tuning: Tuning, unmodelled: flo
     """
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         weights = FILTERS[name](nominal, tuning)
-    usual = np.flatnonzero(nominal.cells & np.isfinite(weights) & (weights > 0))
-    if not usual.size:
-        return weights
-    usual = usual[np.argsort(weights[usual])]
-    climb = np.cumsum(nominal.signal[usual])
-    typical = weights[usual[np.searchsorted(climb, climb[-1] / 2)]]
-    scale = weights[usual[-1]] if name in (*TUNED, "signal") else 1.0
     finite = np.isfinite(weights)
-    faint = np.flatnonzero((weights > 0) & (weights < LIGHTEST * typical))
-    events = nominal.background[faint] + np.abs(nominal.background_slopes[faint]).sum(axis=1) + unmodelled
-    crowded = np.where(weights[faint] * events < 1e-4 * typical, 0.0, weights[faint])
-    weights[faint] = np.where(events <= CROWD, LIGHTEST * typical, crowded)
+    ordinary = (nominal.cells & finite & (weights > 0)).nonzero()[0]
+    if not ordinary.size:
+        return weights
+    ordinary = ordinary[weights[ordinary].argsort()]
+    signal_below = nominal.signal[ordinary].cumsum()
+    typical = weights[ordinary[signal_below.searchsorted(signal_below[-1] / 2)]]  # the median weight of the signal
+    scale = weights[ordinary[-1]] if name in (*TUNED, "signal") else 1.0
+    if (light := ((weights > 0) & (weights < LIGHTEST * typical)).nonzero()[0]).size:
+        events = nominal.background[light] + np.abs(nominal.background_slopes[light]).sum(axis=1) + unmodelled
+        unraised = np.where(weights[light] * events < UNSEEN * typical, 0.0, weights[light])
+        weights[light] = np.where(events <= MANY_EVENTS, LIGHTEST * typical, unraised)
     weights[finite] = tied(weights[finite] / scale, nominal.cells[finite])
     return weights
 
@@ -56,6 +56,7 @@ def covariance(nominal: NominalRates, tuning: Tuning) -> tuple[Floats, Floats]:
     mu = tuning.R / tuning.U / nominal.events
     diagonal = tuning.U * mu * (nominal.signal + mu * nominal.signal_variance)
     diagonal += nominal.background + nominal.background_variance
+    # For slopes b' and s', U (b' + mu s')^2 + (1 - U) b'^2 = (b' + U mu s')^2 + U (1 - U) (mu s')^2.
     with_signal = nominal.signal_slopes.any(axis=0)
     mean = nominal.background_slopes + tuning.U * mu * nominal.signal_slopes
     rest = np.sqrt(tuning.U * (1 - tuning.U)) * mu * nominal.signal_slopes[:, with_signal]
@@ -69,6 +70,7 @@ def _statistical(nominal: NominalRates, tuning: Tuning) -> Floats:
 
 
 def _optimal(nominal: NominalRates, tuning: Tuning) -> Floats:
+    """The w >= 0 that minimises w'Vw / 2 - eps'w, the paper's `swopt`."""
     if not nominal.uncertain:
         return _statistical(nominal, tuning)
     diagonal, factors = covariance(nominal, tuning)
@@ -91,6 +93,7 @@ def _signal(nominal: NominalRates, _: Tuning) -> Floats:
 
 
 def _counting(nominal: NominalRates, _: Tuning) -> Floats:
+    """1 wherever there is signal."""
     return (nominal.signal > 0).astype(np.float64)
 
 

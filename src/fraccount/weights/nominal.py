@@ -17,7 +17,7 @@ class NominalRates:
     """The summed rates at strength 1, floored at 0, and their errors.
 
     The slopes are the changes by one sigma of each of the `sources`, which are places in the model's parameters:
-    [bins, sources]. The variances are independent from bin to bin.
+    [bins, sources]. The variances are independent from bin to bin. `rates` knows the rates away from nominal.
     `cells` marks all bins but those of an unbinned channel's candidates, which only carry a count.
     """
 
@@ -40,7 +40,12 @@ class NominalRates:
     @cached_property
     def uncertain(self) -> bool:
         """Whether there is any systematic error."""
-        return bool(self.signal_slopes.size or self.signal_variance.any() or self.background_variance.any())
+        return bool(self.sources.size) or self.has_bin_errors
+
+    @cached_property
+    def has_bin_errors(self) -> bool:
+        """Whether any bin has an error of its own, from `mc_statistics`."""
+        return bool(self.signal_variance.any() or self.background_variance.any())
 
     def variance(self, weights: Floats, mu: float, background: bool = True) -> float:
         """The variance that the errors add to the weight sum, to first order: sum_j (sum_i w_i sigma_ji)^2."""
@@ -55,20 +60,19 @@ class NominalRates:
 def nominal_rates(model: Model, rates: Rates) -> NominalRates:
     """The sources are the constrained parameters that are not fixed."""
     signal, background = (np.maximum(part, 0) for part in rates.split(rates.nominal))
-    open_ = [k for k, one in enumerate(model.parameters) if not one.fixed and one.constraint != "free"]
-    sources = np.array(open_, dtype=np.int64)
+    places = [k for k, one in enumerate(model.parameters) if not one.fixed and one.constraint != "free"]
+    sources = np.array(places, dtype=np.int64)
     slopes = np.zeros((2, rates.bins, len(sources)))
     if sources.size:
-        widths = [width(model.parameters[k]) for k in open_]
+        widths = [width(model.parameters[k]) for k in places]
         slopes[0] = rates.jacobian(rates.nominal, 1.0, 0.0)[:, sources] * widths
         slopes[1] = rates.jacobian(rates.nominal, 0.0, 1.0)[:, sources] * widths
-    counted = np.repeat([c.mc_statistics for c in model.channels], [c.binning.size for c in model.channels])
-    variances = template_variances(model, rates) * counted if counted.any() else np.zeros((2, rates.bins))
+    variances = np.zeros((2, rates.bins))
+    if any(counted := [channel.mc_statistics for channel in model.channels]):
+        variances = template_variances(model, rates) * np.repeat(counted, [c.binning.size for c in model.channels])
+        variances *= [signal > 0, background > 0]
     cells = np.concatenate([np.arange(c.binning.size) < math.prod(c.binning.shape) for c in model.channels])
-    on_signal, on_background = variances * [signal > 0, background > 0]
-    return NominalRates(
-        model, rates, cells, signal, background, sources, slopes[0], slopes[1], on_signal, on_background
-    )
+    return NominalRates(model, rates, cells, signal, background, sources, slopes[0], slopes[1], *variances)
 
 
 def template_variances(model: Model, rates: Rates) -> Floats:

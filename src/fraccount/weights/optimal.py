@@ -6,6 +6,9 @@ from fraccount.arrays import Floats
 from fraccount.errors import ComputationError
 
 MOST_STEPS = 500
+"""Each step settles which of many weights are 0, so that a handful is usual."""
+MOST_HALVINGS = 60
+"""A step that is halved more often is lost in the rounding."""
 
 
 def solve(target: Floats, diagonal: Floats, factors: Floats, signs: Floats | float = 1.0) -> Floats:
@@ -17,7 +20,7 @@ def solve(target: Floats, diagonal: Floats, factors: Floats, signs: Floats | flo
     """
     scale = np.sqrt(diagonal)
     aim, columns = target / scale, factors[:, factors.any(axis=0)] / scale[:, None]
-    if columns.shape[1] > len(columns):
+    if columns.shape[1] > len(columns):  # Fewer columns give the same V.
         columns = np.linalg.qr(columns.T).R.T
     y = np.zeros(columns.shape[1])
 
@@ -35,7 +38,7 @@ def solve(target: Floats, diagonal: Floats, factors: Floats, signs: Floats | flo
         if np.array_equal(signs * (aim - columns @ (y + step)) >= 0, active):
             return bounded(y + step) / scale
         before = cost(y)
-        shorter = (y + step / 2**halvings for halvings in range(60))
+        shorter = (y + step / 2**halvings for halvings in range(MOST_HALVINGS))
         better = next((trial for trial in shorter if cost(trial) < before), None)
         if better is None:  # no digit of the cost is left to gain
             return bounded(y) / scale

@@ -7,6 +7,10 @@ import numpy as np
 from fraccount.arrays import Floats
 from fraccount.errors import InputError
 from fraccount.model.binning import Binning
+from fraccount.weights.ties import TIE
+
+DECIMALS = round(-math.log10(TIE))
+"""Densities whose logarithms agree to so many decimals are equal."""
 
 
 def gross_yepes(signal: Floats, binning: Binning, where: str) -> Floats:
@@ -18,7 +22,7 @@ def gross_yepes(signal: Floats, binning: Binning, where: str) -> Floats:
         return np.zeros(len(signal))
     cells = math.prod(binning.shape)
     density = signal / _volumes(binning)
-    highest = (density[:cells] >= density[:cells].max() * (1 - 1e-6)).reshape(binning.shape)
+    highest = (density[:cells] >= density[:cells].max() * (1 - TIE)).reshape(binning.shape)
     at_border = any(highest.take([0, -1], axis=axis).any() for axis in range(highest.ndim))
     if at_border or any(axis.categories for axis in binning.axes):
         raise InputError(
@@ -27,12 +31,12 @@ def gross_yepes(signal: Floats, binning: Binning, where: str) -> Floats:
     with np.errstate(divide="ignore"):
         level = np.log(density / density[:cells].max())
     filled = np.flatnonzero(signal[:cells] > 0)
-    levels, group = np.unique(np.round(level[filled], 6), return_inverse=True)
+    levels, group = np.unique(np.round(level[filled], DECIMALS), return_inverse=True)
     shares = np.bincount(group, signal[filled]) / signal[filled].sum()
     further = np.cumsum(shares) - shares / 2
     weights = np.zeros(len(signal))
     weights[filled] = further[group]
-    weights[cells:] = np.interp(np.round(level[cells:], 6), levels, further, left=0.0, right=1.0)
+    weights[cells:] = np.interp(np.round(level[cells:], DECIMALS), levels, further, left=0.0, right=1.0)
     return weights
 
 

@@ -18,6 +18,15 @@ from fraccount.weights.filters import Tuning, covariance
 from fraccount.weights.nominal import NominalRates, template_variances
 
 ALPHA = 0.05
+"""Advice is about the expected limit at 95%, whatever is asked."""
+CLIPPED = 0.005
+"""Clipping matters once it happens with this probability, on average over the weight sum."""
+IGNORED_RISE, SIDEBAND_GAIN = 0.05, 1.1
+"""The rise of the limit from ignored bin errors, and the factor that a fit would gain, that are worth a warning."""
+GAUSSIAN_EVENTS = 99
+"""Below about 100 effective events, the skewness exceeds 0.1 and moves a Gaussian limit by some per cent."""
+HEAVY_ATOM = 0.02
+"""Halving an atom of this probability changes a level of 5% noticeably."""
 
 
 def advice(setup: Setup, weights: Floats, marginal: Marginal | None) -> Iterator[Notice]:
@@ -41,8 +50,8 @@ def _clipping(nominal: NominalRates, weights: Floats, mixture: Mixture) -> Itera
     ):
         share, chance = weights * rates, np.zeros(len(weights))
         chance[nominal.cells] = clipped
-        if share @ chance > 0.005 * share.sum():
-            for text, channel, bins in places(nominal.model, (chance > 0.005) & (share > 0)):
+        if share @ chance > CLIPPED * share.sum():
+            for text, channel, bins in places(nominal.model, (chance > CLIPPED) & (share > 0)):
                 message = (
                     f"The errors of the {role} are so large in {text} that it is clipped at zero, in up to "
                     f"{chance[share > 0].max():.0%} of cases. A lognormal error stays positive."
@@ -59,7 +68,7 @@ def _ignored_statistics(setup: Setup, weights: Floats) -> Iterator[Notice]:
     signal, background = template_variances(setup.model, setup.rates)
     counted = replace(nominal, signal_variance=signal, background_variance=background)
     rise = rough_limit(counted, weights, ALPHA) / rough_limit(nominal, weights, ALPHA) - 1
-    if rise > 0.05:
+    if rise > IGNORED_RISE:
         message = (
             f"The templates' bin errors are ignored, but would raise the expected limit by about {rise:.0%}. "
             "Set mc_statistics to count them."
@@ -73,7 +82,7 @@ def _sidebands(nominal: NominalRates, weights: Floats) -> Iterator[Notice]:
     used = (diagonal > 0) & nominal.cells
     signal = nominal.signal[used]
     bound, free = (signal @ optimal.solve(signal, diagonal[used], factors[used], sign) for sign in (1.0, 0.0))
-    if free > 1.1**2 * bound:
+    if free > SIDEBAND_GAIN**2 * bound:
         message = (
             f"The limit is about {math.sqrt(free / bound):.2f} times that of a fit, since weights that are never "
             "negative cannot subtract the background with the help of its sidebands. Try --systematics profile."
@@ -86,7 +95,7 @@ def _skewness(nominal: NominalRates, weights: Floats, no_background: bool) -> It
     if no_background or not weights @ rates:
         rates = rough_limit(nominal, weights, ALPHA, background=False) * nominal.signal
     events = effective_events(weights, rates)
-    if events < 99:
+    if events < GAUSSIAN_EVENTS:
         message = (
             f"The weight sum is as skewed as a count of {events:.2g} events, too few for the Gaussian "
             "approximation. Use --calculator fold."
@@ -98,7 +107,7 @@ def _atoms(nominal: NominalRates, weights: Floats) -> Iterator[Notice]:
     distinct, group = np.unique(weights, return_inverse=True)
     rates = np.bincount(group, nominal.background).astype(np.float64)[distinct > 0]
     heaviest = math.exp(log_pmf(np.floor(rates), rates, np.full(len(rates), np.inf)).sum())
-    if heaviest > 0.02:
+    if heaviest > HEAVY_ATOM:
         message = (
             f"One value of the weight sum has a probability of {heaviest:.0%}. The shift smears such atoms and "
             "counts half of the observed one, which makes limits too tight. Use --systematics marginal."

@@ -13,20 +13,25 @@ from fraccount.arrays import Floats
 from fraccount.calculators.calculator import CURVE_SLACK, Discovery, Levels, Limits, Outcome
 from fraccount.calculators.setup import Setup
 from fraccount.calculators.solving import LIMIT_SLACK
+from fraccount.calculators.weighted import accuracy
 from fraccount.calculators.weighted.advice import advice
 from fraccount.calculators.weighted.choice import engine_for, folded_for
 from fraccount.calculators.weighted.engines import Hypothesis, Normal
 from fraccount.calculators.weighted.estimate import effective_events
 from fraccount.calculators.weighted.exclusion import Exclusion, hazard, weight_sum
+from fraccount.calculators.weighted.near_ties import near_ties
 from fraccount.calculators.weighted.weighting import TUNING_ALPHA, Weighting, roughly_tuned
 from fraccount.errors import Notice
 from fraccount.folding.distribution import Distribution, Tail
 from fraccount.results.run import Statistic
+from fraccount.weights.strength import check_plain_strength
 
 TUNING_TOLERANCE, MOST_TUNING_STEPS = 0.05, 4
 """R is left alone once it is this close to half the limit that it gives; the limit then moves by some 1e-5."""
 CLOSED_FORM_EVENTS = 8
 """With more effective background events and no errors, the closed form of the limit is within that tolerance."""
+MOST_SHARPENING = 30
+"""A level that missed its aim is folded again, up to so many times more finely."""
 SHOWN_BINS, UNSHOWN_TAIL = 100, 2e-3
 """The histograms of X have about so many bins, and leave out this much at either end."""
 
@@ -38,6 +43,7 @@ class WeightedCalculator:
     """
 
     def __init__(self, setup: Setup, given: Floats | None = None) -> None:
+        check_plain_strength(setup.model)
         self.setup, self.options, self.nominal = setup, setup.options, setup.nominal
         self.sampled = self.options.calculator == "toys"
         weighting, limit = roughly_tuned(Weighting(setup, given=given))
@@ -58,10 +64,19 @@ class WeightedCalculator:
     def limits(self, alpha: float, outcomes: Sequence[Outcome], rule: str) -> Limits:
         smooth = self._weighting.is_constant and not self.sampled
         found = self._exclusion(LIMIT_SLACK).limits(alpha, outcomes, rule, self._typical.mu, smooth=smooth)
-        return replace(found, notices=self.advice)
+        notices = self.advice
+        if None in outcomes and self.engine is self._folded:
+            observed = float(found.values[outcomes.index(None)])
+            notices += tuple(near_ties(self._weighting, self.engine.with_slack(LIMIT_SLACK), alpha, rule, observed))
+        return replace(found, notices=notices)
 
     def levels(self, mu: float, outcomes: Sequence[Outcome], *, slack: float = 1.0) -> Levels:
-        return replace(self._exclusion(slack).levels(mu, outcomes), notices=self.advice)
+        found = self._exclusion(slack).levels(mu, outcomes)
+        # A small CLs magnifies the error of its quantile. Without nodes, a finer folding takes that back.
+        excess = float(found.error.max(initial=0)) / (slack * accuracy.aim(0))
+        if excess > 1 and self.engine is self._folded and self._folded.marginal is None:
+            found = self._exclusion(slack / min(2 * excess, MOST_SHARPENING)).levels(mu, outcomes)
+        return replace(found, notices=self.advice)
 
     def curve(self, strengths: Floats, outcomes: Sequence[Outcome], rule: str) -> Floats:
         exclusion = self._exclusion(CURVE_SLACK)

@@ -90,7 +90,7 @@ class Folded:
         return None if grid is None else replace(self, grid=grid)
 
     def with_slack(self, slack: float) -> "Folded":
-        return replace(self, slack=slack, rtol=max(min(slack * self.rtol, LOOSEST_RTOL), self.rtol))
+        return replace(self, slack=slack, rtol=min(slack * self.rtol, max(LOOSEST_RTOL, self.rtol)))
 
     def rough(self) -> "Folded":
         """The engine that is good to some per cent, and is never refined."""

@@ -76,11 +76,11 @@ class Exclusion:
         """
         asked = np.array([-1.0 if outcome is None else outcome for outcome in outcomes])
         moves = clb.p - asked < 2 * clb.error + LEAST_ATOM
-        lever = np.where(moves, hazard(clsb.log_p) / hazard(clb.log_p), 0.0)
+        lever = moves * hazard(clsb.log_p) / hazard(clb.log_p) if moves.any() else np.zeros(len(moves))
         averaging = spread_of(clsb.deviations - lever * clb.deviations)
         if not self._with_background:
             return clsb.folding_error + lever * clb.folding_error, averaging
-        averaging = np.maximum(np.where(moves, averaging, 0), spread_of(clsb.deviations - clb.deviations))
+        averaging = np.maximum(moves * averaging, spread_of(clsb.deviations - clb.deviations))
         # The CLb that is reported belongs to the x that was found, which takes back one unit of the lever.
         return clsb.folding_error + np.maximum(np.abs(lever - 1), 1) * clb.folding_error, averaging
 
@@ -105,6 +105,6 @@ def weight_sum(weights: Floats, counts: Floats) -> Floats:
 
 def hazard(log_p: Floats) -> Floats:
     """d ln P / dz = phi(z) / Phi(z), for the Gaussian tail Phi(z) = P."""
-    log_p = np.clip(log_p, -1e4, math.log(0.9999))  # where the ratio is finite and above 0
+    log_p = np.minimum(np.maximum(log_p, -1e4), math.log(0.9999))  # where the ratio is finite and above 0
     slope: Floats = np.exp(-(ndtri_exp(log_p) ** 2) / 2 - log_p) / math.sqrt(2 * math.pi)
     return slope

@@ -12,6 +12,8 @@ REPLICAS = 8
 """The root mean square of so many estimates about their mean is 2.6 standard errors of that mean."""
 FURTHER = 4
 """The most directions across the lattice that can be favoured."""
+EDGE = 1e-12
+"""Quasi-random fractions are kept this far from 0 and 1, which is 7 sigmas."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +54,9 @@ def cloud(cell: float, reach: float, directions: Floats, further: Floats, ranks:
     if len(directions) == len(ranks):
         return Nodes(along, _shares(radii, replica))
     used = np.concatenate([1 + np.arange(len(further)), 1 + FURTHER + ranks])
-    drawn = ndtri(np.clip((index[:, None] * turns[used] + shifts[:, used][replica]) % 1, 1e-12, 1 - 1e-12))
+    drawn = ndtri(np.clip((index[:, None] * turns[used] + shifts[:, used][replica]) % 1, EDGE, 1 - EDGE))
     chosen, across = np.hsplit(drawn, [len(further)])
+    # Replace the parts along the further directions by the best coordinates, and drop those along the lattice.
     across += (chosen - across @ further.T) @ further - across @ directions.T @ directions
     return Nodes(np.vstack([along + across, along - across]), _shares(np.tile(radii, 2), np.tile(replica, 2)))
 
@@ -71,8 +74,8 @@ def _shares(z: Floats, parts: Ints) -> Floats:
 
 
 def _irrationals(count: int) -> Floats:
-    """The golden ratio, and the roots of the primes but 5."""
-    prime = np.ones(16 * count + 32, dtype=bool)
+    """The golden ratio, and the roots of the primes but 5, which that ratio already holds."""
+    prime = np.ones(16 * count + 32, dtype=bool)  # The n-th prime is below 16 n up to a million.
     prime[:2] = False
     for factor in range(2, math.isqrt(len(prime)) + 1):
         prime[factor * factor :: factor] = False

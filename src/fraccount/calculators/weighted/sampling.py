@@ -6,8 +6,9 @@ import numpy as np
 
 from fraccount.arrays import Floats, Ints
 from fraccount.calculators.weighted.engines import Hypothesis
-from fraccount.calculators.weighted.marginal import gamma_distribution, rates_at
+from fraccount.calculators.weighted.marginal import with_bin_errors
 from fraccount.calculators.weighted.shift import shifted_distribution
+from fraccount.calculators.weighted.variations import BATCH, gamma_factors, rates_at
 from fraccount.folding.distribution import Tail
 from fraccount.weights.nominal import NominalRates
 
@@ -45,7 +46,7 @@ class Sampled:
         key = (hypothesis.weights.tobytes(), hypothesis.mu, hypothesis.background)
         if key not in self._kept:
             rng = np.random.default_rng([self.seed, int(hypothesis.mu > 0)])
-            batch = max(1, 2**20 // (self.nominal.rates.bins + len(self.nominal.rates.parameters)))
+            batch = max(1, BATCH // (self.nominal.rates.bins + len(self.nominal.rates.parameters)))
             sizes = np.diff([*range(0, self.count, batch), self.count])
             sums = np.sort(np.concatenate([self._batch(hypothesis, int(size), rng) for size in sizes]))
             self._kept = dict([*self._kept.items(), (key, sums)][-3:])
@@ -55,15 +56,14 @@ class Sampled:
         if self.marginal:
             z = rng.standard_normal((size, len(self.nominal.sources)))
             signal, background = np.maximum(rates_at(self.nominal, z), 0)
-            distribution = gamma_distribution(
+            distribution = with_bin_errors(
                 self.nominal, hypothesis.weights, hypothesis.mu * signal, hypothesis.background * background
             )
         else:
             distribution = shifted_distribution(self.nominal, hypothesis.weights, hypothesis.mu, hypothesis.background)
         rates = np.broadcast_to(distribution.rates, (size, len(distribution.weights))).copy()
         if distribution.shapes is not None:
-            shapes = distribution.shapes[gamma := np.isfinite(distribution.shapes)]
-            rates[:, gamma] *= rng.gamma(shapes, 1 / shapes, (size, len(shapes)))
+            rates *= gamma_factors(distribution.shapes, size, rng)
         return rng.poisson(rates) @ distribution.weights + rng.normal(0, math.sqrt(distribution.variance), size)
 
     def _tail(self, x: Floats, found: Ints) -> Tail:

@@ -15,17 +15,22 @@ TUNING_ALPHA = 0.05
 """`auto` tunes for the 95% limit whatever is asked, so that one set of weights serves all results."""
 ROUGH_TOLERANCE, MOST_ROUGH_STEPS = 0.02, 20
 """The closed form of the limit is no better than this, and usually gets there in two steps."""
+GOLDEN = (math.sqrt(5) - 1) / 2
 OUTWEIGHING_SIGMAS = 16
 """An infinite weight is replaced by one that lies so many standard deviations above the sum of all others."""
 
 
 @dataclass(frozen=True, eq=False)
 class Weighting:
-    """`auto_R` stands for the option R = "auto". `given` weights replace those that the options name."""
+    """`auto_R` stands for the option R = "auto". `given` weights replace those that the options name.
+
+    `nudge` changes each distinct weight by up to that fraction, to show whether a result jumps.
+    """
 
     setup: Setup
     auto_R: float = 0.0
     given: Floats | None = None
+    nudge: float = 0.0
     _last: dict[Tuning, Floats] = field(default_factory=dict, init=False)
 
     @property
@@ -40,8 +45,15 @@ class Weighting:
 
     def at(self, mu: float) -> Floats:
         """The weight of each bin for a test of the strength mu."""
-        if self.given is not None:
-            return self.given
+        weights = self._filtered(mu) if self.given is None else self.given
+        if not self.nudge:
+            return weights
+        # Multiples of the golden ratio move neighbours far apart, and keep no simple ratio between any weights.
+        ranks = np.unique(weights, return_inverse=True)[1]
+        nudged: Floats = weights * (1 + self.nudge * (2 * (ranks * GOLDEN % 1) - 1))
+        return nudged
+
+    def _filtered(self, mu: float) -> Floats:
         options, data, tuning = self.setup.options, self.setup.data, self.tuning(mu)
         if tuning not in self._last:
             unmodelled = float(data.sum()) if options.no_background and data is not None else 0.0
@@ -86,7 +98,7 @@ def roughly_tuned(weighting: Weighting) -> tuple[Weighting, float]:
     for _ in range(MOST_ROUGH_STEPS):
         weighting = replace(weighting, auto_R=events / 2)
         mu = rough_limit(nominal, weighting.at(events / nominal.events), TUNING_ALPHA)
-        if abs(mu * nominal.events / events - 1) < ROUGH_TOLERANCE:
+        if abs(mu * nominal.events / events - 1) < ROUGH_TOLERANCE or not (weighting.is_auto or nominal.uncertain):
             break
         events = mu * nominal.events
     return weighting, mu

@@ -7,7 +7,14 @@ from typing import Protocol
 import numpy as np
 
 from fraccount.arrays import Complexes, Floats, Ints, Mask
-from fraccount.folding.counts import Counts, log_mixture, log_pmf
+from fraccount.folding.counts import MOST_EXPONENT, Counts, log_mixture, log_pmf
+
+MOST_ENTRIES = 4_000_000
+"""Atoms times components that are held at once."""
+AMPLE_RATE = 2
+"""A count of a higher rate is taken as Gaussian, to foresee how many sets there would be."""
+MOST_MOVE = 20_000
+"""No count is moved further from its mode. One that could be has atoms far too light to list."""
 
 
 class Kernel(Protocol):
@@ -42,11 +49,11 @@ class Atoms:
 class Listing:
     """Sets of counts, each written as the `modes` changed by a row of `moves`; the move -1 changes nothing.
 
-    Move m sets the column `columns[m]` to the count `values[m]`. `log_tilted` is each set's tilted probability.
+    Move m sets the term `terms[m]` to the count `values[m]`. `log_tilted` is each set's tilted probability.
     """
 
     modes: Floats
-    columns: Ints
+    terms: Ints
     values: Floats
     moves: Ints
     positions: Floats
@@ -56,7 +63,7 @@ class Listing:
     def atoms(self, counts: Counts, wanted: Mask) -> Atoms:
         """The wanted sets with their exact probabilities; only the heaviest if a mixture makes them too costly."""
         chosen = np.flatnonzero(wanted)
-        room = 4_000_000 // len(counts.rates)
+        room = MOST_ENTRIES // len(counts.rates)
         least = self.least
         if len(chosen) > room:
             chosen = chosen[np.argpartition(-self.log_tilted[chosen], room)[:room]]
@@ -71,8 +78,8 @@ class Listing:
         base = log_pmf(self.modes, counts.rates, counts.shapes)
         used, moves = np.unique(self.moves[chosen], return_inverse=True)
         moves = moves.reshape(len(chosen), self.moves.shape[1])
-        columns = self.columns[used]
-        gains = log_pmf(self.values[used], counts.rates[:, columns], counts.shapes[columns]) - base[:, columns]
+        terms = self.terms[used]
+        gains = log_pmf(self.values[used], counts.rates[:, terms], counts.shapes[terms]) - base[:, terms]
         gains[:, used < 0] = 0
         logs = np.repeat((counts.log_mass + base.sum(axis=1))[:, None], len(chosen), axis=1)
         for level in moves.T:
@@ -86,13 +93,13 @@ class Listing:
         filled = np.flatnonzero(self.modes)
         place = np.full(len(weights), len(filled))
         place[filled] = np.arange(len(filled))
-        terms = np.tile(np.append((self.modes * weights)[filled], 0.0), (len(chosen), 1))
+        parts = np.tile(np.append((self.modes * weights)[filled], 0.0), (len(chosen), 1))
         for moves in self.moves[chosen].T:
             rows = np.flatnonzero(moves >= 0)
-            columns = self.columns[moves[rows]]
-            terms[rows, place[columns]] *= place[columns] == len(filled)
-            terms[rows, place[columns]] += self.values[moves[rows]] * weights[columns]
-        return np.asarray(terms.sum(axis=1))
+            terms = self.terms[moves[rows]]
+            parts[rows, place[terms]] *= place[terms] == len(filled)
+            parts[rows, place[terms]] += self.values[moves[rows]] * weights[terms]
+        return np.asarray(parts.sum(axis=1))
 
 
 def heavy_atoms(counts: Counts, tilt: float, least: float, most: int) -> Listing | None:
@@ -100,27 +107,29 @@ def heavy_atoms(counts: Counts, tilt: float, least: float, most: int) -> Listing
 
     `least` is raised until there are at `most` so many.
 
-    The likeliest set has every column at its mode. The others are found level by level, each with one more column
-    moved, taking the columns in the order of their cheapest move so that no set comes twice.
+    The likeliest set has every term at its mode. The others are found level by level, each with one more term
+    moved, taking the terms in the order of their cheapest move so that no set comes twice.
     """
     rates, shapes = counts.tilted(tilt)
     modes = np.floor(rates * np.maximum(1 - 1 / shapes, 0))
     at_mode = log_pmf(modes, rates, shapes)
+    # A move costs the logarithm of the factor by which it makes a set less likely, and a set has this budget.
     budget = float(at_mode.sum()) - math.log(least / math.sqrt(1 + 2 * math.pi * (counts.total or 0)))
-    # Sets fill an ellipsoid in the columns with several events, whose volume says how far the budget can go.
-    if ample := int((rates > 2).sum()):
-        widths = np.log(2 * math.pi * rates[rates > 2]).sum()
-        affordable = math.exp(min((2 * (math.log(most) + math.lgamma(ample / 2 + 1)) - widths) / ample, 700))
+    # Sets fill an ellipsoid in the terms with several events, whose volume says how far the budget can go.
+    if ample := int((rates > AMPLE_RATE).sum()):
+        widths = np.log(2 * math.pi * rates[rates > AMPLE_RATE]).sum()
+        affordable = math.exp(min((2 * (math.log(most) + math.lgamma(ample / 2 + 1)) - widths) / ample, MOST_EXPONENT))
         if affordable < min(budget, 1):
             return None
     if budget <= 0:
         return None
-    columns, values, costs = _moves(rates, shapes, modes, at_mode, budget)
-    starts = np.flatnonzero(np.diff(columns, prepend=-1))
-    rank = np.cumsum(np.diff(columns, prepend=-1) != 0) - 1
+    terms, values, costs = _moves(rates, shapes, modes, at_mode, budget)
+    starts = np.flatnonzero(np.diff(terms, prepend=-1))
+    rank = np.cumsum(np.diff(terms, prepend=-1) != 0) - 1
+    # The keys ascend, so that one search finds the moves of a term that cost less than what is left.
     keys = rank * 2 * budget + costs
     levels, spent, last = [np.empty((1, 0), dtype=np.int64)], [np.zeros(1)], np.full(1, -1)
-    while len(last) and len(columns):
+    while len(last) and len(terms):
         left = budget - spent[-1]
         further = np.maximum(np.searchsorted(costs[starts], left) - last - 1, 0)
         if further.sum() + sum(map(len, spent)) > most:
@@ -138,34 +147,35 @@ def heavy_atoms(counts: Counts, tilt: float, least: float, most: int) -> Listing
     for level in levels:
         table[row : row + len(level), : level.shape[1]] = level
         row += len(level)
-    columns, values = np.append(columns, 0), np.append(values, modes[0])
-    changes = values - modes[columns]
-    positions = modes @ counts.weights + (changes * counts.weights[columns])[table].sum(axis=1)
+    terms, values = np.append(terms, 0), np.append(values, modes[0])
+    changes = values - modes[terms]
+    positions = modes @ counts.weights + (changes * counts.weights[terms])[table].sum(axis=1)
     log_tilted = at_mode.sum() - np.concatenate(spent)
     if counts.total:
         whole = modes.sum() + changes[table].sum(axis=1) == counts.total
         table, positions, log_tilted = table[whole], positions[whole], log_tilted[whole]
-    return Listing(modes, columns, values, table, positions, log_tilted, least)
+    return Listing(modes, terms, values, table, positions, log_tilted, least)
 
 
 def _moves(rates: Floats, shapes: Floats, modes: Floats, at_mode: Floats, budget: float) -> tuple[Ints, Floats, Floats]:
-    """Every affordable change of one column, ordered by that column's cheapest change and then by cost."""
+    """Every affordable change of one count, ordered by that term's cheapest change and then by cost."""
     movable = np.flatnonzero(rates > math.exp(-budget - 1))
     excess = (rates / shapes)[movable]
+    # A Gaussian count can move by sqrt(2 budget) standard deviations. The rest covers the longer tail of a small one.
     reach = np.sqrt(2 * budget * rates[movable] * (1 + excess)) + budget * (
         np.minimum(rates[movable], 1) ** 0.2 + excess
     )
-    reach = np.minimum(np.ceil(reach), 20_000)
+    reach = np.minimum(np.ceil(reach), MOST_MOVE)
     lowest = np.maximum(modes[movable] - reach, 0).astype(np.int64)
     index, whole = _ranges(lowest, (modes[movable] + reach + 1).astype(np.int64) - lowest)
-    columns, values = movable[index], whole.astype(np.float64)
-    costs = np.maximum(at_mode[columns] - log_pmf(values, rates[columns], shapes[columns]), 0)
-    kept = (costs < budget) & (values != modes[columns])
-    columns, values, costs = columns[kept], values[kept], costs[kept]
+    terms, values = movable[index], whole.astype(np.float64)
+    costs = np.maximum(at_mode[terms] - log_pmf(values, rates[terms], shapes[terms]), 0)
+    kept = (costs < budget) & (values != modes[terms])
+    terms, values, costs = terms[kept], values[kept], costs[kept]
     cheapest = np.full(len(rates), np.inf)
-    np.minimum.at(cheapest, columns, costs)
-    order = np.lexsort((costs, columns, cheapest[columns]))
-    return columns[order], values[order], costs[order]
+    np.minimum.at(cheapest, terms, costs)
+    order = np.lexsort((costs, terms, cheapest[terms]))
+    return terms[order], values[order], costs[order]
 
 
 def _ranges(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:

@@ -11,12 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fraccount.arrays import Complexes, Floats, Mask
-from fraccount.folding.counts import Counts
+from fraccount.folding.counts import TINY, Counts
 
 BLOCK = 2**19
 """The most numbers in a scratch array."""
 LARGE_RATE = 1e5
 """Above this rate, exp(-s w) - 1 loses too many digits unless it is taken as one function."""
+
+FEW_ROWS = 4
+"""With more rows of amplitudes, it is quicker to form each wave once and share it."""
+SERIES_COMPONENTS, SERIES_RATIO, SERIES_DEPTH = 16, 0.7, 30
+"""A mixture of so many components writes gamma terms as series that fall by exp(-0.7) a term, down to exp(-30)."""
 
 Number = TypeVar("Number", np.float64, np.complex128)
 
@@ -40,13 +45,14 @@ def on_line(counts: Counts, tilt: float, spacing: float, first: int, size: int) 
     if counts.total:
         with np.errstate(divide="ignore", invalid="ignore"):
             sums = waves(rates * np.exp(-tilt * weights), weights, spacing, first, size)
-            logs = _multinomial(counts, sums + 1e-300)
+            logs = _multinomial(counts, sums + TINY)
     else:
-        large = rates.max(axis=0) > LARGE_RATE
-        logs = _poisson(weights[large], rates[:, large], s) + _gamma(counts, gamma, s)
-        if large.any():
+        apart = _gamma(counts, gamma, s)
+        if rates.max(initial=0) > LARGE_RATE:
+            large = rates.max(axis=0) > LARGE_RATE
+            apart = apart + _poisson(weights[large], rates[:, large], s)
             weights, rates = weights[~large], rates[:, ~large]
-        logs += waves(rates * np.exp(-tilt * weights), weights, spacing, first, size)
+        logs = waves(rates * np.exp(-tilt * weights), weights, spacing, first, size) + apart
         logs += (counts.log_mass - rates.sum(axis=1))[:, None]
     return logs + counts.variance * s**2 / 2 if counts.variance else logs
 
@@ -59,7 +65,7 @@ def waves(amplitudes: Floats, positions: Floats, spacing: float, first: int, siz
     rows, width = len(amplitudes), math.isqrt(size - 1) + 1
     height = -(-size // width)
     sums = np.zeros((rows, height * width), dtype=np.complex128)
-    few = rows <= 4
+    few = rows <= FEW_ROWS
     chunk = max(1, BLOCK // (8 * width if few else height * width))
     for start in range(0, len(positions), chunk):
         angles, part = spacing * positions[start : start + chunk], amplitudes[:, start : start + chunk]
@@ -99,9 +105,8 @@ def _multinomial(counts: Counts, sums: NDArray[Number]) -> NDArray[Number]:
     return np.asarray(total * np.log(sums / total), dtype=sums.dtype)
 
 
-def _gamma(counts: Counts, columns: Mask, s: NDArray[Number]) -> NDArray[Number] | float:
-    indices = np.flatnonzero(columns)
-    if not indices.size:
+def _gamma(counts: Counts, terms: Mask, s: NDArray[Number]) -> NDArray[Number] | float:
+    if not counts.any_dispersed or not (indices := np.flatnonzero(terms)).size:
         return 0.0
     logs = np.zeros((len(counts.rates), len(s)), dtype=s.dtype)
     for part in np.array_split(indices, min(len(indices), len(indices) * logs.size // BLOCK + 1)):
@@ -116,26 +121,27 @@ def _gamma(counts: Counts, columns: Mask, s: NDArray[Number]) -> NDArray[Number]
 
 
 def _as_poisson(counts: Counts, tilt: float) -> tuple[Floats, Floats, Mask]:
-    """The Poisson columns, and which gamma columns are left.
+    """The Poisson terms, and which gamma terms are left.
 
-    For a large mixture it is cheaper to write a negative binomial as a sum of clusters: those of j events come at the
+    For a large mixture it is cheaper to write a negative binomial as a sum of bunches: those of j events come at the
     Poisson rate k p^j / j, with p = rate / (rate + k). This is done wherever the series converges quickly.
     """
     gamma = counts.dispersed
-    if not gamma.any():
+    if not counts.any_dispersed:
         return counts.weights, counts.rates, gamma
     weights, rates = [counts.weights[~gamma]], [counts.rates[:, ~gamma]]
-    if len(counts.rates) >= 16:
+    if len(counts.rates) >= SERIES_COMPONENTS:
         p = counts.rates / (counts.rates + counts.shapes)
-        log_ratio = np.log(p.max(axis=0) + 1e-300) + np.maximum(-tilt * counts.weights, 0)
-        quick = gamma & (log_ratio < -0.7)
-        terms = np.where(quick, (30 + np.log1p(np.where(quick, counts.shapes, 0))) / np.maximum(-log_ratio, 0.7), 0)
-        gamma, columns = gamma & ~quick, np.flatnonzero(quick)
-        power, size = counts.shapes[columns] * p[:, columns], 1
-        while columns.size:
-            weights.append(size * counts.weights[columns])
+        log_ratio = np.log(p.max(axis=0) + TINY) + np.maximum(-tilt * counts.weights, 0)
+        quick = gamma & (log_ratio < -SERIES_RATIO)
+        depths = SERIES_DEPTH + np.log1p(np.where(quick, counts.shapes, 0))
+        lengths = np.where(quick, depths / np.maximum(-log_ratio, SERIES_RATIO), 0)
+        gamma, terms = gamma & ~quick, np.flatnonzero(quick)
+        power, size = counts.shapes[terms] * p[:, terms], 1
+        while terms.size:
+            weights.append(size * counts.weights[terms])
             rates.append(power / size)
-            more = terms[columns] > size
-            columns, size = columns[more], size + 1
-            power = power[:, more] * p[:, columns]
+            more = lengths[terms] > size
+            terms, size = terms[more], size + 1
+            power = power[:, more] * p[:, terms]
     return np.concatenate(weights), np.concatenate(rates, axis=1), gamma

@@ -1,0 +1,1 @@
+"""Probabilities from the Laplace transform of the sum, inverted along a line."""
