@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Self
+from typing import NamedTuple, Self
 
 import msgspec
 import numpy as np
@@ -29,6 +29,7 @@ from fraccount.templates.model import Model
 
 FORMAT_VERSION = 1
 FOLDER = "fraccount"
+MASS = "MH"
 MOST_BYTES = 10**9
 """The files of one workspace together. A tree's basket cannot hold much more."""
 
@@ -70,10 +71,10 @@ class State(msgspec.Struct, frozen=True):
     masked: tuple[str, ...]
 
     def applied(self, model: Model) -> Model:
-        """The model with these parameters, and still with all its channels."""
+        """The model with these parameters, and still with all its channels. A constant MH stays as it was read."""
+        kept = {name: one for name, one in self.parameters.items() if not (name == MASS and one.fixed)}
         strength, *parameters = (
-            self.parameters[one.name].applied(one) if one.name in self.parameters else one
-            for one in (model.strength, *model.parameters)
+            kept[one.name].applied(one) if one.name in kept else one for one in (model.strength, *model.parameters)
         )
         poi = () if self.poi == (strength.name,) else self.poi
         return model.replace(strength=strength, parameters=parameters, poi=poi)
@@ -84,17 +85,29 @@ class Contents(msgspec.Struct, frozen=True):
 
     `words` stand for the $WORDs of its shapes lines, $MASS among them, and `mass` for MH unless another is given.
     `maps` are the options of multiSignalModel, if that is the model. `files` are named as the card names them.
+
+    Without a card, the one file holds the RooWorkspace `workspace`, which is read at its own `snapshot`.
     """
 
-    card: str
+    card: str | None
     words: dict[str, str] = {}
     mass: float | None = None
-    data: str = DATA
+    data: str | None = None
     maps: tuple[str, ...] | None = None
     channel_masks: bool = True
     files: tuple[str, ...] = ()
+    workspace: str | None = None
+    snapshot: str | None = None
     state: State | None = None
     snapshots: dict[str, State] = {}
+
+
+class Built(NamedTuple):
+    """A model before any state, its card, and the paths of the files that it read from outside a stored card."""
+
+    model: Model
+    card: Card | None
+    paths: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -105,29 +118,38 @@ class StoredCard:
     origin: str
     files: Mapping[str, bytes] = field(default_factory=dict)
 
-    def card(self) -> Card:
-        """The parsed text, under its physics model."""
-        card = parse_card(self.contents.card, self.origin)
-        card.words |= self.contents.words
-        if self.contents.maps is not None:
-            apply_maps(card, self.contents.maps)
-        return card
-
-    def model(self, card: Card, mass: float | str | None, data: str | None) -> Model:
-        """The model of this `card()`, before any state. `data` names the data's templates; None reads no data."""
+    def built(self, mass: float | str | None, *, data: str | None = None, blind: bool = False) -> Built:
+        """The model at this MH, with other `data` than its own if they are named."""
         if not self.files:
-            return card_model(card, mass=mass, data=data)
+            return self._built({}, mass, data or self.contents.data, blind)
         with TemporaryDirectory(prefix="fraccount-") as folder:
+            paths = {}
             for number, (name, content) in enumerate(self.files.items()):
-                path = Path(folder, f"file_{number}.{'csv' if name.endswith('.csv') else 'root'}")
-                path.write_bytes(content)
-                card.files[name] = str(path)
+                paths[name] = os.path.join(folder, f"file_{number}.{'csv' if name.endswith('.csv') else 'root'}")
+                Path(paths[name]).write_bytes(content)
             try:
-                model = card_model(card, mass=mass, data=data)
+                model, card, found = self._built(paths, mass, data or self.contents.data, blind)
             except InputError as error:
-                raise InputError(_as_named(str(error), card.files)) from None
-        card.files = {name: path for name, path in card.files.items() if name not in self.files}
-        return model.replace(inputs=(self.origin, *card.files.values()))
+                raise InputError(_as_named(str(error.args[0]), paths)) from None
+        outside = {name: path for name, path in found.items() if name not in paths}
+        return Built(model.replace(origin=self.origin, inputs=(self.origin, *outside.values())), card, outside)
+
+    def _built(self, paths: Mapping[str, str], mass: float | str | None, data: str | None, blind: bool) -> Built:
+        contents = self.contents
+        if contents.card is None:
+            from fraccount.readers.roofit.read import read_rooworkspace
+
+            name, path = next(iter(paths.items()), (os.path.basename(self.origin), self.origin))
+            chosen = {"workspace": contents.workspace, "snapshot": contents.snapshot, "data": data}
+            return Built(
+                read_rooworkspace(path, mass=mass, needs_mass=False, blind=blind, **chosen), None, {name: path}
+            )
+        card = parse_card(contents.card, self.origin)
+        card.words |= contents.words
+        card.files |= paths
+        if contents.maps is not None:
+            apply_maps(card, contents.maps)
+        return Built(card_model(card, mass=mass, data=None if blind else data or DATA), card, card.files)
 
     def with_files(self, paths: Mapping[str, str]) -> "StoredCard":
         """The same with the content of these files. A URL stays a URL."""
@@ -168,9 +190,9 @@ def open_stored(path: str | os.PathLike[str]) -> StoredCard:
 def read_stored(path: str | os.PathLike[str], *, mass: float | str | None = None, blind: bool = False) -> Model:
     """The model of such a workspace, in the state in which it was saved. `mass` is MH."""
     stored = open_stored(path)
-    contents = stored.contents
-    model = stored.model(stored.card(), contents.mass if mass is None else mass, None if blind else contents.data)
-    return without_channels(contents.state.applied(model), contents.state.masked) if contents.state else model
+    state, mass = stored.contents.state, stored.contents.mass if mass is None else mass
+    model = stored.built(mass, blind=blind).model
+    return without_channels(state.applied(model), state.masked) if state else model
 
 
 def _as_named(message: str, paths: Mapping[str, str]) -> str:
