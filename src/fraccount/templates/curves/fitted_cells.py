@@ -22,8 +22,11 @@ OTHER_LOSS = 0.005
 """Of the information on any other parameter."""
 PLAIN_CELLS = 12
 """At least so many cells of equal width, and of equal background, since a fit may end far from where it starts."""
-SPARSE_CELLS = 120
-"""Cells of equal signal where there is no background: a single event's place then decides the p-value."""
+SPARSE_CELLS = 140
+"""Cells of equal signal where there is no background: a single event's place then decides the p-value.
+
+Their number falls with the background beneath the signal, as needed to keep limits within 0.2% of those in 780 cells.
+"""
 MOST_CELLS = 4000
 STEP = 1e-4
 """Of a parameter, relative to its size, for its score."""
@@ -62,7 +65,7 @@ def fitted_edges(
     needs = [PLAIN_CELLS * _shares(widths[None]), PLAIN_CELLS * _shares(b)]
     needs.append(_needed(np.log1p(s / b), s + b, smooth, SIGNAL_LOSS))
     beneath = (b * s / (s + b)).sum(axis=1, keepdims=True)
-    needs.append(SPARSE_CELLS / (1 + beneath) ** 2 * _shares(s))
+    needs.append(SPARSE_CELLS / (1 + 2 * beneath**3) * _shares(s))
     if start:
         origins = np.array(list(start.values()))
         points = origins + np.diag(STEP * np.where(origins == 0, 1.0, np.abs(origins)))
