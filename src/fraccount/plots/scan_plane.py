@@ -27,6 +27,8 @@ from fraccount.results.scan import THEORY_CURVES, Scan, Surface, coordinates, is
 THEORY = "#bd1f01"
 _BAND = BAND_COLOURS[1]
 _ONE_SIGMA = "\N{PLUS-MINUS SIGN}1\N{GREEK SMALL LETTER SIGMA}"
+_MOST_OPEN_MARKS = 400
+"""In a denser grid, the marks are too small to tell an open one from a filled one."""
 _MAP_LEVELS = 60
 _MAP_COLOURS = ListedColormap(0.35 + 0.65 * colormaps["turbo"](np.linspace(0.08, 0.8, 256))[:, :3])
 """Many hues, for limits that span decades; and pale ones, on which black and red lines stand out."""
@@ -157,7 +159,7 @@ def _points(ax: Axes, result: Scan) -> Entries:
     style: dict[str, Any] = {"ms": float(np.clip(45 / np.sqrt(len(x)), 1.0, 5.0)), "mec": GREY, "mew": 0.8}
     kinds = (
         ("Excluded point" if "obs" in curves else "Expected to be excluded", excluded, "o", GREY),
-        ("Other point", ~excluded & ~failed, "o", "white"),
+        ("Other point", ~excluded & ~failed & (len(x) <= _MOST_OPEN_MARKS), "o", "white"),
         ("Failed point", failed, "x", GREY),
     )
     return {

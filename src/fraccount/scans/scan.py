@@ -111,8 +111,8 @@ def scan(
         if experiments is not None and in_force(first, options).get("calculator") != "toys":
             options = {name: value for name, value in options.items() if name not in ("toys", "seed")}
         if store is not None:
-            store.check_input(None if callable(source) else os.fspath(source))
             stack.enter_context(store.claimed(part))
+            store.check_input(None if callable(source) else os.fspath(source))
         outcomes, reused = _evaluate(opened, own, options, mapper, store, part)
         finished = [outcome.point for outcome in outcomes if outcome.point is not None]
         inputs = tuple(dict.fromkeys([*opened.inputs, *(file for one in outcomes for file in one.inputs)]))
