@@ -6,10 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from fraccount.errors import nearest
-from fraccount.model.expression import Expression, Operand, apply, equal, lifted, log, sqrt, where
+from fraccount.model.expression import Expression, Operand, apply, equal, erfc, lifted, log, sqrt, where
 from fraccount.model.operations import ELEMENTWISE
 from fraccount.syntax.parser import parse
 from fraccount.syntax.tokens import refusal
+from fraccount.templates.curves import library
 
 _ARGUMENT = re.compile(r"@([0-9]+)|\bx\[([0-9]+)\]")
 _WHOLE = re.compile(r"'[-+*() 0-9]+'")
@@ -19,8 +20,24 @@ def _truncated(a: Expression) -> Expression:
     return where(a < 0, -apply("floor", -a), apply("floor", a))
 
 
+def _peak(shape: Callable[..., Expression], area: float) -> Callable[..., Expression]:
+    """ROOT's f(x, mean = 0, sigma = 1, norm = false), for a shape that has this area at unit width."""
+    return lambda x, mean=0.0, sigma=1.0, norm=0.0: shape(x, mean, sigma) / where(norm, area * sigma, 1.0)
+
+
+_OF_ROOT: Mapping[tuple[str, tuple[int, ...]], Callable[..., Expression]] = {
+    ("gaus", (1, 2, 3, 4)): _peak(library.gaussian, math.sqrt(2 * math.pi)),
+    ("landau", (1, 2, 3, 4)): _peak(library.landau, 1.0),
+    ("breitwigner", (3,)): lambda x, mean, fwhm: library.breit_wigner(x, mean, fwhm) * fwhm / (2 * math.pi),
+    ("voigt", (3, 4)): lambda x, sigma, fwhm, _digits=None: library.voigtian(x, 0.0, fwhm, sigma),
+    ("lngamma", (1,)): partial(apply, "log_gamma"),
+    ("freq", (1,)): lambda x: erfc(-x / math.sqrt(2)) / 2,
+}
+"""The functions of TMath that only a formula may call, with their numbers of arguments."""
+_CALLS = frozenset((name, count) for name, counts in _OF_ROOT for count in counts)
 _OPERATIONS: Mapping[str, Callable[..., Expression]] = {
     **{name: partial(apply, name) for name in ELEMENTWISE},
+    **{name: function for (name, _), function in _OF_ROOT.items()},
     "double": lambda a: a,
     "^": lambda a, b: a**b,
     "square": lambda a: a * a,
@@ -62,7 +79,7 @@ def _read(
     text: str, names: Mapping[str, Operand] | Callable[[str], Operand], origin: str, whole_numbers: bool
 ) -> Expression:
     refuse = partial(refusal, origin, text.replace("`@", "@").replace("`", ""))
-    steps = parse(text, origin).steps
+    steps = parse(text, origin, _CALLS).steps
     parts: list[Expression] = []
     for step in steps:
         name, quote = str(step.value), step.quote.replace("`", "")
