@@ -24,9 +24,9 @@ void tlimit() {{
   }}
   double best = 1e9, cls = 0;
   for (int i = 0; i < 5; i++) {{
-    TStopwatch watch;
+    clock_t start = clock();
     cls = TLimit::ComputeLimit(&hs, &hb, &hn)->CLs();
-    best = std::min(best, watch.RealTime());
+    best = std::min(best, double(clock() - start) / CLOCKS_PER_SEC);
   }}
   printf("%g %g\\n", best, cls);
 }}
@@ -56,8 +56,8 @@ def ours(bins=50, sources=0, scale=1.0):
     return fraccount.Model([fraccount.Channel("sr", signal={"s": s}, background={"b": b}, data=n)], errors)
 
 
-def pyhf_limit(sources):
-    s, b, n = spectra()
+def pyhf_limit(sources, scale=1.0):
+    s, b, n = spectra(scale=scale)
     modifiers = [{"name": "norm", "type": "normsys", "data": {"hi": 1.1, "lo": 1 / 1.1}}][:sources]
     modifiers += [
         {"name": f"wave{k}", "type": "histosys", "data": {"hi_data": list(b + d), "lo_data": list(b - d)}}
@@ -79,16 +79,16 @@ def limit(model):
 
 
 def against_pyhf():
-    for sources, target in ((0, 15), (1, 10), (25, 30)):
-        mine, theirs = limit(ours(sources=sources)), pyhf_limit(sources)
+    for sources, scale, target in ((0, 1, 20), (0, 0.2, 20), (1, 1, 10), (25, 1, 30)):
+        mine, theirs = limit(ours(sources=sources, scale=scale)), pyhf_limit(sources, scale)
         own, peer = np.min([(seconds(mine, 5), seconds(theirs, 1)) for _ in range(8 if sources < 9 else 2)], axis=0)
-        work = f"limit with its band, 50 bins, {sources} sources: times faster than pyhf's `upper_limit`"
-        row(work, peer / own, at_least=target, detail=f"{1e3 * own:.0f} ms against {peer:.2f} s")
+        work = f"limit with its band, 50 bins, {100 * scale:g} events, {sources} sources: times faster than pyhf"
+        row(work, peer / own, at_least=target, detail=f"{1e3 * own:.1f} ms against {peer:.2f} s")
 
 
 def hard_models():
     """No targets, but the slow side of the product."""
-    few = ours(scale=0.07)
+    few, averaged = ours(scale=0.07), ours(sources=1, scale=0.07)
     s, b, n = spectra()
     parts = {name: b * share for name, share in zip("abc", np.eye(3)[np.arange(50) % 3].T, strict=True)}
     rng = np.random.default_rng(2)
@@ -98,21 +98,24 @@ def hard_models():
         for name in (*parts, "s")
     ]
     large = fraccount.Model([fraccount.Channel("sr", signal={"s": s}, background=parts, data=n)], errors)
-    for work, model in (("7 background events", few), ("25 sources that add up to 25% on each of 4 samples", large)):
+    models = {"7 events": few, "7 events, 1 source": averaged, "25 sources that add up to 25% on 4 samples": large}
+    for work, model in models.items():
         print(f"limit with its band, 50 bins, {work}: {1e3 * seconds(limit(model), 3):.0f} ms")
 
 
-def against_tlimit():
-    model = ours()
+def against_tlimit(scale):
+    model = ours(scale=scale)
     with tempfile.TemporaryDirectory() as folder:
         macro = Path(folder, "tlimit.C")
-        macro.write_text(TLIMIT.format(**{k: ",".join(map(str, v)) for k, v in zip("sbn", spectra(), strict=True)}))
+        bins = zip("sbn", spectra(scale=scale), strict=True)
+        macro.write_text(TLIMIT.format(**{name: ",".join(map(str, values)) for name, values in bins}))
         said = subprocess.run(["root", "-l", "-b", "-q", macro], capture_output=True, text=True, check=True).stdout
     peer, level = map(float, said.split()[-2:])
     own = seconds(lambda: fraccount.cls(model, weights="likelihood-ratio"), 500)
     value = fraccount.cls(model, weights="likelihood-ratio").cls
     detail = f"{1e3 * own:.1f} ms against {1e3 * peer:.0f} ms; CLs {value:.4f} against {level:.4f}"
-    row("CLs with its band, 50 bins: times faster than TLimit", peer / own, at_least=100, detail=detail)
+    work = f"CLs with its band, 50 bins, {100 * scale:g} events: times faster than TLimit"
+    row(work, peer / own, at_least=100, detail=detail)
 
 
 def growth(work, small, large, factor):
@@ -135,6 +138,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     against_pyhf()
     if shutil.which("root"):
-        against_tlimit()
+        against_tlimit(1)
+        against_tlimit(0.2)
     against_size()
     hard_models()

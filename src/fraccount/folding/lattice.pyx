@@ -158,7 +158,7 @@ cdef class Lattice:
         cdef double sums[BLOCK]
         cdef double inverses[BLOCK]
         cdef double value, total = 0.0, rate = 0.0
-        cdef double* earlier
+        cdef (double*) earlier, a, b, c, d
         self.memory = np.empty(len(self.rates) + BLOCK + 2 * size)
         cdef double* factors = &self.memory[0]
         cdef double* mass = factors + len(self.rates) + BLOCK
@@ -176,7 +176,14 @@ cdef class Lattice:
                 end += 1
             for j in range(BLOCK):
                 sums[j], inverses[j] = 0.0, 1 / (<double>start + <int>j)
-            for i in range(wide, end):
+            i = wide
+            while i + 4 <= end:  # Four terms a pass spare most loads and stores of the sums.
+                a, b = mass + start - steps[i], mass + start - steps[i + 1]
+                c, d = mass + start - steps[i + 2], mass + start - steps[i + 3]
+                for j in range(BLOCK):
+                    sums[j] += factors[i] * a[j] + factors[i + 1] * b[j] + factors[i + 2] * c[j] + factors[i + 3] * d[j]
+                i += 4
+            for i in range(i, end):
                 earlier, value = mass + start - steps[i], factors[i]
                 for j in range(BLOCK):
                     sums[j] += value * earlier[j]
