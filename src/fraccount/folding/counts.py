@@ -198,11 +198,6 @@ def log_pmf(n: Floats, rates: Floats, shapes: Floats) -> Floats:
     return log_p + np.where(poisson, -rates, gamma)
 
 
-def log_mode(variances: Floats) -> float:
-    """About ln P of the likeliest set of counts: exp(-rate) for a rare count, else 1 / sqrt(2 pi variance)."""
-    return -float(np.minimum(variances, np.log(2 * math.pi * np.maximum(variances, 1)) / 2).sum())
-
-
 def log_mixture(shares: Floats, log_terms: Floats) -> Floats:
     """ln(shares @ exp(log_terms)) without overflow; the components are the first axis of `log_terms`."""
     with np.errstate(divide="ignore", invalid="ignore"):

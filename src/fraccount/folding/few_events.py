@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccount.arrays import Floats
-from fraccount.folding.counts import TINY, Counts, log_mode
-from fraccount.folding.lattice import Lattice
+from fraccount.folding.counts import TINY, Counts
+from fraccount.folding.fourier.roughness import log_mode
+from fraccount.folding.lattice import Lattice, fitting_cells
 
 SIZEABLE, LUMPY = 0.01, -13.0
 """The recursion was the quicker way wherever the likeliest set of counts, in the terms with at least this fraction of
@@ -30,13 +31,15 @@ FIRST_SIGMAS = 3
 """For quantiles it ends so far above the mean, which is doubled until it holds them."""
 MOST_CELLS, MOST_WORK = 2**21, 1e8
 """Memory, and cells times terms: some 30 ms."""
-MARGIN = 1.25
-"""The error of a lattice is proportional to its spacing, which is chosen this much finer than that predicts."""
+FITTING_GAIN = 1.25
+"""The error is proportional to its spacing, and about this much smaller if the weights lie well on it."""
 MOST_REFINEMENT = 128
 """An error that asks for a spacing finer by more than this comes from an atom, which listing will settle sooner."""
 LISTING_DEPTH, LEAST_DEPTH, LISTING_STEP, LISTING_GAIN = 24, 6, 8, 0.4
 """Sets of counts are listed down to 1 / 24 of the present error, but at first to no less than 1 / 6 of the allowed one.
 That is repeated at least 8 times deeper, for as long as it cuts the error to 0.4 of what it was."""
+NEARLY = 4
+"""Listing can gain about this factor even where no set stands out."""
 CROSSING_SHARE = 1 / 20
 """The probability at a quantile is brought this share of its allowed error from its level."""
 LEAST_TRIES, TRIES_A_CELL = 4000, 2
@@ -58,7 +61,7 @@ def suits(counts: Counts) -> bool:
     if counts.shares[0, 0] != 1 or counts.log_mass[0]:
         return False
     rates = counts.rates[0]
-    return log_mode(rates[np.abs(counts.weights) > SIZEABLE * counts.largest]) > LUMPY and rates.sum() < MOST_EVENTS
+    return log_mode(counts.weights, rates, SIZEABLE * counts.largest) > LUMPY and rates.sum() < MOST_EVENTS
 
 
 def lower_tails(counts: Counts, y: Floats, rtol: float) -> list[Settled | None]:
@@ -156,7 +159,8 @@ def _settle(
             lattice.forget()
             point, allowed = evaluate(lattice, index, *ends)
             least = math.inf
-            while point.error > allowed:
+            # Where the error is far too large, listing only pays if single sets stand out.
+            while point.error > allowed and (point.error < NEARLY * allowed or lattice.is_peaked(*ends)):
                 least = min(max(point.error / LISTING_DEPTH, allowed / LEAST_DEPTH), least / LISTING_STEP)
                 if not lattice.resolve(*ends, least, tries):
                     break
@@ -165,7 +169,9 @@ def _settle(
                     break
             # Without the listed atoms, the error falls with the spacing, which is at least halved.
             top = max(2 * ends[1] - ends[0], float(weights[0]))
-            spacing = lattice.spacing * min(max(allowed / (MARGIN * point.error + TINY), 1 / MOST_REFINEMENT), 0.5)
+            spacing = lattice.spacing * min(
+                max(FITTING_GAIN * allowed / (point.error + TINY), 1 / MOST_REFINEMENT), 0.5
+            )
             needs[index] = top, max(spacing, top / most_cells)
             if point.error <= allowed:
                 found[index] = point._replace(error=point.error + SUM_ROUNDING * point.p)
@@ -179,4 +185,4 @@ def _settle(
             # A finer lattice that also serves this point may cost less than a second one.
             if its_spacing < spacing and top / its_spacing < min(top / spacing + its_top / its_spacing, most_cells):
                 spacing = its_spacing
-        lattice = Lattice(weights, rates, top, max(math.ceil(top / spacing), FIRST_CELLS))
+        lattice = Lattice(weights, rates, top, fitting_cells(weights, rates, top, max(top / spacing, FIRST_CELLS)))

@@ -14,18 +14,21 @@ is the distribution of the light terms alone, and gets a finer lattice of the sa
 
 import numpy as np
 
-from libc.math cimport ceil, erfc, exp, fabs, floor, fmax, fmin, lgamma, log, rint, sqrt
+from libc.math cimport INFINITY, ceil, erfc, exp, fabs, floor, fmax, fmin, lgamma, log, rint, sqrt
 
 cdef enum:
     BLOCK = 16  # Cells that are summed together, in the processor's vector registers.
     FEWEST_SETS = 192  # There is room for so many sets and one more for a block of cells, which keeps their sum quick.
     FEWEST_LIGHT_CELLS = 1024  # The largest light weight spans a cell of these even at the highest rate allowed.
     LIGHT_CELLS_A_SET = 16  # A cluster of n times the least listed probability gets n times so many cells.
+    CELLS_A_TRIAL = 64  # One number of cells is tried for so many cells, which costs little beside the recursion.
+    MOST_TRIALS = 512
     NEIGHBOURHOOD = 64  # The cells around x reach this fraction of the lattice to either side.
 
 # Bernstein's inequality leaves less than 1e-9 of a sum of Poisson counts beyond so many of its standard deviations
 # plus so many of its largest weight from its mean.
 cdef double REACH_SIGMAS = 6.5, REACH_WEIGHTS = 14.0
+cdef double TRIAL_RANGE = 0.1  # The numbers of cells that are tried span this fraction.
 cdef double PEAK = 2.0  # Cells so many times as probable as those around are a peak.
 cdef double CELL_ROUNDING = 1e-6  # The rounding of x / h stays far below this.
 
@@ -33,6 +36,21 @@ cdef double CELL_ROUNDING = 1e-6  # The rounding of x / h stays far below this.
 cdef struct Estimate:
     double value
     double error
+
+
+def fitting_cells(const double[::1] weights, const double[::1] rates, double top, double fewest):
+    """A number of cells, a little above `fewest`, on which the weights lie well: sum rate_i r_i^2 is least."""
+    cdef Py_ssize_t i, trial, cells, best = 0, trials = <Py_ssize_t>fmin(fewest / CELLS_A_TRIAL + 1, MOST_TRIALS)
+    cdef double variance, steps, scale, least = INFINITY
+    for trial in range(trials):
+        cells = <Py_ssize_t>ceil(fewest * (1 + TRIAL_RANGE * trial / trials))
+        variance, scale = 0.0, cells / top
+        for i in range(len(weights)):
+            steps = fmin(weights[i] * scale, cells)
+            variance += rates[i] * (steps - <Py_ssize_t>(steps + 0.5)) ** 2
+        if variance < least:
+            best, least = cells, variance
+    return best
 
 
 cdef class Lattice:
@@ -77,6 +95,14 @@ cdef class Lattice:
         """P(X <= x) and its absolute error."""
         cdef Estimate found = self._below(x)
         return found.value, found.error
+
+    def is_peaked(self, double low, double high):
+        """Whether a cell that can matter from `low` to `high` stands out above the least of them."""
+        cdef Py_ssize_t m
+        cdef double least = 1.0, most = 0.0
+        for m in range(self._first_cell(low), self._last_cell(high) + 1):
+            least, most = fmin(least, self.mass[m]), fmax(most, self.mass[m])
+        return most > PEAK * least
 
     def bracket(self, double level):
         """An interval that holds the quantile of this level; None if the lattice does not reach it."""

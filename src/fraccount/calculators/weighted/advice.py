@@ -1,7 +1,7 @@
 """Warnings that the treatment which was chosen for fixed weights does not suit the model."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from fraccount.calculators.weighted.estimate import effective_events, rough_limi
 from fraccount.calculators.weighted.marginal import FIRST_GRID, Marginal, Mixture
 from fraccount.errors import Notice
 from fraccount.folding.counts import log_pmf
+from fraccount.model.model import Model
 from fraccount.weights import optimal
 from fraccount.weights.filters import Tuning, covariance
 from fraccount.weights.nominal import NominalRates, template_variances
@@ -29,19 +30,20 @@ HEAVY_ATOM = 0.02
 """Halving an atom of this probability changes a level of 5% noticeably."""
 
 
-def advice(setup: Setup, weights: Floats, marginal: Marginal | None) -> Iterator[Notice]:
-    """What a user should know about these weights and this distribution."""
+def advice(setup: Setup, weights: Callable[[], Floats], marginal: Marginal | None) -> Iterator[Notice]:
+    """What a user should know about this treatment. The `weights` are only made if there is something to check."""
     options, nominal = setup.options, setup.nominal
     if marginal is not None and nominal.sources.size:
-        yield from _clipping(nominal, weights, marginal.mixture(FIRST_GRID))
+        yield from _clipping(nominal, weights(), marginal.mixture(FIRST_GRID))
     if options.systematics != "none" and not options.no_background:
-        yield from _ignored_statistics(setup, weights)
+        if _has_ignored_variances(setup.model):
+            yield from _ignored_statistics(setup, weights())
         if nominal.background_slopes.any():
-            yield from _sidebands(nominal, weights)
+            yield from _sidebands(nominal, weights())
     if options.calculator == "gaussian":
-        yield from _skewness(nominal, weights, options.no_background)
+        yield from _skewness(nominal, weights(), options.no_background)
     elif options.systematics == "shift" and nominal.uncertain:
-        yield from _atoms(nominal, weights)
+        yield from _atoms(nominal, weights())
 
 
 def _clipping(nominal: NominalRates, weights: Floats, mixture: Mixture) -> Iterator[Notice]:
@@ -59,12 +61,13 @@ def _clipping(nominal: NominalRates, weights: Floats, mixture: Mixture) -> Itera
                 yield Notice("clipping-matters", message, channel, bins)
 
 
+def _has_ignored_variances(model: Model) -> bool:
+    ignoring = (channel for channel in model.channels if not channel.mc_statistics)
+    return model.treatment == "marginal" and any(one.variances is not None for c in ignoring for one in c.samples)
+
+
 def _ignored_statistics(setup: Setup, weights: Floats) -> Iterator[Notice]:
-    nominal, channels = setup.nominal, setup.model.channels
-    if setup.model.treatment != "marginal" or all(
-        channel.mc_statistics or all(sample.variances is None for sample in channel.samples) for channel in channels
-    ):
-        return
+    nominal = setup.nominal
     signal, background = template_variances(setup.model, setup.rates)
     counted = replace(nominal, signal_variance=signal, background_variance=background)
     rise = rough_limit(counted, weights, ALPHA) / rough_limit(nominal, weights, ALPHA) - 1

@@ -46,10 +46,11 @@ class WeightedCalculator:
         check_plain_strength(setup.model)
         self.setup, self.options, self.nominal = setup, setup.options, setup.nominal
         self.sampled = self.options.calculator == "toys"
-        weighting, limit = roughly_tuned(Weighting(setup, given=given))
-        self._typical = Hypothesis(weighting.at(limit), limit)
-        self._folded = folded_for(self.nominal, self.options, self._typical)
-        self._weighting = self._tuned(weighting) if weighting.is_auto else weighting
+        self._weighting = Weighting(setup, given=given)
+        # Only an average over errors has to be laid out for a typical hypothesis.
+        self._folded = folded_for(self.nominal, self.options, self._typical if self.nominal.uncertain else None)
+        if self._weighting.is_auto:
+            self._weighting = self._tuned(self._rough[0])
         folds = self.options.calculator not in ("toys", "gaussian")
         self.engine = self._folded if folds else engine_for(self.nominal, self.options, self._typical)
 
@@ -117,7 +118,18 @@ class WeightedCalculator:
     @cached_property
     def advice(self) -> tuple[Notice, ...]:
         """The warnings that follow from the model and the options alone. Every result carries them."""
-        return tuple(advice(self.setup, self._typical.weights, self._folded.marginal))
+        return tuple(advice(self.setup, lambda: self._typical.weights, self._folded.marginal))
+
+    @cached_property
+    def _rough(self) -> tuple[Weighting, float]:
+        """The weights and their median limit from the closed form."""
+        return roughly_tuned(self._weighting)
+
+    @cached_property
+    def _typical(self) -> Hypothesis:
+        """The test at that limit."""
+        weighting, limit = self._rough
+        return Hypothesis(weighting.at(limit), limit)
 
     def _exclusion(self, slack: float) -> Exclusion:
         return Exclusion(self._weighting, self.engine.with_slack(slack))

@@ -26,9 +26,9 @@ def engine_for(nominal: NominalRates, options: Options, typical: Hypothesis, *, 
     return folded_for(nominal, options, typical, rtol=rtol)
 
 
-def folded_for(nominal: NominalRates, options: Options, typical: Hypothesis, *, rtol: float = 0.0) -> Folded:
+def folded_for(nominal: NominalRates, options: Options, typical: Hypothesis | None, *, rtol: float = 0.0) -> Folded:
     """The engine that folds, whichever calculator the options name."""
-    if not _is_averaged(nominal, options):
+    if typical is None or not _is_averaged(nominal, options):
         return Folded(nominal, None, max(RTOL, rtol))
     marginal = Marginal(nominal, typical.weights, typical.mu)
     return Folded(nominal, marginal, max(FOLDING_SHARE * marginal.aim, RTOL, rtol))

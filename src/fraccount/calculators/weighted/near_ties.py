@@ -14,7 +14,7 @@ from fraccount.calculators.weighted.engines import Engine
 from fraccount.calculators.weighted.exclusion import Exclusion, weight_sum
 from fraccount.calculators.weighted.weighting import Weighting
 from fraccount.errors import Notice
-from fraccount.folding.counts import log_mode
+from fraccount.folding.fourier.roughness import log_mode
 
 NUDGE = 1e-3
 """The relative change of the weights that is tried, in two opposite directions."""
@@ -51,13 +51,12 @@ def _has_likely_outcomes(weighting: Weighting, mu: float) -> bool:
     assert data is not None
     x = float(weight_sum(weights, data)[0])
     rates = mu * nominal.signal + nominal.background * (not weighting.setup.options.no_background)
-    possible = nominal.cells & (weights <= x * (1 + 2 * NUDGE))
+    possible = (nominal.cells & (weights <= x * (1 + 2 * NUDGE))).nonzero()[0]
+    possible = possible[weights[possible].argsort()]
     weights, rates = weights[possible], rates[possible]
-    sizeable = weights > LIGHT * weights.max(initial=0)
-    order = np.argsort(weights[sizeable])
-    weights, rates = weights[sizeable][order], rates[sizeable][order]
     if not (mean := float(weights @ rates)) or weights[0] == weights[-1]:
         return False
-    groups = np.cumsum(np.append(False, weights[1:] > weights[:-1] * (1 + 2 * NUDGE)))
+    starts = np.append(True, weights[1:] > weights[:-1] * (1 + 2 * NUDGE)).nonzero()[0]
     # Near the data, the counts are about those of rates that are scaled down to the mean x.
-    return log_mode(np.bincount(groups, rates).astype(np.float64) * min(x / mean, 1.0)) > math.log(JUMP)
+    merged = np.add.reduceat(rates, starts) * min(x / mean, 1.0)
+    return log_mode(weights[starts], merged, LIGHT * float(weights[-1])) > math.log(JUMP)
