@@ -19,18 +19,25 @@ ROUNDING = 1e-12
 
 
 def density(
-    curve: Expression, binning: Binning, parameters: Mapping[str, Parameter], origin: str, *, centres: bool = False
+    curve: Expression,
+    binning: Binning,
+    parameters: Mapping[str, Parameter],
+    origin: str,
+    *,
+    centres: bool = False,
+    signed: bool = False,
 ) -> tuple[Floats, Density]:
     """The template at the nominal parameters, and as a function of them. Only `Density.names` tells if it varies.
 
     Bins and cells are integrated. With `centres`, bins have the value at their centre times their width, as in RooFit.
+    A `signed` curve, such as an interference term, may change its sign.
     """
     edges = binning.axes[0].edges
     centres = centres and binning.candidates is None
     integrator = Integrator(edges[[0, -1]] if centres else edges, parameters, origin)
     closed = integrator.closed(curve)
     for branch in branches(closed, parameters):
-        check(branch.substituted(nominal(branch, parameters)), edges[0], edges[-1], origin)
+        check(branch.substituted(nominal(branch, parameters)), edges[0], edges[-1], origin, signed)
     parts = [closed.at((edges[:-1] + edges[1:]) / 2) * np.diff(edges) if centres else integrator.bins(closed)]
     if binning.candidates is not None and binning.widths is not None and len(binning.candidates):
         parts.append(closed.at(binning.candidates) * binning.widths[len(edges) - 1 :])
@@ -38,7 +45,7 @@ def density(
     return frozen(expression.value(nominal(expression, parameters))), Density(expression, curve, centres)
 
 
-def check(curve: Expression, low: float, high: float, origin: str) -> None:
+def check(curve: Expression, low: float, high: float, origin: str, signed: bool = False) -> None:
     """Refuse a curve without parameters that changes its sign, or that has no finite area."""
     if not np.isfinite(curve.value(x=np.linspace(low, high, 12)[1:-1])).any():
         raise InputError(
@@ -47,7 +54,7 @@ def check(curve: Expression, low: float, high: float, origin: str) -> None:
         )
     grid, areas = panels(curve, np.array([low, high]), origin)
     heights = areas / np.diff(grid)
-    if heights.min() < -ROUNDING * heights.max():
+    if not signed and heights.min() < -ROUNDING * heights.max():
         raise InputError(
             f"{origin}: the density is negative at {grid[heights.argmin()]:g}; give one that is at or above 0, "
             "or start from other values"
