@@ -19,6 +19,10 @@ OVERLAP = 0.9
 """Of neighbouring trials, as the integral of sqrt(p q). Two Gaussians have it when they are 0.9 widths apart."""
 HALVINGS = 10
 """Of a parameter's range, so that a peak is followed over a thousand widths."""
+LEAST_HALVINGS = 3
+"""For a free parameter, even if the curves overlap: it may move a kink or an endpoint."""
+WIDENINGS = 6
+"""An open range is made four times wider, up to so often, until the curve at its end has changed."""
 MOST_VALUES = 2**22
 """Of trials times grid points, which bounds the time and the memory."""
 
@@ -71,9 +75,16 @@ def trials(curve: Expression, edges: Floats, parameters: Mapping[str, Parameter]
     which = np.repeat(np.arange(float(len(origin))), 2)
     near, far = np.repeat(origin, 2), np.array([end for name in start for end in _reach(parameters[name])])
     at_near, at_far = roots(which, near), roots(which, far)
+    free = np.array([parameters[name].constraint == "free" for name in start], dtype=np.bool_)
+    endless = np.repeat(free, 2) & np.isinf([end for name in start for end in parameters[name].bounds])
+    for _ in range(WIDENINGS):
+        if (alike := endless & ((at_near * at_far).sum(axis=1) > OVERLAP)).any():
+            far[alike] += 3 * (far - near)[alike]
+            at_far[alike] = roots(which[alike], far[alike])
     kept = [(np.array([-1.0]), np.zeros(1)), (which[at_far.any(axis=1)], far[at_far.any(axis=1)])]
-    for _ in range(HALVINGS):
-        apart = ((at_near * at_far).sum(axis=1) < OVERLAP) & at_near.any(axis=1)
+    for level in range(HALVINGS):
+        forced = free[which.astype(np.int64)] & (level < LEAST_HALVINGS)
+        apart = (forced | ((at_near * at_far).sum(axis=1) < OVERLAP)) & at_near.any(axis=1)
         if not apart.any() or (apart.sum() + sum(len(one) for one, _ in kept)) * len(x) > MOST_VALUES:
             break
         which, near, far, at_near, at_far = (one[apart] for one in (which, near, far, at_near, at_far))
@@ -85,7 +96,7 @@ def trials(curve: Expression, edges: Floats, parameters: Mapping[str, Parameter]
 
 
 def _reach(parameter: Parameter) -> tuple[float, float]:
-    """The ends of the parameter's range. A free one without bounds goes as far as its own size, or else 1."""
+    """The ends of the parameter's range. A free one without bounds first goes as far as its own size, or else 1."""
     low, high = parameter.bounds
     if parameter.constraint in ("gaussian", "poisson"):
         width = (
