@@ -67,7 +67,7 @@ def test_xml_has_the_likelihood_of_its_workspace_however_it_was_saved(top, name)
         ('ConstraintType="Poisson"', 'ConstraintType="Poison"', "did you mean 'Poisson'"),
         ("</Combination>", "", "not valid XML"),
         ("</Combination>", "<a>" * 500 + "</a>" * 500 + "</Combination>", "nested deeper than the limit"),
-        ("config/fit_", "lost/fit_", "--basedir"),
+        ("config/fit_", "lost/fit_", "its folder with `basedir`"),
         ('HistoName="hist', 'HistoName="lost', "line .*no object 'lost"),
     ],
     ids=lambda value: value[:20],

@@ -5,14 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 from fraccount.errors import InputError
-from fraccount.readers.formats import DESCRIPTIONS as DESCRIPTIONS
-from fraccount.readers.formats import SETTINGS as SETTINGS
-from fraccount.readers.formats import Kind as Kind
-from fraccount.readers.formats import PathLike as PathLike
-from fraccount.readers.formats import checked_flow as checked_flow
-from fraccount.readers.formats import given_settings, read_format
-from fraccount.readers.formats import kind_of as kind_of
-from fraccount.readers.formats import without_data as without_data
+from fraccount.readers.formats import PathLike, given_settings, kind_of, read_format
 from fraccount.templates.model import Model
 
 
@@ -40,7 +33,9 @@ def load(
     | --- | --- |
     | analysis file, `.toml` | `flow`; `at`, one point of its scan; `unblind`, which lifts its blind windows |
     | one ROOT file, `.root` | `signal`, `background` and `data`, the names of histograms in it; `flow` |
+    | a RooWorkspace, `.root` | `measurement`, its ModelConfig, also as "WORKSPACE:NAME"; `data`; `mass`, for MH |
     | pyhf workspace, `.json` | `patch`, one file or several; `measurement` |
+    | HS3 document, `.json` | `measurement`, the name of one of its analyses |
     | HistFactory, `.xml` | `basedir`, `measurement`; `dialect`, whose reading it is: "root" (the default) or "pyhf" |
     | Combine datacard, any other ending | `mass` |
 
