@@ -7,10 +7,15 @@ import pytest
 from click.testing import CliRunner
 from odd_models import MODELS
 from peer_models import COUNTING, SHAPES, TEMPLATES, profiled, random_workspace, write_card
+from scipy.optimize import minimize
+from written_out import nll
 
-from fraccount import Channel, InputError, Model, Systematic, cls, export, load
+from fraccount import Channel, InputError, Model, Shape, Systematic, cls, export, load
 from fraccount.cli.main import main
 from fraccount.likelihood.rates import Rates
+from fraccount.model.effects import BinErrors, Factor, Shift
+from fraccount.model.parameter import Parameter
+from fraccount.model.sample import Sample
 from fraccount.readers.workspace.read import Workspace
 
 STRENGTHS = (0.0, 0.7, 2.0)
@@ -143,3 +148,43 @@ def test_bin_errors_and_held_parameters_give_pyhf_our_cls(tmp_path):
     workspace = pyhf.Workspace(json.loads((tmp_path / "out.json").read_text()))
     theirs = pyhf.infer.hypotest(1.0, workspace.data(pdf := workspace.model()), pdf)
     assert cls(model, calculator="asymptotic").cls == pytest.approx(theirs, rel=1e-3)
+
+
+def with_bin_errors(*effects):
+    """Two samples share an additive error in each bin, and the signal has no yield in the second."""
+    names = ("prop[0]", "prop[1]")
+    samples = [
+        Sample("s", True, np.array([4.0, 0.0]), effects=(BinErrors(names, np.array([1.0, 0.5])),)),
+        Sample(
+            "b", False, np.array([9.0, 6.0]), effects=(Factor("k"), BinErrors(names, np.array([2.0, 1.0])), *effects)
+        ),
+    ]
+    parameters = [Parameter(name, bounds=(-4, 4)) for name in (*names, *(effect.parameter for effect in effects))]
+    parameters.append(Parameter("k", "free", 1.0, bounds=(0.3, 5)))
+    return Model.assemble([Channel.assemble("sr", samples, np.array([17.0, 4.0]))], parameters)
+
+
+def test_additive_bin_errors_keep_their_profile_likelihood(tmp_path):
+    def least(mu):
+        def twice_nll(values):
+            return 2 * nll(model, {"mu": mu, **{one.name: t for one, t in zip(model.parameters, values, strict=True)}})
+
+        return minimize(twice_nll, [0, 0, 1], bounds=[one.bounds for one in model.parameters], tol=1e-12).fun
+
+    export(model := with_bin_errors(), tmp_path / "out.json")
+    expected = np.diff([least(mu) for mu in STRENGTHS])
+    assert np.diff(pyhf_profile(tmp_path / "out.json")) == pytest.approx(expected, abs=2e-4)
+    with pytest.raises(InputError, match="bin errors of sample 'b' in channel 'sr' do not follow its morphing"):
+        export(with_bin_errors(Shift("jes", np.array([-1.0, 1.0]), np.array([1.0, -1.0]))), tmp_path / "out.json")
+
+
+def test_a_shape_is_written_only_if_its_parameters_are_fixed(tmp_path):
+    falling = Shape("exponential", slope="slope", events=10)
+    parameters = {"slope": {"value": -1, "range": [-3, 0]}}
+    model = Model(
+        [Channel("sr", signal=[1, 1], background=falling, data=[6, 4], edges=[0, 1, 2], parameters=parameters)]
+    )
+    with pytest.raises(InputError, match="in which 'slope' is fitted; use format=\"hs3\""):
+        export(model, tmp_path / "out.json", approximate=True)
+    export(model.replace(options={"fix": {"slope": -np.log(4)}}), tmp_path / "out.json")
+    assert load(tmp_path / "out.json").channels[0].samples[1].nominal == pytest.approx([8, 2])

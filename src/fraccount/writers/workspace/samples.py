@@ -12,6 +12,7 @@ from fraccount.likelihood.interpolation import joining_polynomial, ramp
 from fraccount.model.effects import (
     BinErrors,
     BinFactors,
+    Density,
     Effect,
     Factor,
     Formula,
@@ -65,7 +66,7 @@ def add_samples(draft: Draft, model: Model) -> None:
         _configure(draft, draft.parameters[name], effects, lumi)
     for (channel, name), (sample, constant, effects) in read.items():
         where = f"sample {name!r} in channel {channel!r}"
-        parts = _Parts(sample.nominal)
+        parts = _Parts(_template(draft, sample, where))
         for effect in sorted(effects, key=lambda effect: not isinstance(effect, Shift)):
             _add(draft, parts, effect, lumi, where)
         if sample.clipped:
@@ -73,13 +74,27 @@ def add_samples(draft: Draft, model: Model) -> None:
         draft.samples[channel, name] = _written(draft, name, parts.scale(constant), where)
 
 
+def _template(draft: Draft, sample: Sample, where: str) -> Floats:
+    """The sample's bins before any shift. A shape must have no parameter that floats."""
+    for density in (effect for effect in sample.effects if isinstance(effect, Density)):
+        fixed = {name: one.nominal for name in density.names if (one := draft.parameters.get(name)) and one.fixed}
+        if floating := [name for name in density.names if name not in fixed]:
+            raise draft.refuse(f"the shape of {where}, in which {floating[0]!r} is fitted; use --format hs3")
+        return density.expression.value(fixed)
+    return sample.nominal
+
+
 def _scalars(draft: Draft, sample: Sample, channel: str) -> tuple[float, list[Scalar]]:
     """The product of the sample's constant factors, and its other effects with products written out."""
     constant, effects = 1.0, []
     for effect in sample.effects:
         for part in _factors(effect.expression) if isinstance(effect, Formula) else [effect]:
-            if isinstance(part, BinFactors | BinErrors):
+            if isinstance(part, BinFactors | BinErrors | Density):
                 continue
+            if unknown := [name for name in part.names if name not in draft.parameters]:
+                raise draft.refuse(
+                    f"how sample {sample.name!r} in channel {channel!r} depends on {unknown[0]!r}; use --format hs3"
+                )
             parameters = [draft.parameters[name] for name in part.names]
             fixed = all(parameter.fixed for parameter in parameters)
             if isinstance(part, Factor) and fixed:
@@ -91,7 +106,7 @@ def _scalars(draft: Draft, sample: Sample, channel: str) -> tuple[float, list[Sc
             else:
                 raise draft.refuse(
                     f"the formula of {', '.join(one.name for one in parameters[:8])} on sample {sample.name!r} in "
-                    f"channel {channel!r}; write it as a product of parameters"
+                    f"channel {channel!r}; write it as a product of parameters, or use --format hs3"
                 )
     return constant, effects
 

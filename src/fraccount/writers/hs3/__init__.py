@@ -1,0 +1,1 @@
+"""A model as an HS3 document that ROOT can import."""
