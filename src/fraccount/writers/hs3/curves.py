@@ -95,7 +95,7 @@ class Curves:
         if sample.curve is not None:
             values = density(sample.curve, binning, self._draft.parameters, place)[0]
             if self._alike(values, sample):
-                return sample.curve * (sample.nominal.sum() / values.sum())
+                return sample.curve * float(sample.nominal.sum() / values.sum())
         heights, cells = sample.nominal / binning.widths, len(self._edges) - 1
         places = np.searchsorted(self._edges[1:-1], binning.candidates, side="right")
         if not np.allclose(heights[cells:], heights[places], rtol=AGREEMENT, atol=0):
