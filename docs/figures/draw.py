@@ -29,6 +29,10 @@ def main():
     titles = {"mass": "m_{X} [GeV]"}
     scan = fraccount.scan(EXAMPLES / "scan" / "analysis.toml", titles=titles, global_significance=True)
     pair("scan.png", lambda ax: plot.limit_scan(scan, ax=ax), lambda ax: plot.p_value_scan(scan, ax=ax), 5.6)
+    titles = {"heavy": "m_{heavy} [GeV]", "light": "m_{light} [GeV]", "cross_section": "Cross section [fb]"}
+    boundary = "light = heavy; Kinematically forbidden"
+    plane = fraccount.scan(EXAMPLES / "scan" / "plane.toml", cross_section="xs", boundary=boundary, titles=titles)
+    pair("plane.png", lambda ax: plot.contour(plane, ax=ax), lambda ax: plot.limit_map(plane, ax=ax), 5.6)
 
 
 if __name__ == "__main__":

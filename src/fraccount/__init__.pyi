@@ -12,6 +12,7 @@ from .inference.measure import measure as measure
 from .inference.run import run as run
 from .inference.significance import significance as significance
 from .model.histogram import Candidates as Candidates
+from .model.histogram import Sum as Sum
 from .paper.comparison import compare as compare
 from .paper.coverage import coverage as coverage
 from .paper.shape_test import shape_test as shape_test

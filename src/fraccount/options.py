@@ -4,22 +4,29 @@ This module imports no NumPy, so that the command line can show its help from it
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict, get_args
 
-from fraccount.bounds import MAX_TOYS
+from fraccount.bounds import MAX_JOBS, MAX_TOYS
 from fraccount.errors import InputError, nearest
 
-CHOICES = {
-    "weights": ("optimal", "statistical", "likelihood-ratio", "signal", "counting", "gross-yepes"),
-    "systematics": ("marginal", "profile", "shift", "none"),
-    "calculator": ("fold", "gaussian", "asymptotic", "toys"),
-    "rule": ("cls", "clsb"),
-    "expected": ("postfit", "prefit"),
+Weights = Literal["optimal", "statistical", "likelihood-ratio", "signal", "counting", "gross-yepes"]
+Systematics = Literal["marginal", "profile", "shift", "none"]
+Calculator = Literal["fold", "gaussian", "asymptotic", "toys"]
+Rule = Literal["cls", "clsb"]
+Expected = Literal["postfit", "prefit"]
+NamedR = Literal["auto", "half", "rate"]
+
+CHOICES: dict[str, tuple[str, ...]] = {
+    "weights": get_args(Weights),
+    "systematics": get_args(Systematics),
+    "calculator": get_args(Calculator),
+    "rule": get_args(Rule),
+    "expected": get_args(Expected),
 }
-NAMED_R = ("auto", "half", "rate")
+NAMED_R: tuple[str, ...] = get_args(NamedR)
 FLOWS = ("drop", "merge", "keep")
 SWITCHES = ("no_background", "blind", "mean")
 RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
@@ -30,24 +37,27 @@ RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "U": (lambda value: 0 <= value <= 1, "a number from 0 to 1"),
     "p_cut": (lambda value: 0 <= value < 1, "a number at or above 0 and below 1"),
     "toys": (lambda value: 0 < value <= MAX_TOYS and isinstance(value, Integral), f"a count from 1 to {MAX_TOYS}"),
+    "jobs": (lambda value: 0 < value <= MAX_JOBS and isinstance(value, Integral), f"a count from 1 to {MAX_JOBS}"),
     "seed": (lambda value: value >= 0 and isinstance(value, Integral), "a whole number at or above 0"),
 }
-_MODEL = ("systematics", "fix")
+_MODEL = ("systematics", "fix", "bounds", "poi", "jobs")
 _DATA = ("blind", "inject")
 _LAW = ("weights", "R", *_MODEL, "calculator", "toys", "seed")
-_SEARCH = (*_LAW, "expected", "no_background", *_DATA)
+_SEARCH = (*_LAW, "accuracy", "expected", "no_background", *_DATA)
 COMMANDS = {
     "run": (*_SEARCH, "rule", "cl", "mu", "mean"),
     "limit": (*_SEARCH, "rule", "cl", "mean"),
     "cls": (*_SEARCH, "mu"),
-    "significance": (*_LAW, "expected", *_DATA),
+    "significance": (*_LAW, "accuracy", "expected", *_DATA),
+    "interval": (*_MODEL, "calculator", "toys", "seed", "accuracy", "expected", *_DATA, "cl"),
+    "likelihood-scan": (*_MODEL, *_DATA),
     "impacts": (*_SEARCH, "rule", "cl"),
     "impacts on mu": (*_MODEL, *_DATA),
     "measure": (*_LAW, "no_background", *_DATA),
     "fit": (*_MODEL, *_DATA),
-    "coverage": (*_LAW, "blind", "mu"),
+    "coverage": (*_LAW, "accuracy", "blind", "mu"),
     "tune": ("weights", *_MODEL, "calculator", "blind", "mu", "cl"),
-    "shape-test": ("fix", *_DATA, "p_cut"),
+    "shape-test": ("fix", "jobs", *_DATA, "p_cut"),
     "compare": (*_MODEL, *_DATA, "U"),
     "inspect": _SEARCH,
 }
@@ -57,16 +67,20 @@ COMMANDS = {
 class Keywords(TypedDict, total=False):
     """The keyword arguments that every computing function takes. `None` means "not given"."""
 
-    weights: str | None
-    R: float | str | None
-    systematics: str | None
-    calculator: str | None
-    rule: str | None
-    expected: str | None
+    weights: Weights | None
+    R: float | NamedR | None
+    systematics: Systematics | None
+    calculator: Calculator | None
+    rule: Rule | None
+    expected: Expected | None
+    accuracy: float | None
     no_background: bool | None
     blind: bool | None
     inject: float | None
     fix: Mapping[str, float] | None
+    bounds: Mapping[str, Sequence[float]] | None
+    poi: str | Sequence[str] | None
+    jobs: int | None
     toys: int | None
     seed: int | None
     rng: Any
@@ -86,6 +100,10 @@ class Options:
     blind: bool = False
     inject: float | None = None
     fix: Mapping[str, float] = field(default_factory=dict)
+    bounds: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    poi: tuple[str, ...] = ()
+    accuracy: float = 0.01
+    jobs: int = 1
     toys: int = 10_000
     seed: int = 0
     cl: float = 0.95
@@ -106,6 +124,8 @@ def checked(given: Mapping[str, Any], where: str = "") -> dict[str, Any]:
             raise InputError(f"{where}unknown option {name!r}; {nearest(name, NAMES)}")
         if cure := _cure(name, value):
             raise InputError(f"{where}option {name} cannot be {value!r}; {cure}")
+    if "poi" in options:
+        options["poi"] = (options["poi"],) if isinstance(options["poi"], str) else tuple(options["poi"])
     return options
 
 
@@ -126,5 +146,18 @@ def _cure(name: str, value: Any) -> str | None:
     if name == "fix":
         fine = isinstance(value, Mapping) and all(map(is_number, value.values()))
         return None if fine else "give parameter names with a number each"
+    if name == "bounds":
+        fine = isinstance(value, Mapping) and all(map(_is_range, value.values()))
+        return None if fine else "give parameter names with two numbers each, the lower one first"
+    if name == "poi":
+        fine = isinstance(value, str) or (
+            isinstance(value, list | tuple) and all(isinstance(one, str) for one in value)
+        )
+        return None if fine else "give a parameter's name, or a list of names"
     holds, wanted = RANGES[name]
     return None if is_number(value) and holds(value) else f"give {wanted}"
+
+
+def _is_range(ends: Any) -> bool:
+    pair = isinstance(ends, list | tuple) and len(ends) == 2
+    return pair and all(isinstance(end, Real) and not isinstance(end, bool) for end in ends) and bool(ends[0] < ends[1])

@@ -10,7 +10,7 @@ from fraccount.plots.paper.reduction import weight_map
 from fraccount.plots.paper.shape_test import shape_test
 from fraccount.plots.paper.tuning import sensitivity
 from fraccount.plots.scan import limit_scan, p_value_scan
-from fraccount.plots.scan_plane import contour, significance_map
+from fraccount.plots.scan_plane import contour, limit_map, significance_map
 from fraccount.plots.search import channel, channel_maps, channel_sum, ordered_bins
 from fraccount.plots.styles import style_sheet
 
@@ -27,6 +27,7 @@ __all__ = [
     "goodness_of_fit",
     "impacts",
     "laws",
+    "limit_map",
     "limit_scan",
     "measurement",
     "ordered_bins",

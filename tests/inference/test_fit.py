@@ -17,9 +17,9 @@ from scipy.stats import chi2
 
 import fraccount
 from fraccount import Channel, ComputationError, Model, Systematic
-from fraccount.calculators.profile.base import likelihood_of
-from fraccount.fitting.newton import minimise
+from fraccount.fitting.minimise import minimise
 from fraccount.inference.prepare import prepare
+from fraccount.likelihood.toys import drawn
 from fraccount.model.parameter import Parameter
 from fraccount.plots.fit import figures
 
@@ -53,16 +53,16 @@ def rough_model(seed):
 @given(st.integers(0, 10**6), st.sampled_from([0.0, 0.5, 3.0]), st.booleans())
 def test_no_other_minimiser_improves_a_fit(seed, mu, free):
     setup = prepare(rough_model(seed), {}, "fit")
-    likelihood = likelihood_of(setup)
+    likelihood = setup.likelihood
     data, start = likelihood.observed(setup.data), np.append(mu, likelihood.nominal[1:])
     found = minimise(likelihood, data, start, np.append(not free, np.zeros(len(start) - 1, dtype=bool)))
     assert found.converged[0]
-    assert likelihood.means(found.points).min() > -2e-8
+    assert likelihood.means(found.points[0]).min() > -2e-8
 
     def value(point):
-        return min(likelihood.value(point[None], likelihood.means(point[None]), data)[0], 1e9)
+        return min(likelihood.value(point, data), 1e9)
 
-    bounds = [(0, np.inf) if free else (mu, mu), *zip(likelihood.low[1:], likelihood.high[1:], strict=True)]
+    bounds = [(-np.inf, np.inf) if free else (mu, mu), *zip(likelihood.low[1:], likelihood.high[1:], strict=True)]
     simplex = found.points + np.vstack([0 * start, 0.01 * np.eye(len(start))])
     other = minimize(
         value, found.points[0], method="Nelder-Mead", bounds=bounds, options={"maxfev": 80, "initial_simplex": simplex}
@@ -72,9 +72,9 @@ def test_no_other_minimiser_improves_a_fit(seed, mu, free):
 
 def test_a_batch_gives_the_fits_of_its_rows():
     setup = prepare(rough_model(3), {}, "fit")
-    likelihood = likelihood_of(setup)
+    likelihood = setup.likelihood
     start = np.append(1.0, likelihood.nominal[1:])
-    data, held = likelihood.drawn(start, 12, np.random.default_rng(0)), np.zeros(len(start), dtype=bool)
+    data, held = drawn(likelihood, start, 12, np.random.default_rng(0)), np.zeros(len(start), dtype=bool)
     singly = [minimise(likelihood, data[row : row + 1], start, held).values[0] for row in range(12)]
     assert minimise(likelihood, data, start, held).values == pytest.approx(singly, abs=1e-6)
 

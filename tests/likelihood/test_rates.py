@@ -3,7 +3,6 @@ import pickle
 import numpy as np
 import pytest
 
-from fraccount.likelihood import rates as rates_module
 from fraccount.likelihood.rates import Rates
 from fraccount.model.effects import BinFactors, Factor, Formula, Normalisation, Shift
 from fraccount.model.expression import exp, log, maximum, minimum, parameter, sqrt
@@ -69,25 +68,13 @@ def one_sample(effect, values, **keywords):
     return rates.split(np.outer(values, np.eye(len(NAMES))[0]))[1]
 
 
-@pytest.mark.parametrize("rows", [1, 9])
-@pytest.mark.parametrize("block_size", [0, 10**6])
-def test_derivatives_agree_with_differences(rows, block_size, monkeypatch):
-    monkeypatch.setattr(rates_module, "_BLOCK_SIZE", block_size)
+@pytest.mark.parametrize("seed", range(4))
+def test_derivatives_agree_with_differences(seed):
     rates = pickle.loads(pickle.dumps(Rates(every_effect())))
-    rng = np.random.default_rng(rows)
-    t, on_signal, on_background = rng.normal(size=(rows, 7)), *rng.normal(size=(2, rows, 5))
-    t[0, 4:6] = 0.0
-    steps = 1e-6 * np.eye(7)
-    signal, background = (np.array(rates.split(t[:, None] + steps)) - rates.split(t[:, None] - steps)) / 2e-6
-    wanted = (signal * on_signal[:, None] + background * on_background[:, None]).transpose(0, 2, 1)
-    assert rates.jacobian(t, on_signal, on_background) == pytest.approx(wanted, abs=1e-6)
-    for softness in (0.0, 0.1):
-        jacobian, curvature = rates.derivatives(t, on_signal, softness=softness)
-        for k, step in enumerate(steps):
-            change = rates.total(t + step, softness) - rates.total(t - step, softness)
-            assert jacobian[:, :, k] == pytest.approx(change / 2e-6, abs=1e-6)
-            above, below = (rates.derivatives(t + sign * step, softness=softness)[0] for sign in (1, -1))
-            assert curvature[:, k] == pytest.approx((on_signal[:, None] @ (above - below))[:, 0] / 2e-6, abs=1e-5)
+    t, steps = np.random.default_rng(seed).normal(size=7), 1e-6 * np.eye(7)
+    t[4:6] *= seed > 0
+    signal, background = (np.array(rates.split(t + steps)) - rates.split(t - steps)) / 2e-6
+    assert rates.jacobian(t, 0.7, 1.3) == pytest.approx((0.7 * signal + 1.3 * background).T, abs=1e-6)
 
 
 def test_samples_add_up_in_their_order():

@@ -18,6 +18,10 @@ def calculator_for(setup: Setup) -> Calculator:
         from fraccount.calculators.profile.toys import ToyCalculator
 
         return ToyCalculator(setup)
+    if setup.options.calculator == "gaussian":
+        from fraccount.calculators.profile.planar import PlanarCalculator
+
+        return PlanarCalculator(setup)
     from fraccount.calculators.profile.fold import FoldCalculator
 
     return FoldCalculator(setup)

@@ -1,5 +1,6 @@
 """One model under one set of options, checked and ready to be computed."""
 
+import math
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from fraccount.arrays import Floats
 from fraccount.calculators.calculator import BAND, Outcome
 from fraccount.calculators.weighted import accuracy
 from fraccount.errors import FraccountWarning, Notice
+from fraccount.likelihood.likelihood import Likelihood
 from fraccount.likelihood.rates import Rates
 from fraccount.model.model import Model
 from fraccount.notices import condensed
@@ -55,6 +57,26 @@ class Setup:
         """The nominal rates with their errors to first order."""
         return nominal_rates(self.model, self.rates)
 
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """The likelihood of the model, without the parameters that the options fix."""
+        return Likelihood(self.model, self.rates)
+
+    @property
+    def signal_value(self) -> float:
+        """The value of the parameter of interest at which the signal is the nominal one: 1 for a strength."""
+        return float(self.likelihood.nominal[self.likelihood.poi] or 1.0) if self.model.poi else 1.0
+
+    def events(self, mu: float) -> float:
+        """The events that the parameter of interest adds at this value, with all others at their nominal values."""
+        if not self.fitted or self.likelihood.proportional or not math.isfinite(mu):
+            return mu * (float(self.signal.sum()) if math.isfinite(mu) else 1.0)
+        likelihood = self.likelihood
+        before, after = (
+            likelihood.means(likelihood.moved(likelihood.nominal, value)) for value in (likelihood.origin, mu)
+        )
+        return float((after - before)[: likelihood.bins].sum())
+
     def report(
         self,
         error: float,
@@ -64,8 +86,9 @@ class Setup:
         limit: bool = False,
     ) -> dict[str, Any]:
         """The fields that all results share; their warnings are issued. A `limit` has a quarter of a level's errors."""
-        found, aim = [*self.notices, *notices], self._aim(limit)
-        if self.options.calculator != "toys" and "toys" not in self.in_force and not error <= aim:
+        found, aim = [*self.notices, *notices], self._aim()
+        # The calculators that fit have an aim for each number, and warn by themselves.
+        if not (self.fitted or self.options.calculator == "toys" or "toys" in self.in_force or error <= aim):
             worst = "limit" if limit else "number"
             message = f"The least accurate {worst} has a relative error of {error:.2g}, above the aim of {aim:g}."
             found.append(Notice("accuracy-missed", message))
@@ -76,8 +99,6 @@ class Setup:
             warnings.warn(notice.message, FraccountWarning, stacklevel=3)
         return {"warnings": distinct, "method": {**self.in_force, **(method or {})}, "numerical_error": float(error)}
 
-    def _aim(self, limit: bool) -> float:
+    def _aim(self) -> float:
         sources = sum(not one.fixed for one in self.model.parameters) * (self.options.systematics == "marginal")
-        if self.fitted:
-            return 0.025 if limit else 0.1  # The curvature correction is sampled.
         return accuracy.aim(sources)

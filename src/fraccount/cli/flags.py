@@ -70,7 +70,9 @@ def texts(_context: click.Context, flag: click.Parameter, given: tuple[str, ...]
     """The callback of a repeated NAME=TEXT. Only the name of a parameter to fix may hold a further equals sign."""
     pairs: dict[str, str] = {}
     for text in given:
-        name, equals, value = map(str.strip, text.rpartition("=") if flag.name == "fix" else text.partition("="))
+        name, equals, value = map(
+            str.strip, text.rpartition("=") if flag.name in ("fix", "bounds") else text.partition("=")
+        )
         if not (name and equals and value):
             raise click.BadParameter(f"{text!r} is not NAME=VALUE")
         if name in pairs:
@@ -85,6 +87,17 @@ def _pairs(context: click.Context, flag: click.Parameter, given: tuple[str, ...]
         if flag.name == "fix" and isinstance(value, str):
             raise click.BadParameter(f"the value {value!r} of {name!r} is not a number")
     return pairs or None
+
+
+def _ranges(context: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> dict[str, list[float]] | None:
+    ranges = {}
+    for name, text in (texts(context, flag, given) or {}).items():
+        try:
+            low, high = text.split(",")
+            ranges[name] = [float(low.strip() or "-inf"), float(high.strip() or "inf")]
+        except ValueError:
+            raise click.BadParameter(f"the range {text!r} of {name!r} is not LOW,HIGH") from None
+    return ranges or None
 
 
 def _folder(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
@@ -113,7 +126,7 @@ input_argument = click.argument("path", metavar="INPUT", type=click.Path(readabl
 scan_reading_options = together(
     _input("--flow", type=click.Choice(FLOWS), metavar="NAME", help=f"Under- and overflow: {', '.join(FLOWS)}."),
     _input("--patch", metavar="FILE", multiple=True, help="Workspace: a JSON patch to apply; repeats."),
-    _input("--measurement", metavar="NAME", help="Workspace or XML: the measurement to use."),
+    _input("--measurement", metavar="NAME", help="The measurement, or a ROOT file's [WORKSPACE:]ModelConfig."),
     _input("--blind", is_flag=True, help="Read no data; results are expected only."),
     _input("--unblind", is_flag=True, help="Lift the analysis file's own blind windows."),
 )
@@ -121,10 +134,10 @@ scan_reading_options = together(
 reading_options = together(
     _input("--signal", metavar="NAME", help="ROOT file: the signal histogram."),
     _input("--background", metavar="NAME", multiple=True, help="ROOT file: a background histogram; repeats."),
-    _input("--data", metavar="NAME", help="ROOT file: the data histogram."),
+    _input("--data", metavar="NAME", help="ROOT file: the data histogram, or its workspace's data set."),
     _input("--basedir", metavar="DIR", help="XML: the folder that its paths start from."),
     _input("--dialect", type=click.Choice(("root", "pyhf")), metavar="NAME", help="XML: read it as root or pyhf does."),
-    _input("--mass", metavar="M", type=float, help="Datacard: the value of $MASS."),
+    _input("--mass", metavar="M", type=float, help="Datacard or RooWorkspace: the value of $MASS and MH."),
     scan_reading_options,
 )
 
@@ -143,7 +156,7 @@ point_options = together(
 )
 
 parallel_options = together(
-    _input("--jobs", "-j", metavar="N", type=click.IntRange(min=1), help="Work in N local processes."),
+    _input("--jobs", "-j", metavar="N", type=click.IntRange(min=1), help="Work on N cores of this machine."),
     _input("--scheduler", metavar="ADDRESS", help="Work on this dask cluster."),
 )
 
@@ -169,6 +182,26 @@ _VALUED: dict[str, Callable[[Any], Any]] = {
     "inject": _method("--inject", metavar="MU", type=float, help="Use the expected counts at this strength as data."),
     "fix": _method(
         "--fix", metavar="NAME=VALUE", multiple=True, callback=_pairs, help="Hold a parameter, or a glob; repeats."
+    ),
+    "bounds": _method(
+        "--bounds",
+        metavar="NAME=LOW,HIGH",
+        multiple=True,
+        callback=_ranges,
+        help="A parameter's range, mu's too; repeats.",
+    ),
+    "poi": _method(
+        "--poi",
+        metavar="NAME",
+        multiple=True,
+        callback=lambda _, __, names: names or None,
+        help="The parameter that is tested or measured, in place of the signal strength.",
+    ),
+    "accuracy": _method(
+        "--accuracy",
+        metavar="A",
+        type=float,
+        help="Under profile, the relative error aimed at for a limit.  [default: 0.01]",
     ),
     "toys": _method("--toys", metavar="N", type=int, help="The number of toys."),
     "seed": _method("--seed", metavar="N", type=int, help="The seed of the toys."),

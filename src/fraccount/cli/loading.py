@@ -64,9 +64,10 @@ def reading(flags: Flags) -> Iterator[dict[str, Any]]:
         if workers := given(flags, ("jobs", "scheduler")):
             from fraccount.scans.parallel.executors import executor
 
-            if kind_of(path := flags["path"]) != "analysis":
-                raise InputError(f"{path}: --{next(iter(workers))} fills the trees of an analysis file; leave it out")
-            settings["mapper"] = stack.enter_context(executor(**workers))
+            if kind_of(path := flags["path"]) == "analysis":
+                settings["mapper"] = stack.enter_context(executor(**workers))
+            elif "scheduler" in workers:
+                raise InputError(f"{path}: --scheduler fills the trees of an analysis file; leave it out")
         yield settings
 
 

@@ -49,9 +49,7 @@ def calculation(
     setup = prepare(model, {"calculator": calculator, **options}, command)
     if not asymptotic or test_stat == "q0":
         return setup, calculator_for(setup)
-    formulas = AsymptoticCalculator(setup, tilde=test_stat == "qtilde")
-    formulas.least = model.strength.bounds[0]
-    return setup, formulas
+    return setup, AsymptoticCalculator(setup, tilde=test_stat == "qtilde", least=model.strength.bounds[0])
 
 
 def model_of(

@@ -1,5 +1,7 @@
 """Upper limits on the signal strength."""
 
+import math
+from collections.abc import Iterator
 from typing import Unpack
 
 import numpy as np
@@ -14,6 +16,9 @@ from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
 from fraccount.options import Keywords
 from fraccount.results.search import Limit
+
+FEWEST_SHARE = 0.998
+"""A 95% limit is worth a warning below 2.99 events, which is this share of -ln 0.05."""
 
 
 def upper_limit(
@@ -50,15 +55,38 @@ def limit_of(setup: Setup, calculator: Calculator) -> Limit:
         )
         notices.append(Notice("no-limit", message))
     absolute = (errors * np.where(np.isfinite(limits), limits, 0.0)).tolist()
-    events = float(setup.signal.sum())
+    if observed and setup.fitted:
+        notices += _surprises(setup, observed, absolute[5])
     return Limit(
         observed=observed,
         expected=band,
-        observed_events=None if observed is None else observed * events,
-        expected_events=tuple(limit * events for limit in band),
+        observed_events=None if observed is None else setup.events(observed),
+        expected_events=tuple(map(setup.events, band)),
         observed_error=None if observed is None else absolute[5],
         expected_errors=tuple(absolute[:5]),
         cl=options.cl,
         expected_mean=mean,
         **setup.report(max(errors.max(), mean_error), method=calculator.method(), notices=notices, limit=True),
     )
+
+
+def _surprises(setup: Setup, limit: float, error: float) -> Iterator[Notice]:
+    """A limit from fits can be tighter than that of no events at all, and knows nothing of an upper bound."""
+    options, likelihood = setup.options, setup.likelihood
+    fewest = -math.log1p(-options.cl)
+    if options.rule == "cls" and 0 < setup.events(limit + 2 * error) < FEWEST_SHARE * fewest:
+        cause = (
+            "The asymptotic formulas fail"
+            if options.calculator == "asymptotic"
+            else "Auxiliary measurements break ties"
+        )
+        message = (
+            f"The limit is {setup.events(limit):.3g} signal events, below the {fewest:.3g} that no events at all would "
+            f"give. {cause} at so few events. --systematics marginal, with any free factors fixed, does not go below that."
+        )
+        yield Notice("below-three-events", message)
+    if (high := float(likelihood.high[likelihood.poi])) < limit < math.inf:
+        yield Notice(
+            "limit-beyond-bound",
+            f"The limit lies above the bound of {high:g}, so that no value in the range is excluded.",
+        )

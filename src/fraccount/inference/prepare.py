@@ -12,8 +12,10 @@ from fraccount.calculators import checks
 from fraccount.calculators.setup import Setup
 from fraccount.errors import InputError
 from fraccount.inference.settings import free_names, is_fitted, settled
+from fraccount.likelihood.likelihood import Likelihood
 from fraccount.likelihood.rates import Rates
 from fraccount.model.model import Model
+from fraccount.templates.sources.same_way import same_way_notices
 
 
 def prepare(model: Model, given: Mapping[str, Any], command: str) -> Setup:
@@ -27,11 +29,18 @@ def prepare(model: Model, given: Mapping[str, Any], command: str) -> Setup:
     signal, background = np.maximum(raw_signal, 0), np.maximum(raw_background, 0)
     if not max(options.mu, options.inject or 0) * signal.sum() + background.sum() <= MAX_EVENTS:
         raise InputError(f"{where}the model expects more than {MAX_EVENTS:g} events; check its scales and the strength")
-    if not (raw_signal if command == "compare" else signal).any() and command not in ("fit", "inspect"):
+    if (
+        not (raw_signal if command == "compare" else signal).any()
+        and command not in ("fit", "inspect")
+        and not model.poi
+    ):
         cures = [notice.message for notice in model.notices if notice.code == "no-signal"]
         cure = cures[0] if cures else "add a signal sample, or check the signal's cuts and range"
         raise InputError(f"{where}no bin has any signal: {cure.removeprefix(where)}")
-    if options.inject is not None:
+    if options.inject is not None and (model.poi or not rates.proportional):
+        likelihood = Likelihood(model, rates)
+        data = likelihood.expected(likelihood.moved(likelihood.nominal, options.inject)).counts[0, : rates.bins]
+    elif options.inject is not None:
         data = np.maximum(options.inject * (raw_signal if command == "compare" else signal) + background, 0)
     else:
         data = np.full(rates.bins, np.nan) if options.blind else _open_data(model)
@@ -40,7 +49,7 @@ def prepare(model: Model, given: Mapping[str, Any], command: str) -> Setup:
     if fitted and open_data is None:
         options = replace(options, expected="prefit")
         in_force = {name: getattr(options, name) for name in in_force}
-    notices = model.all_notices()
+    notices = model.all_notices() + same_way_notices(model)
     notices += checks.of_rates(model, None if command == "compare" else raw_signal, raw_background, options, fitted)
     if open_data is not None and options.inject is None:
         notices += checks.of_data(model, open_data, signal + background, options)

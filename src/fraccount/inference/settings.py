@@ -8,16 +8,22 @@ from typing import Any
 import numpy as np
 
 from fraccount.errors import InputError, listing
-from fraccount.model.bin_parameters import with_bin_parameters
-from fraccount.model.fixing import with_fixed
+from fraccount.likelihood.rates import is_proportional
+from fraccount.model.bin_parameters import with_bin_parameters, with_separate_bin_errors
+from fraccount.model.fixing import with_bounds, with_fixed, with_poi
 from fraccount.model.model import Model
 from fraccount.options import COMMANDS, NAMES, Options, checked
 from fraccount.weights.filters import TUNED
 
-FITTING = ("fit", "impacts on mu")
+FITTING = ("fit", "impacts on mu", "interval", "likelihood-scan")
 """The commands that fit, whatever the input's own treatment of systematic errors."""
+MEASURING = ("fit", "measure", "likelihood-scan", "inspect")
+"""The commands that take several parameters of interest."""
+TESTING = ("run", "limit", "cls", "significance", "impacts", "coverage")
+"""The commands that test the parameter of interest against 0."""
 SAMPLING = ("coverage",)
 """The commands that take `toys` and `seed` under any calculator."""
+UNCONSTRAINED = ("free", "discrete")
 
 
 def flag(name: str) -> str:
@@ -26,20 +32,23 @@ def flag(name: str) -> str:
 
 
 def settled(model: Model, given: Mapping[str, Any], command: str) -> tuple[Model, Options, dict[str, Any]]:
-    """The model with its held parameters fixed, the options, and those of them that are in force."""
+    """The model with its parameters as the options want them, the options, and those of them that are in force."""
     where = model.where
     own = own_options(given, command)
     known = {name: value for name, value in model.options.items() if name.replace("-", "_") in NAMES}
     stored = {name: value for name, value in checked(known, where).items() if name in COMMANDS[command]}
     if command in FITTING and stored.get("systematics") != "none":
         stored["systematics"] = "profile"
-    chosen = {**stored, **own, "fix": {**stored.get("fix", {}), **own.get("fix", {})}}
+    chosen = {**stored, **own, **{name: {**stored.get(name, {}), **own.get(name, {})} for name in ("fix", "bounds")}}
+    model = with_poi(model, chosen.get("poi", ()), where)
     if chosen.get("calculator") == "asymptotic" and "systematics" not in own and chosen.get("systematics") != "none":
         chosen["systematics"] = "profile"
-    chosen.setdefault("systematics", "profile" if free_names(model) else model.treatment)
-    if chosen["fix"] and chosen["systematics"] == "profile":  # The bin errors are parameters then, and can be held.
+    chosen.setdefault("systematics", "profile" if free_names(model) or not is_proportional(model) else model.treatment)
+    # Under profile the bin errors are parameters, and can be named.
+    if (chosen["fix"] or chosen["bounds"]) and chosen["systematics"] == "profile":
         model = with_fitted_bin_errors(model)
-    model = with_fixed(model, chosen["fix"], where)
+    model = with_fixed(with_bounds(model, chosen["bounds"], where), chosen["fix"], where)
+    _check_poi(model, command, "poi" in chosen)
     free = free_names(model)
     if chosen.get("no_background") and "weights" not in chosen:
         chosen["weights"] = "signal"
@@ -54,15 +63,42 @@ def settled(model: Model, given: Mapping[str, Any], command: str) -> tuple[Model
         raise InputError(f"{where}--expected postfit needs the data, which --blind withholds; give one of them")
     options = replace(options, **{name: getattr(Options(), name) for name in idle})
     if options.systematics == "none":
-        frozen = [one if one.constraint == "free" else replace(one, fixed=True) for one in model.parameters]
+        frozen = [
+            one if one.constraint in UNCONSTRAINED or one.name in model.poi else replace(one, fixed=True)
+            for one in model.parameters
+        ]
         model = without_bin_errors(model.replace(parameters=frozen))
-    in_force = {name: getattr(options, name) for name in COMMANDS[command] if name not in (*idle, "cl", "mu", "mean")}
+    if not is_fitted(options, free, command):
+        model = with_separate_bin_errors(model)
+    unsaid = (*idle, "cl", "mu", "mean", "jobs", *(name for name in ("poi", "bounds") if not getattr(options, name)))
+    in_force = {name: getattr(options, name) for name in COMMANDS[command] if name not in unsaid}
     return model, options, in_force
 
 
 def free_names(model: Model) -> list[str]:
-    """The parameters that only the data constrain."""
-    return [one.name for one in model.parameters if one.constraint == "free" and not one.fixed]
+    """The parameters that must be fitted: those that only the data constrain, and those of interest but the strength."""
+    wanted = (one for one in model.parameters if one.constraint in UNCONSTRAINED or one.name in model.poi)
+    return [one.name for one in wanted if not one.fixed]
+
+
+def _check_poi(model: Model, command: str, given: bool) -> None:
+    names = model.poi or (model.strength.name,)
+    if len(names) > 1 and command not in MEASURING:
+        source = "--poi names" if given else "the input has"
+        raise InputError(
+            f"{model.where}{command} takes one parameter of interest, but {source} {listing(map(repr, names))}; "
+            "choose one with --poi"
+        )
+    first = next((one for one in model.parameters if one.name == names[0] and model.poi), model.strength)
+    if first.fixed and command not in ("fit", "inspect"):
+        raise InputError(
+            f"{model.where}{first.name!r} is fixed, so that {command} cannot vary it; leave it out of --fix"
+        )
+    if command in TESTING and not first.bounds[0] <= 0 < first.bounds[1]:
+        raise InputError(
+            f"{model.where}{command} tests {first.name!r} against 0, but its range is {first.bounds[0]:g} to "
+            f"{first.bounds[1]:g}; widen it with --bounds, or use `interval` or `measure`"
+        )
 
 
 def with_fitted_bin_errors(model: Model) -> Model:
@@ -120,6 +156,11 @@ def _idle(options: Options, fitted: bool, command: str) -> Iterator[tuple[str, t
         )
         if options.weights not in TUNED:
             yield "R", (("weights", "no_background"), f"for {options.weights} weights; drop it, or use optimal ones")
+    if not fitted or options.calculator != "fold":
+        yield (
+            "accuracy",
+            (("systematics", "calculator"), "except for --systematics profile with --calculator fold; drop it"),
+        )
     if options.calculator != "toys" and command not in SAMPLING:
         for name in ("toys", "seed"):
             yield name, (("calculator",), "without toys; drop it, or add --calculator toys")

@@ -7,6 +7,7 @@ from typing import Unpack
 from fraccount.calculators.calculator import Calculator, Discovery
 from fraccount.calculators.choice import calculator_for
 from fraccount.calculators.setup import Setup
+from fraccount.errors import Notice
 from fraccount.inference.levels import FEW_TOYS
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
@@ -26,6 +27,12 @@ def significance_of(setup: Setup, calculator: Calculator) -> Significance:
     observed = None if setup.data is None else calculator.discovery(expected=False)
     found = [one for one in (expected, observed) if one is not None]
     starved = calculator.sampled and not all(one.p for one in found)
+    if expected.p == 1 and calculator.sampled:
+        message = (
+            "The expected significance is minus infinity: more than half of the toys with signal have their best fit at 0, "
+            "where all outcomes tie and p is 1. --calculator fold orders those outcomes too."
+        )
+        found.append(Discovery(1.0, 0.0, notices=(Notice("no-expected-excess", message),)))
     return Significance(
         p_value=None if observed is None else observed.p,
         z=None if observed is None else _z(observed),

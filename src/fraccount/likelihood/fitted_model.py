@@ -1,45 +1,33 @@
-"""A model in the form that is fitted: the signal strength and the templates' bin errors become parameters."""
+"""A model in the form that is fitted: the signal strength and the templates' bin errors are parameters like any other."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from fraccount.arrays import Floats, Mask
+from fraccount.arrays import Mask
 from fraccount.model.bin_parameters import with_bin_parameters
-from fraccount.model.effects import Factor, Shift
+from fraccount.model.effects import Density, Factor, Shift
 from fraccount.model.model import Model
-from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
-
-STRENGTH = "\0strength"
-"""A name that no parameter of an input has."""
 
 
 def fitted_model(model: Model, no_signal: Mask, no_background: Mask) -> Model:
-    """The model with the strength as its first parameter, and without signal or background in the marked bins."""
-    parameters = [Parameter(STRENGTH, "free", nominal=1.0), *model.parameters]
-    channels = []
+    """The model with the strength among its parameters, and without signal or background in the marked bins."""
+    strength = model.strength
+    if any(one.name == strength.name for one in model.parameters):
+        strength = replace(strength, name=f"{strength.name} (signal strength)")
+    channels, factor = [], Factor(strength.name)
     for channel, bins in zip(model.channels, model.slices, strict=True):
         samples = [_without(one, (no_signal if one.signal else no_background)[bins]) for one in channel.samples]
-        samples = [replace(one, effects=(*one.effects, Factor(STRENGTH))) if one.signal else one for one in samples]
+        samples = [replace(one, effects=(*one.effects, factor)) if one.signal else one for one in samples]
         channels.append(channel.replace(samples=samples))
-    return with_bin_parameters(model.replace(channels=channels, parameters=parameters))
-
-
-def strength_scale(signal: Floats, background: Floats) -> float:
-    """The strength at which the signal is about one standard deviation: sum (mu s)^2 / (mu s + b) = 1."""
-    if not (used := signal != 0).any():
-        return 1.0
-    total = float(np.abs(signal).sum())
-    shares, background, events = np.abs(signal[used]) / total, np.maximum(background[used], 0), 1.0
-    for _ in range(8):
-        events = 1 / math.sqrt(float((shares**2 / (events * shares + background + 1e-300)).sum()))
-    return events / total
+    model = model.replace(channels=channels, parameters=[strength, *model.parameters], strength=strength)
+    return with_bin_parameters(model) if any(channel.mc_statistics for channel in channels) else model
 
 
 def _without(sample: Sample, bins: Mask) -> Sample:
-    if not bins.any():
+    """A fitted shape is left alone, since it is negative only at its starting values."""
+    if not bins.any() or any(isinstance(effect, Density) for effect in sample.effects):
         return sample
     effects = tuple(
         replace(one, down=np.where(bins, 0, one.down), up=np.where(bins, 0, one.up)) if isinstance(one, Shift) else one

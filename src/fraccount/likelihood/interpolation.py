@@ -12,6 +12,7 @@ _ENDS = np.array(
         for row in (end**_POWERS, _POWERS * end ** (_POWERS - 1), _POWERS * (_POWERS - 1) * end**_POWERS)
     ]
 )
+_FROM_ENDS = np.round(16 * np.linalg.inv(_ENDS)) / 16
 
 
 def ramp(u: Floats, region: Floats | float) -> Floats:
@@ -22,23 +23,8 @@ def ramp(u: Floats, region: Floats | float) -> Floats:
     return size
 
 
-def ramp_slope(u: Floats, region: Floats | float) -> Floats:
-    """The derivative of `ramp`: v (30 - 40 v^2 + 18 v^4) / 8 for |v| < 1, and sign(v) beyond."""
-    v = np.minimum(np.maximum(u / region, -1.0), 1.0)
-    square = v * v
-    slope: Floats = v * (3.75 + square * (2.25 * square - 5.0))
-    return slope
-
-
-def ramp_bend(u: Floats, region: Floats | float) -> Floats:
-    """The derivative of `ramp_slope`: (30 - 120 v^2 + 90 v^4) / (8 region) for |v| < 1, and 0 beyond."""
-    square = np.minimum(np.square(u / region), 1.0)
-    bend: Floats = (3.75 + square * (11.25 * square - 15.0)) / region
-    return bend
-
-
 def joining_polynomial(log_down: Floats, log_up: Floats) -> Floats:
     """The a_1..a_6 (rows) for which 1 + sum a_k t^k meets up^t at 1 and down^-t at -1, with two derivatives."""
     up, down = np.exp(log_up), np.exp(log_down)
     ends = [np.expm1(log_up), up * log_up, up * log_up**2, np.expm1(log_down), -down * log_down, down * log_down**2]
-    return np.asarray(np.linalg.solve(_ENDS, np.array(ends)), dtype=np.float64)
+    return np.asarray(_FROM_ENDS @ np.array(ends), dtype=np.float64)

@@ -1,31 +1,39 @@
-"""The likelihood of a model and its derivatives, for many data sets at once."""
+"""The likelihood of a model, made once as flat arrays."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from fraccount.arrays import Floats, Ints, Mask
-from fraccount.bounds import MAX_FITTED_PARAMETERS, MAX_FITTED_SIZE
-from fraccount.errors import InputError
-from fraccount.fitting.steps import Information
-from fraccount.likelihood.fitted_model import fitted_model, strength_scale
-from fraccount.likelihood.rates import Rates
+from fraccount.bounds import MAX_FITTED_PARAMETERS, MAX_FITTED_SIZE, MAX_SHARED_PARAMETERS
+from fraccount.errors import InputError, nearest
+from fraccount.likelihood.constraints import Constraints
+from fraccount.likelihood.expectation import Tables
+from fraccount.likelihood.fitted_model import fitted_model
+from fraccount.likelihood.layout import layout_of
+from fraccount.likelihood.rates import Rates, by_sample, dense_jacobian
+from fraccount.model.effects import Factor
 from fraccount.model.model import Model
 
 PADDING = 1e-8
-"""Each count and its rate are raised by this fraction of the bin's usual rate, or of one event if that is less.
+"""Each count and its mean are raised by this fraction of the bin's usual mean, or of one event if that is less.
 
-A rate of 0 is then an ordinary value, and a bin without events gets a barrier that keeps its rate from going negative.
+A mean of 0 is then an ordinary value, and a bin without events gets a barrier that keeps its mean from going negative.
 """
 SOFTNESS = 1e-4
 """The corner of a clipped template is rounded over this fraction of its shift."""
 REACH = 10.0
 """Negative signal is dropped from a bin that it would empty below this many standard deviations of the strength."""
+EMPTY_BIN = 1e-3
+"""The usual mean of a bin in which nothing is expected."""
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """One data set a row. `counts` are those of the bins and then of the Poisson constraints, and are ignored where
+    """One data set a row. `counts` are those of the bins and then of the counted constraints, and are ignored where
     they are not `seen`. `centres` are the Gaussian auxiliary measurements, in the places of their parameters."""
 
     counts: Floats
@@ -42,134 +50,144 @@ class Data:
 class Likelihood:
     """-ln L = sum (m - n - n ln(m / n)) + sum (t - g)^2 / (2 sigma^2), which is 0 for a perfect fit.
 
-    The first sum runs over the bins and the Poisson constraints, with their means m and counts n. A point holds the
-    signal strength and then the parameters that are not fixed, in the order of `parameters`. `scale` is a strength
-    of about one standard deviation, and `dropped` marks the bins whose negative signal is left out.
+    The first sum runs over the bins and the counted constraints, with their means m and counts n. A point holds the
+    `parameters`: all that are not fixed, and those of interest, whose places are `pois`. One of these that is fixed has
+    equal bounds. `poi` is the first, which is the one that is tested, and `only_poi` its mask. Its value without signal is `origin`, and
+    `scale` is about one standard deviation of it. `dropped` marks the bins whose negative signal is left out.
     """
 
-    def __init__(self, model: Model, signal: Floats, background: Floats) -> None:
-        """`signal` and `background` are the nominal sums, before any floor."""
-        self.scale = strength_scale(np.maximum(signal, 0), background)
-        self.dropped = (signal < 0) & (background + REACH * self.scale * signal < 0)
-        self.model = fitted_model(model, self.dropped, background < 0)
+    def __init__(self, model: Model, rates: Rates | None = None) -> None:
+        rates = rates or Rates(model)
+        signal, background = rates.split(rates.nominal)
+        scale = _strength_scale(np.maximum(signal, 0), background)
+        self.dropped = (signal < 0) & (background + REACH * scale * signal < 0) & rates.proportional
+        self._given, self.model = model, fitted_model(model, self.dropped, background < 0)
+        wanted = self.model.poi or (self.model.strength.name,)
+        self.parameters = [one for one in self.model.parameters if not one.fixed or one.name in wanted]
+        self._places = {one.name: place for place, one in enumerate(self.parameters)}
+        self.pois = [self.place(name) for name in wanted]
         self.bins = len(signal)
-        _check_size(self.model, self.bins)
-        self._rates = Rates(self.model)
-        self._floating = np.flatnonzero([not one.fixed for one in self.model.parameters])
-        self._fixed = len(self._floating) < len(self.model.parameters)
-        self.parameters = [self.model.parameters[k] for k in self._floating]
-        rows = [(*p.bounds, p.nominal, p.observed, p.sigma, p.sigma_below or p.sigma, p.tau) for p in self.parameters]
-        self.low, self.high, self.nominal, self._observed, above, below, taus = np.array(rows).T.copy()
-        self.nominal[0] = 0.0
-        self.gaussian = np.array([one.constraint == "gaussian" for one in self.parameters])
-        self._above: Floats = above
-        self._below: Floats = below
-        self._counted = np.flatnonzero([one.constraint == "poisson" for one in self.parameters])
-        self._taus = taus[self._counted]
-        self.low[self._counted] = np.maximum(self.low[self._counted], 0)
-        usual = np.append(np.maximum(background, 0) + self.scale * np.abs(signal), self._taus)
-        self.has_signal = np.append(signal > 0, np.zeros(len(self._taus), dtype=bool))
-        self.usual = np.where(usual > 0, np.minimum(usual, 1), 1e-3)
+        fixed = [one for one in self.model.parameters if one.name not in self._places]
+        self.layout = layout_of(self.model.channels, self.parameters, fixed)
+        self._check_size()
+        self.tables, self.constraints = Tables(self.layout), Constraints(self.parameters)
+        rows = [(one.nominal, *((one.nominal,) * 2 if one.fixed else one.bounds)) for one in self.parameters]
+        self.nominal, self.low, self.high = np.array(rows, dtype=np.float64).T.copy()
+        counted = self.constraints.counted
+        self.low[counted] = np.maximum(self.low[counted], 0)
+        self._strength_scale = scale if rates.proportional else None
+        self._choose(self.pois[0])
+        usual = np.concatenate([np.maximum(background, 0) + scale * np.abs(signal), self.constraints.taus])
+        self.usual = np.where(usual > 0, np.minimum(usual, 1), EMPTY_BIN)
         self.padding = PADDING * self.usual
-        self.widths = np.where(self.gaussian, (above + below) / 2, np.inf)
-        self.widths[self._counted] = np.sqrt(np.maximum(self._observed[self._counted], 1)) / self._taus
-        self.priors = self._observed.copy()
-        self.priors[self._counted] /= self._taus
+        self.terms = self.constraints.terms(self.bins, self.usual, PADDING)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Likelihood, (self._given,)
+
+    def place(self, name: str) -> int:
+        """Where this parameter stands in a point."""
+        if name not in self._places:
+            raise InputError(
+                f"{self.model.where}no floating parameter is named {name!r}; {nearest(name, self._places)}"
+            )
+        return self._places[name]
+
+    def with_poi(self, place: int) -> Self:
+        """The same likelihood, with the parameter at this place as the one that is tested."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        other._choose(place)
+        return other
+
+    def moved(self, point: Floats, mu: float) -> Floats:
+        """The point with this value of the parameter of interest."""
+        moved = point.copy()
+        moved[self.poi] = mu
+        return moved
+
+    @cached_property
+    def open_factors(self) -> list[int]:
+        """The places of the free factors that may turn negative, leaving the parameters of interest aside."""
+        samples = (sample for channel in self.model.channels for sample in channel.samples)
+        loose = {one.name for one in self.parameters if one.constraint == "free" and one.bounds[0] < 0}
+        loose -= {self.model.strength.name, *self.model.poi}
+        names = {name for one in samples for name in loose if Factor(name) in one.effects}
+        return sorted(map(self.place, names))
 
     def observed(self, counts: Floats) -> Data:
         """These counts, which are NaN in hidden bins, with the model's own auxiliary measurements."""
-        counts = np.append(counts, self._observed[self._counted])
-        return Data(np.nan_to_num(counts)[None], self._observed[None], ~np.isnan(counts))
+        measured = self.constraints.observed
+        counts = np.concatenate([counts, measured[self.constraints.counted]])
+        seen = ~np.isnan(counts)
+        return Data(np.where(seen, counts, 0.0)[None], measured[None], seen)
 
     def expected(self, point: Floats) -> Data:
-        """The Asimov data, whose best fit is this point."""
-        counts = np.maximum(self.means(point[None]), 0)
-        return Data(counts, point[None], np.ones(counts.shape[1], dtype=bool))
+        """The Asimov data of this point."""
+        counts = np.maximum(self.means(point), 0)
+        return Data(counts[None], point[None], np.ones(len(counts), dtype=bool))
 
-    def drawn(self, point: Floats, size: int, rng: np.random.Generator) -> Data:
-        """Toy experiments at this point, with auxiliary measurements of their own."""
-        mean = self.expected(point)
-        counts = rng.poisson(mean.counts[0], (size, len(mean.seen))).astype(np.float64)
-        steps = rng.standard_normal((size, len(point)))
-        if (self._above != self._below).any():
-            higher = rng.random(steps.shape) * (self._above + self._below) < self._below
-            steps = np.abs(steps) * np.where(higher, 1, -1)
-        return Data(counts, point + self.gaussian * steps * np.where(steps > 0, self._below, self._above), mean.seen)
-
-    def centre_moments(self, point: Floats) -> tuple[Floats, Floats]:
-        """The mean and the variance of each Gaussian auxiliary measurement at this point."""
-        skew = self._below - self._above
-        return point + np.sqrt(2 / np.pi) * skew, self.gaussian * (
-            (1 - 2 / np.pi) * skew**2 + self._above * self._below
-        )
-
-    def means(self, points: Floats, softness: float = SOFTNESS) -> Floats:
-        """The expected counts of the bins and the Poisson constraints: [rows, counts]."""
-        return self._extended(self._rates.total(self._full(points), softness), points)
+    def means(self, point: Floats) -> Floats:
+        """The expected counts of the bins and of the counted constraints."""
+        bins = self.tables.counts(point[None], SOFTNESS)[0]
+        return np.concatenate([bins, self.constraints.taus * point[self.constraints.counted]])
 
     def by_sample(self, point: Floats) -> list[dict[str, Floats]]:
-        """Each sample's rates, in one dict a channel."""
-        return self._rates.by_sample(self._full(point[None])[0])
+        """Each sample's expected counts, in one dict a channel."""
+        return by_sample(self.model, self.tables.cell_counts(point))
 
-    def value(self, points: Floats, means: Floats, data: Data, barrier: float = PADDING) -> Floats:
-        """-ln L of each row; inf where a mean is negative. `barrier` stands in for `PADDING` in the counts."""
-        m, n = means + self.padding, data.counts + barrier * self.usual
-        with np.errstate(all="ignore"):
-            excess = (m - n) / n
-            terms = m - n - n * np.where(excess > -0.5, np.log1p(excess), np.log(m / n))
-            pulls = (points - data.centres) ** 2 * self.precisions(points, data)
-            value = terms.sum(axis=1, where=data.seen) + pulls.sum(axis=1) / 2
-        return np.where(np.isnan(value), np.inf, value)
+    def jacobian(self, point: Floats) -> Floats:
+        """The derivatives of the bins' expected counts: [bins, parameters]."""
+        return dense_jacobian(self.layout, self.tables, point, SOFTNESS)
 
-    def precisions(self, points: Floats, data: Data) -> Floats:
-        """1 / sigma^2 of each Gaussian constraint on the side where the point lies, and 0 for other parameters."""
-        precisions: Floats = self.gaussian / np.where(points < data.centres, self._below, self._above) ** 2
-        return precisions
+    def information(self, point: Floats, weights: Floats) -> Floats:
+        """For each parameter, the sum over the bins of weight * (derivative of the expected count)^2."""
+        shared, own = self.tables.slopes(point, SOFTNESS)
+        found = own**2 * weights[self.layout.bin_of[: len(own)]]
+        found[self.layout.column_of[: len(own)] >= 0] = shared**2 @ weights[: self.bins]
+        return found
 
-    def derivatives(
-        self, points: Floats, residuals: Floats | None = None, softness: float = SOFTNESS, *, rough: bool = False
-    ) -> tuple[Floats, Floats | None]:
-        """The jacobian of the bins' rates, and the second derivatives of the sum of residuals * means (see `Rates`)."""
-        on_bins = None if residuals is None else residuals[:, : self.bins]
-        jacobian, bends = self._rates.derivatives(self._full(points), on_bins, softness, rough=rough)
-        if not self._fixed:
-            return jacobian, bends
-        if bends is not None:
-            bends = bends[:, self._floating] if rough else bends[:, self._floating][:, :, self._floating]
-        return jacobian[:, :, self._floating], bends
+    def value(self, point: Floats, data: Data) -> float:
+        """-ln L of one data set; infinite where a mean is negative."""
+        bins = self.tables.counts(point[None], SOFTNESS)[0]
+        value = self.terms.value_of(point, bins, data.counts[0], data.centres[0], data.seen.view(np.uint8))
+        return value + float(self.constraints.penalty(point))
 
-    def forward(self, jacobian: Floats, steps: Floats) -> Floats:
-        """The change of the means that goes with small steps of the parameters."""
-        return self._extended((jacobian @ steps[:, :, None])[:, :, 0], steps)
+    def _choose(self, place: int) -> None:
+        self.poi, self.only_poi, parameter = place, np.arange(len(self.parameters)) == place, self.parameters[place]
+        self.origin = 0.0 if parameter.bounds[0] <= 0 <= parameter.bounds[1] else parameter.nominal
+        scale = self._strength_scale if parameter.name == self.model.strength.name else None
+        self.proportional = scale is not None
+        self.scale = self._poi_scale() if scale is None else scale
 
-    def backward(self, jacobian: Floats, weights: Floats) -> Floats:
-        """The gradient of the sum of weights * means."""
-        gradient = (weights[:, None, : self.bins] @ jacobian)[:, 0]
-        gradient[:, self._counted] += weights[:, self.bins :] * self._taus
-        return gradient
+    def _poi_scale(self) -> float:
+        """The step from the origin at which sum (change of m)^2 / m is 1, or at which the range ends."""
+        before = self.tables.counts(self.moved(self.nominal, self.origin)[None], SOFTNESS)[0]
+        low, high = self.parameters[self.poi].bounds
+        room = high - self.origin or low - self.origin
+        steps = math.copysign(1, room) * np.minimum(np.geomspace(1e-12, 1e12, 97), abs(room) / 2)
+        after = self.tables.counts(np.array([self.moved(self.nominal, self.origin + step) for step in steps]), SOFTNESS)
+        with np.errstate(invalid="ignore", over="ignore"):
+            far = ((after - before) ** 2 / (np.maximum(np.abs(before), np.abs(after)) + 1e-300)).sum(axis=1) >= 1
+        return abs(float(steps[far.argmax()])) if far.any() else min(abs(room) / 2, max(abs(self.origin), 1.0))
 
-    def information(self, jacobian: Floats, weights: Floats, diagonal: Floats) -> Information:
-        """The sum over the means of weight * the outer product of their gradient, plus a diagonal matrix."""
-        diagonal = diagonal.copy()
-        diagonal[:, self._counted] += weights[:, self.bins :] * self._taus**2
-        return Information(jacobian * np.sqrt(weights[:, : self.bins, None]), diagonal)
-
-    def _extended(self, bins: Floats, points: Floats) -> Floats:
-        return np.concatenate([bins, points[:, self._counted] * self._taus], axis=1) if self._taus.size else bins
-
-    def _full(self, points: Floats) -> Floats:
-        if not self._fixed:
-            return points
-        full = np.repeat(self._rates.nominal[None], len(points), axis=0)
-        full[:, self._floating] = points
-        return full
+    def _check_size(self) -> None:
+        count, shared = len(self.parameters), self.layout.columns
+        if count > MAX_FITTED_PARAMETERS or shared > MAX_SHARED_PARAMETERS or shared * self.bins > MAX_FITTED_SIZE:
+            raise InputError(
+                f"{self.model.where}{count} parameters, {shared} of them shared among {self.bins} bins, are too many to "
+                f"fit (at most {MAX_FITTED_PARAMETERS} and {MAX_SHARED_PARAMETERS}, and {MAX_FITTED_SIZE:.0e} for shared "
+                "ones times bins); use coarser bins, drop the smallest sources of error, or use --systematics marginal"
+            )
 
 
-def _check_size(model: Model, bins: int) -> None:
-    count, where = len(model.parameters) - 1, f"{model.origin}: " if model.origin else ""
-    if count > MAX_FITTED_PARAMETERS or (count + 1) * bins > MAX_FITTED_SIZE:
-        raise InputError(
-            f"{where}{count} parameters in {bins} bins are too many to fit (at most {MAX_FITTED_PARAMETERS}, and "
-            f"{MAX_FITTED_SIZE:.0e} for their product); use coarser bins, drop the smallest sources of error, or use "
-            "--systematics marginal"
-        )
+def _strength_scale(signal: Floats, background: Floats) -> float:
+    """The strength at which the signal is about one standard deviation: sum (mu s)^2 / (mu s + b) = 1."""
+    if not (total := float(signal.sum())):
+        return 1.0
+    shares, background, events = signal / total, np.maximum(background, 0) + 1e-300, 1.0
+    for _ in range(8):
+        last, events = events, 1 / math.sqrt(float(shares @ (shares / (events * shares + background))))
+        if abs(events / last - 1) < 0.05:
+            break
+    return events / total

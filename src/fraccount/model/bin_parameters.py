@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fraccount.model.channel import Channel
-from fraccount.model.effects import BinFactors
+from fraccount.model.effects import BinErrors, BinFactors
 from fraccount.model.model import Model
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
@@ -40,3 +40,31 @@ def _bin_errors(channel: Channel, samples: list[Sample], signal: bool) -> list[P
         else None
         for place, count in enumerate(counts.tolist())
     ]
+
+
+def with_separate_bin_errors(model: Model) -> Model:
+    """The model in which signal and background share no additive bin error, as the fixed weights need.
+
+    Two independent Gaussian terms add up to the shared one, whatever the strength.
+    """
+    samples = [sample for channel in model.channels for sample in channel.samples]
+    signal, background = (
+        {
+            name
+            for one in samples
+            if one.signal == role
+            for effect in one.effects
+            if isinstance(effect, BinErrors)
+            for name in effect.names
+        }
+        for role in (True, False)
+    )
+    if not (names := {name: f"{name}_signal" for name in signal & background}):
+        return model
+
+    def separate(sample: Sample) -> Sample:
+        return replace(sample, effects=tuple(one.renamed(names) for one in sample.effects)) if sample.signal else sample
+
+    channels = [channel.replace(samples=list(map(separate, channel.samples))) for channel in model.channels]
+    added = [replace(one, name=names[one.name]) for one in model.parameters if one.name in names]
+    return model.replace(channels=channels, parameters=[*model.parameters, *added])

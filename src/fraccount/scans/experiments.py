@@ -7,21 +7,22 @@ therefore see the same experiments, whatever their signals and in whichever proc
 import hashlib
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from fraccount.arrays import Floats
+from fraccount.calculators.profile.statistic import TIE, signed_roots
 from fraccount.calculators.setup import Setup
 from fraccount.calculators.weighted.calculator import WeightedCalculator
 from fraccount.calculators.weighted.engines import Hypothesis
-from fraccount.fitting.newton import minimise
+from fraccount.fitting.minimise import Search
 from fraccount.fitting.profile import Profile
-from fraccount.likelihood.likelihood import Data, Likelihood
+from fraccount.likelihood.toys import at_quantiles
 from fraccount.model.priors import drawn
 
 _BATCH_SIZE = 2**20
-_FIT_TOLERANCE = 1e-6
 _MOST_SLACK = 0.02
 
 
@@ -55,8 +56,8 @@ def excess_of(setup: Setup, p: float, error: float) -> Excess:
     """The excess of this model's data, whose local p-value is known."""
     if not setup.fitted or setup.data is None:
         return Excess(p, error)
-    likelihood = _likelihood(setup)
-    profile = Profile(likelihood, likelihood.observed(setup.data))
+    likelihood = setup.likelihood
+    profile = Profile(likelihood, likelihood.observed(setup.data), 0.0)
     null, best = profile.against(0.0)
     truth = {one.name: value for one, value in zip(likelihood.parameters, null.point.tolist(), strict=True)}
     return Excess(p, error, 2 * (null.value - best.value), truth)
@@ -67,7 +68,7 @@ def statistics(setup: Setup, excess: Excess, toys: int, seed: int) -> Statistics
     dice = _Dice(setup, seed)
     if setup.fitted:
         found = list(_likelihood_ratios(setup, excess, toys, dice))
-        values, threshold = np.concatenate([q0 for q0, _ in found]), excess.q0 - 100 * _FIT_TOLERANCE
+        values, threshold = np.concatenate([q0 for q0, _ in found]), excess.q0 - TIE
         return Statistics(values, threshold, dice.fingerprints(), sum(count for _, count in found))
     calculator = WeightedCalculator(setup)
     weights = calculator.weights(1.0)
@@ -149,32 +150,18 @@ def _marginal_counts(setup: Setup, toys: int, dice: _Dice) -> Iterator[Floats]:
         yield dice.counts(rates)
 
 
-def _likelihood(setup: Setup) -> Likelihood:
-    return Likelihood(setup.model, *setup.rates.split(setup.rates.nominal))
-
-
 def _likelihood_ratios(setup: Setup, excess: Excess, toys: int, dice: _Dice) -> Iterator[tuple[Floats, int]]:
     """q0 of experiments at the data's fit without signal, each with auxiliary measurements of its own."""
-    likelihood = _likelihood(setup)
-    pairs = zip(likelihood.parameters, likelihood.nominal, strict=True)
-    truth = np.array([(excess.truth or {}).get(one.name, nominal) for one, nominal in pairs])
-    mean = likelihood.expected(truth)
-    strength = np.arange(len(truth)) == 0
+    likelihood, names = setup.likelihood, [one.name for one in setup.likelihood.parameters]
+    truth = np.array(
+        [(excess.truth or {}).get(name, nominal) for name, nominal in zip(names, likelihood.nominal, strict=True)]
+    )
+    mean = likelihood.expected(truth := likelihood.moved(truth, 0.0))
+    search = Search((likelihood.moved(likelihood.low, 0.0), likelihood.high))
     for size in _batches(setup, toys):
-        counts = [dice.counts(np.tile(mean.counts[:, : likelihood.bins], (size, 1)))]
-        centres = np.tile(truth, (size, 1))
-        for place, one in enumerate(likelihood.parameters):
-            rng = dice("parameter", one.name)
-            if one.constraint == "poisson":
-                counts.append(rng.poisson(one.tau * truth[place], (size, 1)).astype(np.float64))
-            elif one.constraint == "gaussian":
-                # A measurement above the true value is one that the parameter lies below.
-                widths = {"sigma": one.sigma_below or one.sigma, "sigma_below": one.sigma}
-                mirrored = replace(one, observed=truth[place], bounds=(-math.inf, math.inf), **widths)  # type: ignore[arg-type]
-                centres[:, place] = drawn(mirrored, rng.standard_normal(size))
-        data = Data(np.hstack(counts), centres, mean.seen)
-        null = minimise(likelihood, data, truth, strength, tolerance=_FIT_TOLERANCE)
-        best = minimise(likelihood, data, null.points, np.zeros_like(strength), tolerance=_FIT_TOLERANCE)
-        with np.errstate(invalid="ignore"):
-            q0 = np.nan_to_num(np.maximum(2 * (null.values - best.values), 0), nan=0.0, posinf=np.inf)
-        yield q0, int((~(null.converged & best.converged)).sum())
+        uniforms = np.array([np.maximum(dice("parameter", name).random(size), 1e-300) for name in names]).T
+        by_count = np.hstack([np.zeros((size, likelihood.bins)), uniforms[:, likelihood.constraints.counted]])
+        data = at_quantiles(likelihood, mean, np.zeros(size, dtype=np.int64), by_count, ndtri(uniforms))
+        data.counts[:, : likelihood.bins] = dice.counts(np.tile(mean.counts[:, : likelihood.bins], (size, 1)))
+        roots = signed_roots(likelihood, data, truth, likelihood.moved(truth, likelihood.scale), search)
+        yield np.nan_to_num(roots**2, nan=0.0, posinf=np.inf), int(np.isnan(roots).sum())

@@ -1,35 +1,34 @@
-"""The tangent plane of the profile likelihood ratio at the data, as a weighted sum whose law can be folded.
+"""The tangent plane of the profile likelihood ratio at one data set, as a weighted sum whose distribution can be folded.
 
-For two fits a and c of one data set, X = ln L(a) - ln L(c) with both points held is linear in the counts and in the
-auxiliary measurements. It touches the LHC statistic at the data, since a fit does not move its maximum to first order.
+For two fits a and c of that data set, X = ln L(a) - ln L(c) with both points fixed is linear in the counts and in the
+auxiliary measurements. It touches the statistic at the data, since a fit does not move its maximum to first order.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
 
 from fraccount.arrays import Floats
-from fraccount.errors import ComputationError
-from fraccount.fitting.newton import ROUGH, TOLERANCE, minimise
 from fraccount.fitting.profile import Fitted, Profile
 from fraccount.folding.distribution import Distribution
 from fraccount.likelihood.likelihood import Data
 
-MERGED = 1e-3
-"""The distance, in standard deviations of the strength, at which two fits count as one."""
-_NOISE = 1e-5
+MERGED = 3e-3
+"""Two fits that are closer than this, in standard deviations of the parameter of interest, are set so far apart."""
+NOISE = 1e-5
 """A term whose standard deviation is below this fraction of the whole is an error of the fits."""
+FARTHEST_TILT = 8.0
+"""In standard deviations of X. It is reached for data at the very end of X's range, such as no events at all."""
+_TILTS = np.linspace(0, 1, 33) ** 2
 
 
 @dataclass(frozen=True, eq=False)
 class Tangent:
     """X = sum_i w_i n_i + sum_j v_j (g_j - observed g_j), with w = ln(a / c) and v = (t_a - t_c) / sigma^2.
 
-    The fit a is `high`, at the larger strength, and c is `low`.
+    The fit a is `high`, at the larger strength, and c is `low`. So X rises with the signal in the data.
     """
 
     high: Fitted
@@ -38,99 +37,77 @@ class Tangent:
     @cached_property
     def terms(self) -> tuple[Floats, Floats]:
         """The weights w of the counts, and v of the Gaussian auxiliary measurements."""
-        likelihood, data, a, c = self.high.likelihood, self.high.data, self.high, self.low
-        floor = 3 * likelihood.padding
-        above, below = np.maximum(a.means, floor), np.maximum(c.means, floor)
-        weights = np.where(above < below / 2, np.log(above / below), np.log1p(np.maximum(above / below - 1, -0.5)))
-        high, low = (((f.point - data.centres) * likelihood.precisions(f.point[None], data))[0] for f in (a, c))
-        sizes = np.abs(weights) * np.sqrt(np.maximum(above, 1))
-        spreads = np.abs(high - low) * np.where(likelihood.gaussian, likelihood.widths, 0)
-        noise = _NOISE * min(math.sqrt(weights**2 @ above + spreads @ spreads), 1.0)
+        likelihood, centres = self.high.likelihood, self.high.data.centres[0]
+        constraints, floor = likelihood.constraints, 3 * likelihood.padding
+        above, below = np.maximum(self.high.means, floor), np.maximum(self.low.means, floor)
+        weights = np.log(above / below)
+        high, low = (
+            (fit.point - centres) * constraints.precisions(fit.point, centres) for fit in (self.high, self.low)
+        )
+        sizes, spreads = np.abs(weights) * np.sqrt(np.maximum(above, 1)), np.abs(high - low) * constraints.above
+        noise = NOISE * min(math.sqrt(weights**2 @ above + spreads @ spreads), 1.0)
         return weights * (sizes > noise), (high - low) * (spreads > noise)
 
     @cached_property
     def observed(self) -> float:
         """X of the data."""
-        return float(self.of(self.high.data)[0])
+        return float(self.high.data.counts[0] @ self.terms[0])
 
     @cached_property
     def spread(self) -> float:
         """The standard deviation of X, midway between the two fits."""
-        law = self.law(self.high)
-        return math.sqrt(law.weights**2 @ (law.rates + self.low.means) / 2 + law.variance)
+        found = self.distribution(self.high)
+        return math.sqrt(found.weights**2 @ (found.rates + self.low.means) / 2 + found.variance) or 1.0
 
     def of(self, data: Data) -> Floats:
         """X of each data set."""
         weights, slopes = self.terms
         return data.counts @ weights + (data.centres - self.high.data.centres) @ slopes
 
-    def law(self, fit: Fitted) -> Distribution:
-        """The law of X if the parameters of this fit are true."""
+    def distribution(self, fit: Fitted) -> Distribution:
+        """The distribution of X if the parameters of this fit are true."""
         weights, slopes = self.terms
-        means, variances = fit.likelihood.centre_moments(fit.point)
-        rates = np.where(fit.means > 3 * fit.likelihood.padding, fit.means, 0)
+        means, variances = fit.likelihood.constraints.moments(fit.point)
         offset = float(slopes @ (means - self.high.data.centres[0]))
-        return Distribution(weights, rates, mean=offset, variance=float(slopes**2 @ variances))
+        return Distribution(weights, fit.means, mean=offset, variance=float(slopes**2 @ variances))
 
-    def tilted(self, beyond: Callable[[float, float, float], bool]) -> Data:
-        """The mean data of the law at the `low` fit, once it is tilted by exp(u X).
+    def tilted(self, fit: Fitted, *, mean: float | None = None, sigmas: float = 0.0) -> Data:
+        """The mean data of this fit, once its distribution is multiplied by exp(u X).
 
-        u is where `beyond` turns true, which is given u, the mean of X, and the Kullback-Leibler distance gone.
+        u is such that X has this `mean`, or else that the data lie so many `sigmas` away: sigmas^2 / 2 in the sense of
+        Kullback and Leibler. These are the likeliest data at that X.
         """
-        law, likelihood = self.law(self.low), self.low.likelihood
-        rates, high = law.rates + likelihood.padding * (law.weights != 0), 16 / min(self.spread, 1.0)
-        low = -high
-        for _ in range(30):
-            u = (low + high) / 2
-            counts = rates * np.exp(np.minimum(u * law.weights, 40))
-            mean = float(law.weights @ counts)
-            distance = u * mean - float((counts - rates).sum()) + u**2 * law.variance / 2
-            low, high = (low, u) if beyond(u, mean + law.mean + u * law.variance, distance) else (u, high)
-        centres, variances = likelihood.centre_moments(self.low.point)
-        return Data(counts[None], (centres + u * self.terms[1] * variances)[None], self.low.data.seen)
+        found, slopes = self.distribution(fit), self.terms[1]
+        width = math.sqrt(found.weights**2 @ found.rates + found.variance) or 1.0
+        start = float(found.weights @ found.rates) + found.mean
+        wanted = sigmas if mean is None else (mean - start) / width
+        tilts = _TILTS * math.copysign(
+            FARTHEST_TILT / max(width, min(self.spread, 1.0)) + 2 * abs(wanted) / width, wanted
+        )
+        tilts *= min(1.0, 200 / (abs(tilts[-1]) * np.abs(found.weights).max() + 1e-300))
+        gains = found.rates * np.expm1(np.outer(tilts, found.weights))
+        moves = gains @ found.weights + tilts * found.variance
+        if mean is None:
+            distances = tilts * (start - found.mean + moves) - gains.sum(axis=1) - tilts**2 * found.variance / 2
+            reached = np.sqrt(2 * np.maximum(distances, 0))
+        else:
+            reached = np.abs(moves) / width
+        tilt = float(np.interp(abs(wanted), np.maximum.accumulate(reached), tilts))
+        centres = fit.point + tilt * slopes * fit.likelihood.constraints.moments(fit.point)[1]
+        return Data(
+            (found.rates * np.exp(tilt * found.weights))[None], centres[None], np.ones(len(found.rates), dtype=bool)
+        )
 
 
-def for_quantile(asimov: Tangent, level: float) -> Tangent:
-    """The tangent plane for the background's outcome at this quantile, from the plane at the Asimov data.
+def tangent_at(profile: Profile, mu: float) -> Tangent:
+    """The plane between the fit at mu and the best fit.
 
-    The fewer the events, the less the background's parameters matter to q. So a deficit gets the plane at the
-    likeliest counts that lie so far below, and an outcome without events in the signal's bins the plane at those data.
+    Where the two merge, it is that between the fit at mu and its neighbour, whose weights are the derivatives of the
+    logarithms of the rates along the fitted path.
     """
-    likelihood, expected = asimov.low.likelihood, asimov.low.data
-    if len(likelihood.parameters) == 1 or asimov.spread < 10 * MERGED:
-        return asimov
-    if empty := expected.counts[0] @ likelihood.has_signal < -math.log(level):
-        data = replace(expected, counts=expected.counts * ~likelihood.has_signal)
-    elif level < 0.49:
-        distance = float(ndtri(level)) ** 2 / 2
-        data = replace(expected, counts=asimov.tilted(lambda u, _, gone: u > 0 or gone < distance).counts)
-    else:
-        return asimov
-    starts, held = np.array([asimov.high.point, asimov.low.point]), np.arange(len(likelihood.parameters)) == 0
-    found = minimise(likelihood, data[np.zeros(2, dtype=np.int64)], starts, held, 0.0, TOLERANCE if empty else ROUGH)
-    if not found.converged.all():
-        raise ComputationError("a fit of the expected data did not converge; bound or fix the free factors")
-    return Tangent(
-        *(Fitted(likelihood, data, point, value) for point, value in zip(found.points, found.values, strict=True))
-    )
-
-
-def for_exclusion(profile: Profile, mu: float) -> Tangent:
-    """The fit at mu against the best fit below it, or against the fit just below mu if the best one is not."""
-    if mu < MERGED * profile.likelihood.scale:
-        return _merged(profile.at(mu), 1)
     fit, best = profile.against(mu)
-    return Tangent(fit, best) if best.mu < mu - MERGED * profile.likelihood.scale else _merged(fit, -1)
-
-
-def for_discovery(profile: Profile) -> Tangent:
-    """The best fit against the fit at 0, or the fit just above 0 if the best one is not."""
-    null, best = profile.against(0.0)
-    return Tangent(best, null) if best.mu > MERGED * profile.likelihood.scale else _merged(null, 1)
-
-
-def _merged(fit: Fitted, side: int) -> Tangent:
-    """A fit and its neighbour on the fitted path, so that the weights are the derivatives of the log rates."""
-    likelihood = fit.likelihood
-    point = np.clip(fit.point + side * MERGED * likelihood.scale * fit.path(), likelihood.low, likelihood.high)
-    return Tangent(replace(fit, point=point), fit) if side > 0 else Tangent(fit, replace(fit, point=point))
+    likelihood = profile.likelihood
+    if abs(best.mu - mu) < MERGED * likelihood.scale:
+        side = -1 if mu + MERGED * likelihood.scale > likelihood.high[likelihood.poi] else 1
+        best = profile.beside(fit, mu + side * MERGED * likelihood.scale)
+    return Tangent(fit, best) if mu > best.mu else Tangent(best, fit)

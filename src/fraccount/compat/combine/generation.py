@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from fraccount.arrays import Floats, frozen
-from fraccount.calculators.profile.base import likelihood_of
 from fraccount.errors import InputError
 from fraccount.fitting.profile import Profile
 from fraccount.inference.prepare import prepare
@@ -45,7 +44,7 @@ def data_sets(model: Model, given: Namespace, strength: float) -> Iterator[tuple
 
 def _fitted(model: Model, strength: float) -> Floats:
     setup = prepare(model, {}, "fit")
-    likelihood = likelihood_of(setup)
+    likelihood = setup.likelihood
     assert setup.data is not None
     fit = Profile(likelihood, likelihood.observed(setup.data)).at(strength)
     values = {one.name: value for one, value in zip(likelihood.parameters, fit.point, strict=True)}

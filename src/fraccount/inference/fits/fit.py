@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import chdtrc
 
 from fraccount.arrays import Floats
-from fraccount.calculators.profile.base import dropped_signal, likelihood_of, strength_profile
+from fraccount.calculators.profile.base import best_fit_profile, dropped_signal, negative_factors
 from fraccount.calculators.roots import NoRootError, find_root
 from fraccount.calculators.setup import Setup
 from fraccount.errors import ComputationError, Notice
+from fraccount.fitting.covariance import FIT_ERROR, covariance_of
 from fraccount.fitting.profile import Fitted, InfeasibleError, Profile
-from fraccount.inference.fits.errors import FIT_ERROR, errors_of
+from fraccount.inference.fits.errors import at_edge, error_notices, fitted_parameters
 from fraccount.inference.fits.yields import yields_of
 from fraccount.inference.prepare import prepare
 from fraccount.likelihood.likelihood import Data
@@ -29,37 +30,39 @@ def fit(model: Model, **options: Unpack[Keywords]) -> Fit:
     that of the data expected at strength 1, which shows the errors to come.
     """
     setup = prepare(model, options, "fit")
-    likelihood = likelihood_of(setup)
-    notices = list(dropped_signal(setup, likelihood))
-    free = bool(setup.signal.any()) and (setup.data is not None or setup.open_data is None)
+    likelihood = setup.likelihood
+    poi, fixed = likelihood.poi, likelihood.parameters[likelihood.poi].fixed
+    acts = bool(setup.signal.any() or setup.model.poi)
+    free = acts and not fixed and (setup.data is not None or setup.open_data is None)
     if setup.open_data is None or free:
-        profile = strength_profile(setup, likelihood)
+        profile = best_fit_profile(setup)
         best = profile.best
     else:
         profile = Profile(likelihood, likelihood.observed(setup.open_data))
-        best = profile.at(0.0)
-    errors = errors_of(best, setup.model.strength.bounds[0] if free else None)
-    notices += errors.notices
+        best = profile.at(float(likelihood.nominal[poi]) if fixed else likelihood.origin)
+    errors = covariance_of(best, None if free else likelihood.only_poi)
+    notices = [*dropped_signal(setup), *negative_factors(best), *error_notices(errors)]
     measured = free and setup.data is not None
     interval, error = None, FIT_ERROR
-    if measured and not errors.undetermined[0]:
-        interval, error = _interval(profile, setup.model.strength.bounds[0])
-    yields = yields_of(setup, best, errors.covariance)
+    if measured and not errors.undetermined[poi]:
+        interval, error = profile_interval(profile)
+    yields = yields_of(setup, best, errors.matrix)
     statistic = dof = p_value = None
     if setup.open_data is not None:
         statistic, means = _against_saturated(setup, best, yields)
         fitted = [one.constraint in ("free", "uniform") for one in likelihood.parameters] & ~errors.undetermined
-        dof = max(len(means) - int(fitted[0 if free else 1 :].sum()), 0)
+        dof = max(len(means) - int((fitted & (free | ~likelihood.only_poi)).sum()), 0)
         p_value = 0.0 if math.isinf(statistic) else float(chdtrc(dof, statistic)) if dof else None
         notices += _sparse(means) if dof else ()
-    shown = slice(0 if free else 1, None)
+    parameters = fitted_parameters(errors)
+    shown = [*([poi] if free else []), *map(likelihood.place, parameters)]
     return Fit(
-        mu=best.mu if measured else None,
-        mu_error=(interval[1] - best.mu if interval and errors.at_edge else errors.of(0)) if free else None,
+        mu=best.mu if measured or fixed else None,
+        mu_error=(interval[1] - best.mu if interval and at_edge(errors) else errors.error(poi)) if free else None,
         interval=interval,
-        parameters=errors.parameters,
-        order=("mu", *errors.parameters)[shown],
-        correlation=errors.correlation[shown, shown],
+        parameters=parameters,
+        order=(*(["mu"] if free else []), *parameters),
+        correlation=errors.correlation[np.ix_(shown, shown)],
         yields=yields,
         gof_statistic=statistic,
         gof_dof=dof,
@@ -73,41 +76,47 @@ def best_strength(setup: Setup) -> tuple[float, tuple[float, float], float]:
 
     Without data, they are those of the data expected at strength 1.
     """
-    profile = strength_profile(setup, likelihood_of(setup))
-    return profile.best.mu, *_interval(profile, setup.model.strength.bounds[0])
+    profile = best_fit_profile(setup)
+    return profile.best.mu, *profile_interval(profile)
 
 
-def _interval(profile: Profile, least: float) -> tuple[tuple[float, float], float]:
-    """An end may also be the input's bound on the strength, or the strength at which a rate reaches 0."""
-    best, scale = profile.best, profile.likelihood.scale
-    path = best.path()
+def profile_interval(profile: Profile, rise: float = 1.0) -> tuple[tuple[float, float], float]:
+    """Where -2 ln L has risen so far. An end may also be a bound, or the value at which a rate reaches 0."""
+    best, likelihood = profile.best, profile.likelihood
+    scale = likelihood.scale
 
-    def end(side: int) -> tuple[float, float]:
-        def rise(x: float) -> tuple[float, float]:
-            if (mu := best.mu + side * scale * math.exp(x)) < least:
+    def end(side: int, bound: float) -> tuple[float, float]:
+        def excess(x: float) -> tuple[float, float]:
+            if side * (mu := best.mu + side * scale * math.exp(x)) > side * bound:
                 return math.inf, 0.0
             try:
-                value = profile.beside(best, path, mu).value
+                value = profile.beside(best, mu).value
             except InfeasibleError:
                 return math.inf, 0.0
-            return math.log(max(2 * (value - best.value), 1e-12)) / 2, 0.0
+            return math.log(max(2 * (value - best.value) / rise, 1e-12)) / 2, 0.0
 
-        if side < 0 and math.isinf(rise(math.log(1e-6))[0]):
+        if math.isinf(excess(math.log(1e-6))[0]):
             return best.mu, 0.0
-        if side < 0 and math.isfinite(least) and rise(math.log((best.mu - least) / scale) - 1e-9)[0] < 0:
-            return least, 0.0
         try:
-            root, error = find_root(rise, 0.0)
+            root, error = find_root(excess, 0.0)
         except NoRootError:
             if side < 0:
                 return -math.inf, 0.0
             raise ComputationError(
-                "the data do not determine the signal strength, since other parameters can take its place; "
-                "constrain or fix them"
+                f"the data do not determine {likelihood.parameters[likelihood.poi].name!r}, since other parameters can "
+                "take its place; constrain or fix them"
             ) from None
+        if (
+            math.isfinite(bound)
+            and (edge := math.log(abs(bound - best.mu) / scale)) < root + 1e-3
+            and excess(edge - 1e-9)[0] < 0
+        ):
+            return bound, 0.0
         return best.mu + side * scale * math.exp(root), error
 
-    (high, above), (low, below) = end(1), end(-1)
+    (low, below), (high, above) = (
+        end(side, float(bounds[likelihood.poi])) for side, bounds in zip((-1, 1), profile.bounds, strict=True)
+    )
     return (low, high), max(above, below, FIT_ERROR)
 
 
@@ -123,7 +132,7 @@ def _against_saturated(setup: Setup, best: Fitted, yields: dict[str, FittedYield
         statistic += 2 * float((m - n + n * np.log(np.maximum(n, 1e-300) / m)).sum())
         means.append(m)
     binned = Data(best.data.counts, best.data.centres, seen)
-    statistic += 2 * float(best.likelihood.value(best.point[None], best.means[None], binned)[0])
+    statistic += 2 * best.likelihood.value(best.point, binned)
     counted = np.concatenate(means)
     return math.inf if best.impossible.any() else max(statistic, 0.0), counted[counted > 1e-6]
 

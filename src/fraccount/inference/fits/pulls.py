@@ -4,11 +4,12 @@ from dataclasses import asdict
 
 import numpy as np
 
-from fraccount.calculators.profile.base import dropped_signal, likelihood_of, strength_profile
+from fraccount.calculators.profile.base import best_fit_profile, dropped_signal
 from fraccount.calculators.setup import Setup
 from fraccount.errors import ComputationError, Notice, listing
-from fraccount.fitting.newton import minimise
-from fraccount.inference.fits.errors import FIT_ERROR, errors_of
+from fraccount.fitting.covariance import FIT_ERROR, covariance_of
+from fraccount.fitting.minimise import Search, minimise
+from fraccount.inference.fits.errors import error_notices, fitted_parameters
 from fraccount.results.impacts import Impact, Impacts
 
 
@@ -17,24 +18,23 @@ def impacts_on_mu(setup: Setup) -> Impacts:
 
     Without data, the fit is that of the data expected at strength 1.
     """
-    likelihood, least = likelihood_of(setup), setup.model.strength.bounds[0]
-    best = strength_profile(setup, likelihood).best
-    errors = errors_of(best, least)
-    if errors.undetermined[0]:
+    likelihood, best = setup.likelihood, best_fit_profile(setup).best
+    errors = covariance_of(best)
+    if errors.undetermined[likelihood.poi]:
         raise ComputationError("the data do not determine the signal strength; constrain or fix the free factors")
-    places = np.repeat(np.arange(1, len(best.point)), 2)
-    held = places[:, None] == np.arange(len(best.point))
-    signs = np.tile([1.0, -1.0], len(best.point) - 1)[:, None]
+    parameters = fitted_parameters(errors)
+    places = np.repeat(np.flatnonzero(~likelihood.only_poi), 2)
+    fixed, signs = places[:, None] == np.arange(len(best.point)), np.tile([1.0, -1.0], len(parameters))[:, None]
     sigmas = np.where(errors.undetermined, 0, errors.errors)
-    along = np.where(held, sigmas, errors.covariance[places] / np.maximum(errors.errors[places, None], 1e-150))
+    along = np.where(fixed, sigmas, errors.matrix[places] / np.maximum(errors.errors[places, None], 1e-150))
     starts = np.clip(best.point + signs * along, likelihood.low, likelihood.high)
-    found = minimise(likelihood, best.data[np.zeros(len(places), dtype=np.int64)], starts, held, least, 1e-6)
+    found = minimise(likelihood, best.data, starts, fixed, Search(tolerance=1e-7, jobs=setup.options.jobs))
     if (failed := ~found.converged & np.isfinite(found.values)).any():
         names = dict.fromkeys(repr(likelihood.parameters[place].name) for place in places[failed])
         raise ComputationError(f"the fit did not converge with {listing(names)} held one error from its value")
-    shifts = np.where(found.converged, found.points[:, 0] - best.mu, np.nan).reshape(-1, 2)
-    sources, notices = [], [*dropped_signal(setup, likelihood), *errors.notices]
-    for (name, parameter), pair in zip(errors.parameters.items(), shifts, strict=True):
+    shifts = np.where(found.converged, found.points[:, likelihood.poi] - best.mu, np.nan).reshape(-1, 2)
+    sources, notices = [], [*dropped_signal(setup), *error_notices(errors)]
+    for (name, parameter), pair in zip(parameters.items(), shifts, strict=True):
         up, down = (None if np.isnan(shift) else float(shift) for shift in pair)
         fitted = {key: value for key, value in asdict(parameter).items() if key != "at_bound"}
         sources.append(Impact(name=name, impact=max(abs(up or 0.0), abs(down or 0.0)), up=up, down=down, **fitted))

@@ -17,10 +17,10 @@ _UNBINNED_BINS = 20
 def yields_of(setup: Setup, fit: Fitted, covariance: Floats) -> dict[str, FittedYields]:
     """Before the fit, the errors are those of the auxiliary measurements alone."""
     likelihood = fit.likelihood
-    prior = np.diag(np.where(np.isfinite(likelihood.widths), likelihood.widths, 0) ** 2)
+    prior = np.diag(np.nan_to_num(likelihood.constraints.widths, posinf=0.0) ** 2)
     stages = [
-        (likelihood.by_sample(point), likelihood.derivatives(point[None])[0][0], matrix)
-        for point, matrix in ((np.append(1.0, likelihood.nominal[1:]), prior), (fit.point, covariance))
+        (likelihood.by_sample(point), likelihood.jacobian(point), matrix)
+        for point, matrix in ((likelihood.nominal, prior), (fit.point, covariance))
     ]
     data = np.full(likelihood.bins, np.nan) if setup.open_data is None else setup.open_data
     found = {}

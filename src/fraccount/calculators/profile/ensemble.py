@@ -1,0 +1,206 @@
+"""The toys behind one p-value: all of them weighted and placed on the tangent plane, and some of them fitted."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from fraccount import progress
+from fraccount.arrays import Floats, Ints
+from fraccount.calculators.profile.statistic import signed_roots
+from fraccount.calculators.profile.tangent import Tangent
+from fraccount.calculators.profile.work import REPLICAS, SOURCES, Work, fit_cost
+from fraccount.fitting.minimise import Search
+from fraccount.fitting.profile import Fitted
+from fraccount.likelihood import toys
+from fraccount.likelihood.likelihood import Data, Likelihood
+from fraccount.likelihood.quantiles import sobol
+
+CHUNK = 2**19
+"""The most random numbers that are worked on at once."""
+REPORTED = 3e8
+"""The operations between two reports of progress."""
+LEAST_CHANCE = 0.04
+"""A toy far from the threshold has this share of the chance of one on it, since the plane may be wrong out there."""
+ON_PLANE = 1e-7
+"""A toy within this many standard deviations of the threshold lies on it, as the data's own counts do."""
+UNLISTED = 1e-9
+"""Outcomes that are less likely than this under every hypothesis are left out of a list."""
+LISTED_COST = 3e7
+"""Outcomes are listed if fitting them all takes fewer operations than this, or than the fits of a sample would."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tail:
+    """The outcomes whose signed root, times `side`, is at least a threshold: -1 for an exclusion, 1 for a discovery.
+
+    `hypotheses` are the tested one, the other one, and any more under which the tail's probability is wanted. The
+    tail begins near `edge` on the `plane`: an X, or if that is None the `quantile` of side X under the other hypothesis.
+    """
+
+    hypotheses: tuple[Fitted, ...]
+    side: int
+    plane: Tangent
+    edge: float | None
+    quantile: float | None = None
+
+    @property
+    def near_best(self) -> Floats:
+        """Of the plane's two fits, the one that is not at the tested value."""
+        return max((self.plane.low, self.plane.high), key=lambda fit: abs(fit.mu - self.hypotheses[0].mu)).point
+
+
+@dataclass(frozen=True)
+class Guide:
+    """Where the true threshold lies beyond the plane's edge, and how blurred it is, in standard deviations of X."""
+
+    offset: float = 0.0
+    width: float = 0.35
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """`logs` are the toys' weights under each hypothesis, and `distances` how far each lies inside the tail as the plane
+    has it, which begins at the X `edge`. The toys that were `picked`, each by its chance, have their side r in `roots`.
+
+    A list of all outcomes has the probability that it `neglected`. A sample has None there.
+    """
+
+    tail: Tail
+    edge: float
+    logs: Floats
+    distances: Floats
+    picked: Ints
+    chances: Floats
+    roots: Floats
+    neglected: float | None = None
+
+
+class Sampler:
+    """Makes ensembles for one likelihood, always from the same quasi-random numbers.
+
+    These are dealt to the counts and the parameters by size, never by name or by place. So results move smoothly with
+    the strength and from one model to a similar one, and a source without effect changes nothing.
+    """
+
+    def __init__(self, likelihood: Likelihood, search: Search) -> None:
+        self._likelihood, self._search, self._cost = likelihood, search, fit_cost(likelihood)
+        self._first: tuple[Floats, Floats, Floats] | None = None
+
+    def ensemble(self, tail: Tail, work: Work, guide: Guide) -> Ensemble:
+        """A list of all outcomes if they are few, and else a sample."""
+        middle = tail.plane.tilted(tail.hypotheses[0], mean=tail.plane.observed if tail.edge is None else tail.edge)
+        means = [middle.counts[0], *(fit.means for fit in tail.hypotheses)]
+        hypotheses = Data(
+            np.array(means), np.array([middle.centres[0], *(fit.point for fit in tail.hypotheses)]), middle.seen
+        )
+        most = int(max(LISTED_COST / self._cost, 2 * work.fits))
+        if not self._order[1].size and (found := toys.listed(hypotheses, UNLISTED, most)):
+            outcomes, logs = found
+            every, neglected = np.arange(len(outcomes)), max(1 - float(np.exp(logs).sum(axis=1).min()), UNLISTED)
+            roots = self._roots(tail, outcomes)
+            return Ensemble(
+                tail, math.nan, logs[1:], np.full(len(every), -1.0), every, np.ones(len(every)), roots, neglected
+            )
+        return self._sample(tail, hypotheses, work, guide)
+
+    def _sample(self, tail: Tail, hypotheses: Data, work: Work, guide: Guide) -> Ensemble:
+        """The first three hypotheses are the sources, so that a toy's weight is p(toy | h) / their mean p(toy)."""
+        size = max(CHUNK // (len(self._likelihood.usual) + len(self._likelihood.nominal)), 1)
+        logs, (lines, lots) = np.empty((len(hypotheses), work.draws)), np.empty((2, work.draws))
+        for first in range(0, work.draws, size):
+            numbers = np.arange(first, min(first + size, work.draws))
+            drawn, lots[numbers] = self._drawn(tail.plane, hypotheses, numbers)
+            logs[:, numbers], lines[numbers] = (
+                toys.log_densities(self._likelihood, hypotheses, drawn),
+                tail.plane.of(drawn),
+            )
+        logs -= logs[:SOURCES].max(axis=0)
+        logs = logs[1:] - np.log(np.exp(logs[:SOURCES]).sum(axis=0) * (work.draws / SOURCES))
+
+        if tail.edge is None:
+            order = np.argsort(-tail.side * lines)
+            reached = np.cumsum(np.exp(logs[1, order]))
+            edge = float(
+                lines[order[min(np.searchsorted(reached, (tail.quantile or 0) * reached[-1]), len(order) - 1)]]
+            )
+        else:
+            edge = tail.edge + tail.side * guide.offset * tail.plane.spread
+        edge -= tail.side * (ON_PLANE * tail.plane.spread + 1e-13 * abs(edge))
+        distances = tail.side * (lines - edge) / tail.plane.spread
+        chances = _chances(logs[:2], distances, guide.width, work.fits)
+        picked, roots = np.flatnonzero(lots < chances), [np.zeros(0)]
+        batch = min(size, max(int(REPORTED * self._search.jobs / self._cost), 8 * self._search.jobs))
+        for first in range(0, len(picked), batch):
+            numbers = picked[first : first + batch]
+            chosen = drawn[numbers] if work.draws <= size else self._drawn(tail.plane, hypotheses, numbers)[0]
+            roots.append(self._roots(tail, chosen))
+            if len(picked) > batch:
+                progress.report("Toys", first + len(numbers), len(picked))
+        return Ensemble(tail, edge, logs, distances, picked, chances[picked], np.concatenate(roots))
+
+    def _roots(self, tail: Tail, drawn: Data) -> Floats:
+        return tail.side * signed_roots(self._likelihood, drawn, tail.hypotheses[0].point, tail.near_best, self._search)
+
+    def _drawn(self, plane: Tangent, hypotheses: Data, numbers: Ints) -> tuple[Data, Floats]:
+        """These toys, and for each the uniform number that decides whether it is fitted."""
+        uniforms, ordered, lots = self._random(numbers)
+        gaussian = self._order[1]
+        normals = np.zeros((len(numbers), len(self._likelihood.nominal)))
+        along = (plane.terms[1] * self._likelihood.constraints.above)[gaussian]
+        if along.any():
+            # A reflection turns the first normal number, which is spread most evenly, into the one that moves X.
+            along[0] += math.copysign(math.sqrt(along @ along), along[0])
+            ordered = ordered - np.outer(ordered @ along, along * (2 / (along @ along)))
+        normals[:, gaussian] = ordered
+        return toys.at_quantiles(self._likelihood, hypotheses, numbers % SOURCES, uniforms, normals), lots
+
+    def _random(self, numbers: Ints) -> tuple[Floats, Floats, Floats]:
+        """A uniform number for each count, the normal ones, and the lots. The first toys' are kept."""
+        count, leading = len(numbers), numbers[-1] == len(numbers) - 1
+        if leading and self._first is not None and count <= len(self._first[2]):
+            return self._first[0][:count], self._first[1][:count], self._first[2][:count]
+        ranks, gaussian = self._order
+        points = sobol(numbers, REPLICAS * SOURCES, 1 + len(ranks) + max(len(gaussian), 1))
+        normals = ndtri(points[:, [0, *range(2 + len(ranks), points.shape[1])][: len(gaussian)]])
+        found = points[:, 2 + ranks], normals, points[:, 1]
+        self._first = found if leading else self._first
+        return found
+
+    @cached_property
+    def _order(self) -> tuple[Ints, Ints]:
+        """The rank of each count, the rarest first; and the Gaussian parameters that act, the strongest first."""
+        likelihood = self._likelihood
+        constraints, null = likelihood.constraints, likelihood.moved(likelihood.nominal, likelihood.origin)
+        # Off their nominal values, variations that go the same way have a slope too.
+        aside = np.clip(null + 0.37 * constraints.gaussian * constraints.above, likelihood.low, likelihood.high)
+        points = aside, likelihood.moved(aside, likelihood.origin + likelihood.scale)
+        without, with_signal = (np.nan_to_num(np.abs(likelihood.means(point))) for point in points)
+        sizes = [
+            likelihood.information(point, 1 / (with_signal + likelihood.usual)) * constraints.above**2
+            for point in points
+        ]
+        ranks = np.argsort(np.lexsort((_rounded(with_signal), _rounded(without), with_signal < UNLISTED)))
+        strongest = np.lexsort((-_rounded(sizes[1]), -_rounded(sizes[0])))
+        acting = constraints.gaussian & ((sizes[0] + sizes[1] != 0) | likelihood.only_poi)
+        return ranks, strongest[acting[strongest]]
+
+
+def _rounded(values: Floats) -> Floats:
+    """So that the order of a sum cannot break a tie."""
+    return values.astype(np.float32).astype(np.float64)
+
+
+def _chances(logs: Floats, distances: Floats, width: float, fits: int) -> Floats:
+    """Chances that add up to `fits`. They follow what a toy would change if the plane misjudged it, and the root of
+    the probability of that, which falls with its distance from the edge."""
+    nearness = 1 / (1 + (distances / width) ** 2)
+    inside = logs[:, distances >= 0] if (distances >= 0).any() else logs
+    tops = np.maximum(inside.max(axis=1, keepdims=True), -1e300)
+    shares = np.exp(np.minimum(logs - tops, 50)) / np.maximum(np.exp(inside - tops).sum(axis=1, keepdims=True), 1)
+    stakes = shares.sum(axis=0)
+    usual = math.exp(float(nearness**2 @ np.log(stakes + 1e-300) / (nearness @ nearness)))
+    wanted = (nearness + LEAST_CHANCE) * np.clip(stakes / usual, 0.2, 4.0)
+    return np.asarray(np.minimum(wanted * (fits / wanted.sum()), 1.0))

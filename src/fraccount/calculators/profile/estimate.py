@@ -1,0 +1,191 @@
+"""The probability of a tail from an ensemble, with the tangent plane as a control variate.
+
+    P(r >= threshold) = P(X >= edge) + sum over the fitted toys of weight / chance * (1[r >= threshold] - 1[X >= edge])
+
+This has no bias wherever the edge lies, and only toys that the plane misjudges add noise to the sum. The first term
+is folded, or is summed over all toys that were drawn where that is precise enough, which takes less time.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fraccount.arrays import Floats
+from fraccount.calculators.profile.ensemble import Ensemble, Guide
+from fraccount.calculators.profile.statistic import with_ties
+from fraccount.calculators.profile.work import REPLICAS, SOURCES
+from fraccount.folding import tails
+
+WIDTHS = 0.15, 1.5
+"""The range of a guide's width."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """ln P under each of the tail's hypotheses at this `threshold`.
+
+    `deviations` are the replicas' shares in the error of each: [hypotheses, replicas]. `stakes` are what each fitted toy
+    would add, and `doubts` bound what is missing for other reasons. Where the threshold is a quantile that can move,
+    `lever` is d ln P(tested) / d ln P(other) along it.
+    """
+
+    threshold: float
+    logs: Floats
+    deviations: Floats
+    stakes: Floats
+    doubts: Floats
+    lever: float | None = None
+
+    def error(self, *, ratio: bool) -> float:
+        """The relative error of the tested hypothesis's probability, or of its ratio to the other's.
+
+        One more misjudged toy is added to the variance, since a sample that has met none says nothing about them.
+        """
+        lever = float(ratio) if self.lever is None else self.lever
+        deviations = self.deviations[0] - lever * self.deviations[1]
+        stakes = np.abs(self.stakes[0]) + abs(lever) * np.abs(self.stakes[1])
+        unseen = float(np.median(stakes)) / (1 + (lever > 0)) if stakes.size else 0.0
+        variance = REPLICAS / (REPLICAS - 1) * float(deviations @ deviations) + unseen**2
+        return math.sqrt(variance) + float(self.doubts[0] + abs(lever) * self.doubts[1])
+
+
+class Estimator:
+    """With `rtol`, the first term of the first two hypotheses is folded to that relative error."""
+
+    def __init__(self, ensemble: Ensemble, rtol: float | None = None) -> None:
+        self.ensemble, self._rtol, logs = ensemble, rtol, ensemble.logs
+        self._exact, inside = ensemble.neglected is not None, ensemble.distances >= 0
+        self._inside, self._lost = inside[ensemble.picked], np.isnan(ensemble.roots)
+        self._roots = np.where(self._lost, np.where(self._inside, np.inf, -np.inf), ensemble.roots)
+        if self._exact:
+            return
+        # Each hypothesis has a unit of its own, the largest weight in the tail, lest a far tail underflow.
+        tops = np.where(inside, logs, -np.inf).max(axis=1)
+        self._units = np.where(np.isfinite(tops), tops, 0.0)
+        weights = np.exp(np.minimum(logs - self._units[:, None], 300))
+        self._totals, self._bases = _by_replica(np.exp(logs)), _by_replica(weights * inside)
+        self._weights = weights[:, ensemble.picked] / ensemble.chances
+        self._members = 1.0 * (ensemble.picked[:, None] // SOURCES % REPLICAS == np.arange(REPLICAS))
+
+    def beyond(self, threshold: float) -> Estimate:
+        """The tail from this value of side r on, ties included."""
+        return self._estimate(threshold, (self._roots >= with_ties(threshold)).astype(np.float64))
+
+    def at_quantile(self, level: float) -> Estimate:
+        """The shortest tail that has this probability under the other hypothesis."""
+        if not self._roots.size:
+            return self.beyond(math.nan)
+        order = np.argsort(-self._roots, kind="stable")
+        if self._exact:
+            shares, start = np.exp(self.ensemble.logs[1]), 0.0
+        else:
+            log_unit, base = self._units[1] - self._log_totals[1], self._first_terms[0][1].sum()
+            shares = self._weights[1] * math.exp(log_unit)
+            start = base * math.exp(log_unit) - float(shares @ self._inside)
+        reached = start + np.cumsum(shares[order])
+        rank = min(int(np.searchsorted(reached, level)), len(order) - 1)
+        threshold = float(self._roots[order[rank]])
+        members = (self._roots >= with_ties(threshold)).astype(np.float64)
+        if self._exact:
+            return self._estimate(threshold, members)
+        ties = (members > 0) & (self._roots <= -with_ties(-threshold))
+        if (
+            ties.sum() == 1 and shares[order[rank]] > 0
+        ):  # It is no atom, so that a part of this toy completes the level.
+            members[order[rank]] = min(max(1 - (reached[rank] - level) / shares[order[rank]], 0.0), 1.0)
+        found = self._estimate(threshold, members)
+        end, noise = math.exp(found.logs[1]), 2 * level * math.sqrt(found.deviations[1] @ found.deviations[1])
+        if ties.sum() > 1 and end - shares @ ties + noise < level < end - noise:
+            return found
+        near = order[max(rank - len(order) // 16 - 2, 0) : rank + len(order) // 16 + 3]
+        tested, other = np.minimum(found.stakes[:2, near], 1.0).sum(axis=1)
+        return replace(found, lever=float(tested / other) if other else 1.0)
+
+    def share_of_first_term(self, found: Estimate, *, ratio: bool) -> float:
+        """The share of the variance that folding would remove."""
+        sums = np.exp(found.logs + self._log_totals - self._units)[:, None] + 1e-300
+        noise = (self._bases - self._bases.mean(axis=1, keepdims=True)) / sums
+        noise -= self._totals / self._totals.sum(axis=1, keepdims=True) - 1 / REPLICAS
+        rest = replace(found, deviations=found.deviations - noise)
+        return 1 - (rest.error(ratio=ratio) / found.error(ratio=ratio)) ** 2
+
+    def guide(self, found: Estimate, before: Guide) -> Guide:
+        """Where a later sample should put the edge so that the plane misjudges least, and how widely it should pick."""
+        if self._exact or not self._roots.size:
+            return before
+        distances = self.ensemble.distances[self.ensemble.picked]
+        stakes, members = np.minimum(found.stakes[:2].sum(axis=0), 0.2), self._roots >= with_ties(found.threshold)
+        misjudged, shift = float(stakes @ (members != self._inside)), 0.0
+        if self.ensemble.tail.edge is not None and misjudged > 0:
+            order = np.argsort(distances, kind="stable")
+            # Moving the edge past a toy misjudges it if it is in the tail, and mends that otherwise.
+            costs = stakes @ ~members + np.cumsum(np.where(members, stakes, -stakes)[order])[:-1]
+            costs[np.diff(distances[order]) < 1e-4] = np.inf
+            if costs.size and costs.min() < 0.7 * misjudged:
+                shift = float(distances[order][costs.argmin() :][:2].mean())
+        wrong = stakes * (members != (distances >= shift))
+        width = (
+            1.5 * float(wrong @ np.abs(distances - shift) / wrong.sum())
+            if np.count_nonzero(wrong) > 3
+            else before.width / 1.5
+        )
+        return Guide(before.offset + shift, min(max(width, WIDTHS[0]), WIDTHS[1]))
+
+    def _estimate(self, threshold: float, members: Floats) -> Estimate:
+        if self._exact:
+            logs = self.ensemble.logs
+            found, lost = (
+                np.logaddexp.reduce(logs[:, members > 0], axis=1),
+                np.logaddexp.reduce(logs[:, self._lost], axis=1),
+            )
+            doubts = np.exp(np.minimum(lost - np.maximum(found, -1e300), 0)) + 10 * (self.ensemble.neglected or 0)
+            return Estimate(threshold, np.minimum(found, 0), np.zeros((len(logs), 1)), np.zeros((len(logs), 0)), doubts)
+        bases, doubts = self._first_terms
+        parts = bases + (self._weights * (members - self._inside)) @ self._members
+        if (
+            overshot := (parts.sum(axis=1) <= 0) & bases.any(axis=1)
+        ).any():  # The fitted toys alone are never negative.
+            parts[overshot] = (self._weights[overshot] * members) @ self._members
+        sums = parts.sum(axis=1, keepdims=True)
+        with np.errstate(divide="ignore"):
+            logs = np.minimum(np.log(sums[:, 0]) + self._units - self._log_totals, 0)
+        divisors = np.where(sums > 0, sums, np.inf)
+        deviations = parts / divisors - self._totals / self._totals.sum(axis=1, keepdims=True) * self._summed[:, None]
+        stakes = self._weights / divisors
+        deviations -= deviations.mean(axis=1, keepdims=True)
+        return Estimate(
+            threshold, logs, deviations, stakes, doubts + stakes @ self._lost + (overshot & (sums[:, 0] <= 0))
+        )
+
+    @cached_property
+    def _summed(self) -> Floats:
+        """1 for the hypotheses whose first term is a sum over the toys, which is divided by their total weight."""
+        return np.where(np.arange(len(self._units)) > 1, 1.0, float(self._rtol is None))
+
+    @cached_property
+    def _log_totals(self) -> Floats:
+        return np.asarray(np.log(self._totals.sum(axis=1)) * self._summed)
+
+    @cached_property
+    def _first_terms(self) -> tuple[Floats, Floats]:
+        """Each replica's share of P(X >= edge) in the hypotheses' units, and the relative error of folding it."""
+        bases, doubts, tail = self._bases.copy(), np.zeros(len(self._bases)), self.ensemble.tail
+        for row, fit in enumerate(tail.hypotheses[: 0 if self._rtol is None else 2]):
+            fold = tails.at_least if tail.side > 0 else tails.at_most
+            found = fold(tail.plane.distribution(fit), self.ensemble.edge, rtol=self._rtol or 0)
+            bases[row], doubts[row] = (
+                math.exp(min(found.log_p[0] - self._units[row], 300)) / REPLICAS,
+                found.relative[0],
+            )
+        return bases, doubts
+
+
+def _by_replica(values: Floats) -> Floats:
+    return np.asarray(
+        values.reshape(len(values), -1, REPLICAS * SOURCES)
+        .sum(axis=1)
+        .reshape(len(values), REPLICAS, SOURCES)
+        .sum(axis=2)
+    )

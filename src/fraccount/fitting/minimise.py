@@ -1,0 +1,138 @@
+"""Maximum-likelihood fits of many data sets in one call."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fraccount.arrays import Floats, Mask
+from fraccount.fitting.newton import Fitter
+from fraccount.likelihood.likelihood import SOFTNESS, Data, Likelihood
+from fraccount.likelihood.terms import Terms
+
+TOLERANCE = 1e-9
+"""A fit ends after a step that promises less than this in -2 ln L."""
+SAME = 1e-6
+"""Two fits within this of each other in -ln L have found the same maximum."""
+THREADED = 10_000
+"""From this size of the jacobian on, BLAS would use threads, whose number could change the last digits."""
+LEAST_SHARE = 8
+"""Fewer fits are not worth a thread."""
+
+
+@dataclass(frozen=True, eq=False)
+class Minima:
+    """For each data set the best point, -ln L there, and whether the fit converged.
+
+    A `doubtful` fit has met a second maximum.
+    """
+
+    points: Floats
+    values: Floats
+    converged: Mask
+    doubtful: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """How fits are made. `bounds` and `terms` stand in for the likelihood's, and `jobs` is the number of threads.
+
+    The first `local` rows keep to the maximum that their start leads to. The others look for the global one.
+    """
+
+    bounds: tuple[Floats, Floats] | None = None
+    tolerance: float = TOLERANCE
+    local: int = 0
+    jobs: int = 1
+    terms: Terms | None = None
+
+
+def minimise(
+    likelihood: Likelihood, data: Data, starts: Floats, fixed: Mask | None = None, search: Search | None = None
+) -> Minima:
+    """Fit each row from its start, where the `fixed` parameters stay. Each argument has that many rows, or one for all."""
+    search, size = search or Search(), len(likelihood.parameters)
+    fixed = np.zeros((1, size), dtype=bool) if fixed is None else fixed.reshape(-1, size)
+    starts = starts.reshape(-1, size)
+    points = np.empty((max(rows) if all(rows := (len(data), len(starts), len(fixed))) else 0, size))
+    points[:] = starts
+    if not len(points):
+        return Minima(points, np.zeros(0), np.zeros(0, dtype=bool), np.zeros(0, dtype=bool))
+    guard: AbstractContextManager[object] = nullcontext()
+    if likelihood.bins * likelihood.layout.columns > THREADED:
+        from threadpoolctl import threadpool_limits
+
+        guard = threadpool_limits(1)
+    with guard:
+        if likelihood.constraints.penalties:
+            return _with_choices(likelihood, data, points, fixed, search)
+        return _continuous(likelihood, data, points, fixed, search)
+
+
+def _continuous(likelihood: Likelihood, data: Data, points: Floats, fixed: Mask, search: Search) -> Minima:
+    """The `points` are moved in place. No fit depends on another, so that threads change no digit."""
+    values, (converged, doubtful) = np.empty(len(points)), np.zeros((2, len(points)), dtype=bool)
+    low, high = search.bounds or (likelihood.low, likelihood.high)
+    inputs: list[Any] = [np.ascontiguousarray(one) for one in (data.counts, data.centres, fixed.view(np.uint8))]
+
+    def fit(first: int, end: int) -> None:
+        rows = slice(first, end)
+        counts, centres, stays = (one if len(one) == 1 else one[rows] for one in inputs)
+        fitter = Fitter(likelihood.tables, search.terms or likelihood.terms, SOFTNESS)
+        results = values[rows], converged[rows].view(np.uint8), doubtful[rows].view(np.uint8)
+        seen = data.seen.view(np.uint8)
+        fitter.fit(
+            counts, centres, seen, points[rows], stays, low, high, search.tolerance, search.local - first, *results
+        )
+
+    if (parts := min(4 * search.jobs, len(points) // LEAST_SHARE)) < 2 or search.jobs == 1:
+        fit(0, len(points))
+    else:
+        ends = [len(points) * part // parts for part in range(parts + 1)]
+        with ThreadPoolExecutor(search.jobs) as threads:
+            list(threads.map(fit, ends[:-1], ends[1:]))
+    return Minima(points, values, converged, doubtful)
+
+
+def _with_choices(likelihood: Likelihood, data: Data, points: Floats, fixed: Mask, search: Search) -> Minima:
+    """Discrete profiling: each discrete parameter in turn tries all its values, until none of them changes.
+
+    The parameters of a function that is not chosen keep the values that it fitted best with, as later starts.
+    """
+    constraints = likelihood.constraints
+    stays = fixed | np.isin(np.arange(points.shape[1]), list(constraints.penalties))
+
+    def fitted(starts: Floats) -> Minima:
+        found = _continuous(likelihood, data, starts.copy(), stays, search)
+        return replace(found, values=found.values + constraints.penalty(found.points))
+
+    best, settled = fitted(points), 0
+    while settled < len(constraints.penalties):
+        for place, penalties in constraints.penalties.items():
+            chosen, free = best.points[:, place].copy(), ~fixed[:, place]
+            for turn in range(1, len(penalties)):
+                starts = best.points.copy()
+                starts[:, place] = np.where(free, (chosen + turn) % len(penalties), chosen)
+                other = fitted(starts)
+                better = other.values < best.values - SAME
+                idle = _idle(likelihood, best.points) & other.converged[:, None] & ~stays
+                best = Minima(
+                    np.where(better[:, None] | idle, other.points, best.points),
+                    np.where(better, other.values, best.values),
+                    np.where(better, other.converged, best.converged),
+                    np.where(better, other.doubtful, best.doubtful),
+                )
+            settled = settled + 1 if (best.points[:, place] == chosen).all() else 1
+            if settled == len(constraints.penalties):
+                break
+    return best
+
+
+def _idle(likelihood: Likelihood, points: Floats) -> Mask:
+    """The free parameters that act in no bin at these points. Toys start nothing later, so many rows have none."""
+    if len(points) >= LEAST_SHARE:
+        return np.zeros(points.shape, dtype=bool)
+    slopes = likelihood.tables.gradients(points, np.sqrt(np.arange(2.0, likelihood.bins + 2)), SOFTNESS)
+    return np.asarray((slopes == 0) & np.isinf(likelihood.constraints.widths))

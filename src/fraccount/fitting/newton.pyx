@@ -1,0 +1,396 @@
+"""The maximum-likelihood fit of one data set after another, by Newton's method.
+
+Each count has a dual value z, which tends to count / mean and gives its bin the weight z / mean in the Hessian. With
+z = 1 the first step is one of Fisher scoring, which brings a mean to its count from any distance, and the last steps
+are Newton's. The padding of empty bins is a barrier that keeps their means positive.
+
+Of the second derivatives of the means, the Hessian has only those of the interpolations, which are diagonal. Where
+that makes the fit slow, conjugate gradients bring in the rest.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+
+from fraccount.fitting.quadratic cimport PINNED, Quadratic
+from fraccount.likelihood.curves cimport COEFFICIENTS, FORMULA, LINEAR, Curve, curve_at
+from fraccount.likelihood.expectation cimport Expectation, Slopes, Tables
+from fraccount.likelihood.memory cimport Memory, add_multiple, clip, copy, dot, fill
+from fraccount.likelihood.terms cimport Terms, precision, truncation
+
+cdef int MOST_STEPS = 60
+"""Most fits take under ten. One that needs more than this starts again from a smoother problem."""
+cdef int MOST_CUTS = 30
+"""How often a step is shortened before the fit counts as stalled."""
+cdef double STALLED = 1e-5
+"""A step that promises less than this may gain nothing, through rounding."""
+cdef double LEAVING = 0.3
+"""While a mean grows by this fraction in a step it may be leaving the barrier, where every step promises little."""
+cdef double SLOW = 0.1
+"""If the promise falls by less than this factor in a full step, the Hessian lacks something."""
+cdef double LEAST_DIAGONAL = 0.2
+"""Negative bends may lower a constraint's curvature to this share, so that the Hessian stays positive."""
+cdef int MOST_CONJUGATE_STEPS = 12
+cdef double PROBE = 1e-6
+"""The step of a difference quotient, in standard deviations."""
+cdef double[8] FAR_POINTS = [-3.5, -2.0, -1.0, -0.5, 0.5, 1.0, 2.0, 3.5]
+"""The values of a nuisance parameter at which another maximum is looked for."""
+cdef double FAR = 0.7, NEARLY = 0.1
+"""Such a point must be FAR from the fit, and promise to come within NEARLY of it; a parabola gives FAR^2 / 2."""
+cdef int MOST_RESTARTS = 12
+
+
+@cython.final
+cdef class Fitter:
+    """One thread's fits. `softness` is that of the corners of floored templates."""
+
+    cdef Tables tables
+    cdef Terms terms
+    cdef Expectation expectation
+    cdef Quadratic quadratic
+    cdef Memory memory
+    cdef Slopes nearby
+    cdef int size
+    cdef double value, softness, least_softness, barrier
+    cdef const double* counts
+    cdef const double* centres
+    cdef const unsigned char* seen
+    # By count:
+    cdef double* means
+    cdef double* reached
+    cdef double* duals
+    cdef double* ratios
+    cdef double* residuals
+    cdef double* growth
+    # By parameter:
+    cdef double* point
+    cdef double* low
+    cdef double* high
+    cdef double* below
+    cdef double* above
+    cdef double* gradient
+    cdef double* constraints
+    cdef double* step
+    cdef double* turn
+    cdef double* trial
+    cdef double* best
+    cdef double* promises
+    cdef double* vectors
+
+    def __init__(self, Tables tables, Terms terms, double softness):
+        cdef Memory memory = Memory()
+        cdef int size = tables.floating, counts = terms.size + tables.height
+        self.tables, self.terms, self.memory, self.size, self.least_softness = tables, terms, memory, size, softness
+        self.expectation = Expectation(tables)
+        self.quadratic = Quadratic(self.expectation)
+        self.expectation.new_slopes(&self.nearby)
+        self.means, self.reached, self.duals = memory.doubles(counts), memory.doubles(counts), memory.doubles(counts)
+        self.residuals, self.growth, self.ratios = memory.doubles(counts), memory.doubles(counts), memory.doubles(counts)
+        self.low, self.high, self.below = memory.doubles(size), memory.doubles(size), memory.doubles(size)
+        self.above, self.gradient, self.constraints = memory.doubles(size), memory.doubles(size), memory.doubles(size)
+        self.step, self.turn, self.trial = memory.doubles(size), memory.doubles(size), memory.doubles(size)
+        self.best, self.promises, self.vectors = memory.doubles(size), memory.doubles(8 * size), memory.doubles(6 * size)
+
+    def fit(
+        self, const double[:, ::1] counts, const double[:, ::1] centres, const unsigned char[::1] seen,
+        double[:, ::1] points, const unsigned char[:, ::1] fixed, const double[::1] low, const double[::1] high,
+        double tolerance, int first_searched, double[::1] values, unsigned char[::1] converged,
+        unsigned char[::1] doubtful,
+    ):
+        """Moves each of the `points` to its maximum. The data and `fixed` have as many rows, or one for all.
+
+        From the row `first_searched` on, other maxima are looked for too.
+        """
+        cdef Py_ssize_t row
+        cdef int place
+        cdef const unsigned char* stays
+        self.seen = &seen[0]
+        with nogil:
+            for row in range(points.shape[0]):
+                self.counts = &counts[row if counts.shape[0] > 1 else 0, 0]
+                self.centres = &centres[row if centres.shape[0] > 1 else 0, 0]
+                self.point, stays = &points[row, 0], &fixed[row if fixed.shape[0] > 1 else 0, 0]
+                for place in range(self.size):
+                    self.low[place] = self.point[place] if stays[place] else low[place]
+                    self.high[place] = self.point[place] if stays[place] else high[place]
+                    self.point[place] = clip(self.point[place], self.low[place], self.high[place])
+                converged[row] = self._local_fit(tolerance)
+                if converged[row] and row >= first_searched:
+                    doubtful[row] = self._search(tolerance)
+                values[row] = self.value
+
+    cdef bint _local_fit(self, double tolerance) noexcept nogil:
+        """A fit that stalls, in a corner or along a mean of 0, is led there by ever lower barriers and sharper corners."""
+        cdef double barrier = 0.1
+        fill(self.duals, 1.0, self.terms.size)
+        if self._descend(tolerance, MOST_STEPS, self.terms.padding, self.least_softness):
+            return True
+        if not isfinite(self.value):
+            return False
+        fill(self.duals, 1.0, self.terms.size)
+        while barrier > 2 * self.terms.padding:
+            self._descend(barrier / 10, MOST_STEPS, barrier, max(sqrt(barrier / 10), self.least_softness))
+            barrier /= 10
+        return self._descend(tolerance, 5 * MOST_STEPS, self.terms.padding, self.least_softness)
+
+    cdef bint _search(self, double tolerance) noexcept nogil:
+        """Looks for a better maximum, which a bent interpolation can hide on the other side of its nominal value.
+
+        The Poisson terms are convex in the means. So -ln L lies above its tangent in them, and another value of a
+        parameter can be better only if that tangent, with the parameter's own constraint, falls there. The fit starts
+        again from each such value, the most promising first. Returns whether a second maximum was met.
+        """
+        cdef double value = self.value, far
+        cdef int attempt, place, k, best
+        cdef bint arrived, met = False
+        copy(self.best, self.point, self.size)
+        self._find_promises()
+        for attempt in range(MOST_RESTARTS):
+            best = 0
+            for k in range(8 * self.size):
+                best = k if self.promises[k] < self.promises[best] else best
+            if not self.promises[best] < NEARLY:
+                break
+            place, far = best // 8, FAR_POINTS[best % 8]
+            for k in range(8):
+                if (FAR_POINTS[k] - self.best[place]) * (far - self.best[place]) > 0:
+                    self.promises[8 * place + k] = INFINITY
+            self.point[place] = far
+            fill(self.duals, 1.0, self.terms.size)
+            arrived = self._descend(tolerance, MOST_STEPS, self.barrier, self.softness)
+            met = met or (arrived and fabs(self.point[place] - self.best[place]) > NEARLY)
+            if arrived and self.value < value - STALLED:
+                value = self.value
+                copy(self.best, self.point, self.size)
+                self._find_promises()
+            copy(self.point, self.best, self.size)
+            self.value = value
+        return met
+
+    cdef void _find_promises(self) noexcept nogil:
+        """The change of that tangent from the fit to each far point: the constraint's, and what the curves' bends add."""
+        cdef int place, curve, k, kind
+        cdef double distance, pull, weight, rise
+        cdef double* promises
+        fill(self.promises, INFINITY, 8 * self.size)
+        for curve in range(self.tables.n_curves):
+            kind, place = self.tables.curves[curve].kind, self.tables.curves[curve].place
+            pull = self.expectation.pulls[curve]
+            if kind == LINEAR or kind == FORMULA or place >= self.size or self.terms.above[place] == 0 or pull == 0:
+                continue
+            promises = self.promises + 8 * place
+            for k in range(8):
+                distance = FAR_POINTS[k] - self.point[place]
+                if promises[k] == INFINITY:
+                    weight = precision(self.terms, place, FAR_POINTS[k], self.centres[place]) / 2
+                    rise = FAR_POINTS[k] - self.centres[place]
+                    # No term is negative, so that the constraint alone must stay below the fit's -ln L.
+                    if fabs(distance) < FAR or weight * rise * rise > self.value + 1:
+                        continue
+                    if not self.low[place] <= FAR_POINTS[k] <= self.high[place]:
+                        continue
+                    promises[k] = weight * distance * distance
+                promises[k] += pull * (
+                    curve_at(kind, self.tables.coefficients + COEFFICIENTS * curve, FAR_POINTS[k]).value
+                    - self.expectation.curves[curve].value - distance * self.expectation.curves[curve].slope
+                )
+
+    cdef double _value_at(self, const double* point) noexcept nogil:
+        """-ln L, with the padded means left in `reached`."""
+        self.expectation.evaluate(point, self.softness, self.reached)
+        self.terms.extend(point, self.reached)
+        return self.terms.value(point, self.reached, self.counts, self.centres, self.seen, self.barrier)
+
+    cdef bint _descend(self, double tolerance, int steps, double barrier, double softness) noexcept nogil:
+        """Takes steps until one has promised less than the tolerance in -2 ln L. False if none did."""
+        cdef double promise, last_promise = INFINITY, length = 1.0
+        cdef bint done, leaving, slow = False, winding = False
+        cdef int iteration
+        self.barrier, self.softness = barrier, softness
+        self.value = self._value_at(self.point)
+        if not isfinite(self.value):
+            return False
+        copy(self.means, self.reached, self.terms.size)
+        for iteration in range(steps):
+            self._linearise()
+            promise = self.quadratic.bounded_step(self.gradient, self.below, self.above, self.step)
+            if not isfinite(promise):
+                return False
+            slow = iteration >= 3 and promise > tolerance / 100 and (slow or promise > SLOW * last_promise)
+            if slow:
+                promise = self._refine_step(promise)
+            leaving = self._find_growth() > LEAVING
+            done = iteration > 0 and promise < tolerance and not leaving
+            winding = winding or (iteration >= 3 and length < 1)
+            fill(self.turn, 0.0, self.size)
+            if winding and not done:
+                self._find_turn()
+            length = self._advance(1 if done else MOST_CUTS)
+            if done or (iteration > 0 and length < 1e-3 and promise < STALLED and not leaving):
+                return True
+            if length == 0:
+                if iteration > 0:
+                    return False
+                self._value_at(self.point)
+            self._update_duals()
+            last_promise = promise
+        return False
+
+    cdef void _linearise(self) noexcept nogil:
+        """The gradient and the parabola at the point, which must be the one evaluated last."""
+        cdef int bins = self.tables.bins, i, place
+        cdef double* diagonal = self.quadratic.diagonal
+        cdef double tau
+        cdef Curve curve
+        for i in range(self.terms.size):
+            self.ratios[i] = self._ratio(i)
+        for i in range(bins):
+            self.residuals[i] = 1 - self.duals[i] if self.seen[i] else 0.0
+            self.quadratic.weights[i] = self.duals[i] / self.means[i] if self.seen[i] else 0.0
+            self.growth[i] = 1 - self.ratios[i] if self.seen[i] else 0.0
+        self.expectation.differentiate(&self.quadratic.slopes, self.residuals)
+        fill(self.quadratic.weights + bins, 1.0, self.quadratic.slopes.rows - bins)
+        self.expectation.backward(&self.quadratic.slopes, self.growth, bins, self.gradient)
+        for place in range(self.size):
+            self.constraints[place] = precision(self.terms, place, self.point[place], self.centres[place])
+            self.gradient[place] += (self.point[place] - self.centres[place]) * self.constraints[place]
+            self.below[place], self.above[place] = self.low[place] - self.point[place], self.high[place] - self.point[place]
+        for i in range(bins, self.terms.size):
+            place, tau = self.terms.counted[i - bins], self.terms.taus[i - bins]
+            self.gradient[place] += tau * (1 - self.ratios[i])
+            self.constraints[place] += tau * tau * self.duals[i] / self.means[i]
+        for i in range(self.terms.n_truncated):
+            place, curve = self.terms.truncated[i], truncation(self.terms, i, self.point)
+            self.gradient[place] += curve.slope
+            self.constraints[place] = max(self.constraints[place] + curve.bend, 0.0)
+        copy(diagonal, self.constraints, self.size)
+        for i in range(self.tables.n_curves):
+            place = self.tables.curves[i].place
+            if self.tables.curves[i].kind != FORMULA and place < self.size:
+                diagonal[place] += self.expectation.pulls[i] * self.expectation.curves[i].bend
+        for place in range(self.size):
+            diagonal[place] = max(diagonal[place], LEAST_DIAGONAL * self.constraints[place])
+
+    cdef inline double _ratio(self, int i) noexcept nogil:
+        return (self.counts[i] + self.barrier * self.terms.usual[i]) / self.means[i]
+
+    cdef double _refine_step(self, double promise) noexcept nogil:
+        """Conjugate gradients on the whole Hessian, with the parabola's as preconditioner. Gives the new promise."""
+        cdef int size = self.size, iteration, place
+        cdef double* found = self.vectors
+        cdef double* rest = found + size
+        cdef double* downhill = rest + size
+        cdef double* direction = downhill + size
+        cdef double* bent = direction + size
+        cdef double left, before, curvature, norm = promise
+        for place in range(size):
+            if self.quadratic.roles[place] == PINNED and self.step[place] != 0:
+                return promise
+        fill(found, 0.0, size)
+        copy(rest, self.gradient, size)
+        copy(direction, self.step, size)
+        left = -dot(rest, direction, size)
+        for iteration in range(MOST_CONJUGATE_STEPS):
+            self._hessian_times(direction, PROBE / sqrt(norm), bent)
+            curvature = dot(direction, bent, size)
+            if not curvature > 1e-4 * norm:
+                # The Hessian is flat or negative here, as on a saddle. Go on by a good part of a standard deviation.
+                add_multiple(found, max(2 * left / norm, 0.3 / sqrt(norm)), direction, size)
+                break
+            add_multiple(found, left / curvature, direction, size)
+            add_multiple(rest, left / curvature, bent, size)
+            self.quadratic.solve(rest, downhill)
+            before, left = left, -dot(rest, downhill, size)
+            if not left > 1e-3 * promise:
+                break
+            for place in range(size):
+                direction[place] = downhill[place] + left / before * direction[place]
+            norm = left + (left / before) * (left / before) * norm
+        before = 1.0
+        for place in range(size):
+            if found[place] < self.below[place] or found[place] > self.above[place]:
+                before = min(before, clip(found[place], self.below[place], self.above[place]) / found[place])
+        left = -before * dot(self.gradient, found, size)
+        if not left > (0 if before == 1 else promise):
+            return promise
+        for place in range(size):
+            self.step[place] = before * found[place]
+        return left
+
+    cdef void _hessian_times(self, const double* direction, double probe, double* product) noexcept nogil:
+        """The means' second derivatives enter as the change of J' residuals over a small step."""
+        cdef int bins = self.tables.bins, place
+        cdef double* other = self.vectors + 5 * self.size
+        self.quadratic.multiply(direction, bins, product)
+        for place in range(self.size):
+            product[place] += self.constraints[place] * direction[place]
+            self.trial[place] = self.point[place] + probe * direction[place]
+        self.expectation.evaluate(self.trial, self.softness, self.reached)
+        self.expectation.differentiate(&self.nearby, NULL)
+        self.expectation.backward(&self.nearby, self.residuals, bins, other)
+        self.expectation.backward(&self.quadratic.slopes, self.residuals, bins, self.trial)
+        for place in range(self.size):
+            product[place] += (other[place] - self.trial[place]) / probe
+
+    cdef double _find_growth(self) noexcept nogil:
+        """The relative change of each mean that the step promises, and the largest."""
+        cdef int bins = self.tables.bins, i
+        cdef double largest = 0
+        self.expectation.forward(&self.quadratic.slopes, self.step, self.growth)
+        for i in range(bins, self.terms.size):
+            self.growth[i] = self.terms.taus[i - bins] * self.step[self.terms.counted[i - bins]]
+        for i in range(self.terms.size):
+            self.growth[i] = self.growth[i] / self.means[i] if self.seen[i] else 0.0
+            largest = max(largest, self.growth[i])
+        return largest
+
+    cdef void _find_turn(self) noexcept nogil:
+        """In a narrow, bent valley, a term of second order keeps the means where the straight step promised them."""
+        cdef int bins = self.tables.bins, i
+        cdef double share = 0.1
+        for i in range(self.size):
+            self.trial[i] = self.point[i] + share * self.step[i]
+        self.expectation.evaluate(self.trial, self.softness, self.reached)
+        self.terms.extend(self.trial, self.reached)
+        for i in range(bins):
+            self.reached[i] -= self.means[i] * (1 + share * self.growth[i])
+            self.reached[i] *= self.quadratic.weights[i] / (share * share)
+        self.expectation.backward(&self.quadratic.slopes, self.reached, bins, self.trial)
+        self.quadratic.solve(self.trial, self.turn)
+        if not isfinite(dot(self.turn, self.turn, self.size)):
+            fill(self.turn, 0.0, self.size)
+
+    cdef double _advance(self, int attempts) noexcept nogil:
+        """Moves along the step as far as -ln L falls. Gives the share of the step that was taken."""
+        cdef double slope = min(dot(self.gradient, self.step, self.size), 0.0), length = 1.0, value, fall
+        cdef int attempt, i
+        for attempt in range(attempts):
+            for i in range(self.size):
+                self.trial[i] = clip(self.point[i] + length * (self.step[i] + length * self.turn[i]), self.low[i], self.high[i])
+                if length == 1 and self.step[i] != 0 and (self.step[i] == self.below[i] or self.step[i] == self.above[i]):
+                    self.trial[i] = self.low[i] if self.step[i] < 0 else self.high[i]
+            value = self._value_at(self.trial)
+            if value <= self.value + 1e-4 * length * slope + 1e-13 * (1 + self.value):  # Armijo's rule, and rounding
+                self.value = value
+                copy(self.point, self.trial, self.size)
+                copy(self.means, self.reached, self.terms.size)
+                return length
+            fall = 0.0
+            for i in range(self.terms.size):
+                fall = max(fall, 1 - self.reached[i] / self.means[i]) if self.seen[i] else fall
+            if 1 <= fall < INFINITY:  # Stop just short of the first mean that would turn negative.
+                length *= max(0.99 / fall, 1e-3)
+            else:  # Go to the minimum of the parabola through what is known.
+                length *= clip(length * slope / (2 * (length * slope - value + self.value)), 0.1, 0.5) if isfinite(value) else 0.1
+        return 0.0
+
+    cdef void _update_duals(self) noexcept nogil:
+        """Newton's step for z mean = count, from the means before the step, kept within reach of count / mean."""
+        cdef int i
+        cdef double ratio
+        for i in range(self.terms.size):
+            if self.seen[i]:
+                ratio = self._ratio(i)
+                self.duals[i] = max(
+                    clip(self.ratios[i] - self.duals[i] * self.growth[i], self.duals[i] / 100, 10 * max(self.duals[i], ratio)),
+                    min(ratio / 10, 1.0),
+                )
