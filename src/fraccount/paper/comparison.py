@@ -29,6 +29,7 @@ from fraccount.results.paper.hypotheses import Comparison
 from fraccount.results.run import Statistic
 from fraccount.weights.hypotheses import MOST_RATIO, difference_weights, ratio_weights
 from fraccount.weights.nominal import nominal_rates
+from fraccount.weights.strength import check_plain_strength
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +55,39 @@ def compare(
 
     The weights are (a - b) / (U a + (1 - U) b) with `U` = 1/2, lowered where systematic errors call for it.
     With `fixed_total` only the nominal shapes count: the number of events is the observed one, and the weights are
-    ln(a / b), with that ratio held between 1 / `ratio_cut` and `ratio_cut` (1e6).
+    ln(a / b), with that ratio kept between 1 / `ratio_cut` and `ratio_cut` (1e6).
+
+    Parameters
+    ----------
+    model
+        The search, from `fraccount.load` or `fraccount.Model`.
+    U
+        From 0 to 1: the share of (A) in the variance that the weights are tuned for.
+    fixed_total
+        Whether to compare the shapes alone.
+    ratio_cut
+        With `fixed_total`, the largest ratio of the two rates that a weight follows.
+    **options
+        `systematics`, `blind`, `inject` and `fix`, as for `fraccount.cls`.
+
+    Returns
+    -------
+    Comparison
+        The levels `cl_a` and `cl_b`, the p-value `p_b` of (B), and each level at the median of the other hypothesis.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[6.0, -6.0], background=[10.0, 10.0], data=[9, 11])
+    >>> result = fraccount.compare(fraccount.Model([channel]))  # an interference that leaves the total alone
+    >>> result.cl_a < 0.01 < result.p_b
+    True
     """
     _check_form(fixed_total, ratio_cut, {"U": U, "systematics": options.get("systematics")})
     if isinstance(model, Model):
         model = model.replace(treatment="marginal")
     setup = prepare(model, {**options, "U": U}, "compare")
+    check_plain_strength(setup.model)
     where = model.where
     with_signal = _hypothesis_a(setup)
     rates = Rates(with_signal)

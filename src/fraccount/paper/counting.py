@@ -25,6 +25,24 @@ def smeared_poisson(n: int, *, rate: float, sigma: float) -> float:
 
     The average runs over negative rates too. So the terms are probabilities only for sigma^2 <= rate, and anything
     else is refused. A warning says when negative rates change the result by more than 1%.
+
+    Parameters
+    ----------
+    n
+        The number of events seen.
+    rate, sigma
+        The expected number and its Gaussian error.
+
+    Returns
+    -------
+    float
+        CL(n).
+
+    Examples
+    --------
+    >>> from fraccount.paper import smeared_poisson
+    >>> round(smeared_poisson(2, rate=2, sigma=0.4), 4)
+    0.6763
     """
     count, rate, sigma = whole("n", n, MAX_RECURSION_COUNT), one("rate", rate), one("sigma", sigma)
     if sigma**2 > rate:
@@ -54,6 +72,30 @@ def many_observers(
     Each observer assumes the true `rate` times 1 + `relative` t for a unit Gaussian t, and if `corrected` averages p
     over the same relative error. Nobody assumes a rate at or below 0. p is P(N >= n), or without `inclusive` the
     paper's 1 - CL(n) = P(N > n).
+
+    Parameters
+    ----------
+    alpha
+        One level, or several.
+    rate
+        The true mean of the count, up to 10,000.
+    relative
+        The relative error of each observer's assumed rate.
+    corrected
+        Whether the observers allow for that error.
+    inclusive
+        Whether the observed count belongs to the tail.
+
+    Returns
+    -------
+    array
+        The fraction of observers with p <= alpha, for each level. Above alpha, they overstate their excess.
+
+    Examples
+    --------
+    >>> from fraccount.paper import many_observers
+    >>> round(float(many_observers(0.01, rate=2, relative=0.2)) / 0.01, 2)
+    0.7
     """
     levels, rate, relative = (
         within("alpha", alpha, 1e-12, 1),

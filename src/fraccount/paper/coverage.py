@@ -57,6 +57,31 @@ def coverage(
     Each observer's estimate of the rates is off by the systematic errors, and is analysed with the options given.
     p is the discovery p-value at mu = 0, and CLsb above. With systematics = "none", observers ignore their errors.
     `numerical_error` includes the largest relative sampling error.
+
+    Parameters
+    ----------
+    model
+        The search, from `fraccount.load` or `fraccount.Model`.
+    mu
+        The true signal strength.
+    alpha
+        The levels to test.
+    **options
+        How each observer analyses the data, as for `fraccount.cls`. `toys` is the number of observers, and `seed`
+        chooses them.
+
+    Returns
+    -------
+    Coverage
+        For each level, the `frequency` of p <= alpha with its `sampling_error`.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[1.0], background=[3.0])
+    >>> result = fraccount.coverage(fraccount.Model([channel]), alpha=[0.05])
+    >>> round(result.frequency[0], 4)  # P(N >= 7): whole counts cannot reach 0.05 exactly
+    0.0335
     """
     levels = _checked_levels(alpha)
     stored = model.options if isinstance(model, Model) else {}

@@ -14,6 +14,9 @@ from fraccount.folding import tails
 from fraccount.folding.distribution import Distribution, Tail
 from fraccount.inference.settings import free_names
 
+MOST_IGNORED_VARIANCE = 0.04
+"""Errors that would add more than this to the variance of X, or 2% to its width, get a warning."""
+
 
 @dataclass(frozen=True, eq=False)
 class FixedTotal:
@@ -72,7 +75,11 @@ def caveats(setup: Setup, test: FixedTotal, weights: Floats, a: Floats, used: Ma
         centred = np.where(cells, weights - shares @ weights[cells], 0.0)
         if (statistical := test.events * float(shares @ centred[cells] ** 2)) > 1e-20:
             worst = max(worst, setup.nominal.variance(centred, mu) * (test.events / rates.sum()) ** 2 / statistical)
-    if worst > 0.04 or free_names(setup.model):
+    if worst > MOST_IGNORED_VARIANCE or free_names(setup.model):
         size = f"would widen the distribution of the weight sum by {math.sqrt(1 + worst) - 1:.0%}"
-        left_out = f"Systematic errors {size}." if worst > 0.04 else "Free parameters stay at their starting values."
+        left_out = (
+            f"Systematic errors {size}."
+            if worst > MOST_IGNORED_VARIANCE
+            else "Free parameters stay at their starting values."
+        )
         yield Notice("shape-errors-ignored", f"A test at a fixed total takes the nominal shapes as exact. {left_out}")

@@ -38,6 +38,30 @@ def frequentist_level(
     Each observer's rates are off by the sources of error. The nominal level CL_obs is reached by such an observer at
     the sum X*, and the result is the mean of the nominal P(X <= X*). The weights are held fixed. The argument needs
     a continuous X and small errors, so anything else is refused.
+
+    Parameters
+    ----------
+    model
+        The search, from `fraccount.load` or `fraccount.Model`.
+    mu
+        The signal strength that is tested.
+    weights, R, fix
+        As for `fraccount.cls`.
+
+    Returns
+    -------
+    FrequentistLevel
+        The level with the `frequentist` correction, with the `bayesian` one, and `uncorrected`.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[30.0], background=[400.0], data=[400])
+    >>> model = fraccount.Model([channel], [fraccount.Systematic("norm", relative=0.05, samples="background")])
+    >>> from fraccount.paper import frequentist_level
+    >>> level = frequentist_level(model)
+    >>> round(level.uncorrected, 2), round(level.frequentist, 2), round(level.bayesian, 2)
+    (0.08, 0.15, 0.15)
     """
     given = {"mu": mu, "weights": weights, "R": R, "fix": fix, "systematics": "marginal", "calculator": "fold"}
     setup = prepare(model, given, "cls")

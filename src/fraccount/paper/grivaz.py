@@ -24,6 +24,27 @@ def grivaz_le_diberder(candidates: ArrayLike, *, mean: float, sigma: ArrayLike, 
     probability that a chi^2 of n degrees exceeds the sum of the n smallest z^2. E is no probability, so the limit is
     the r at which a signal of r events gives an E at or below the observed one with the probability 1 - cl.
     That probability is summed over fixed quasi-random experiments.
+
+    Parameters
+    ----------
+    candidates
+        The position of each event.
+    mean, sigma
+        The centre of the peak, and its width.
+    cl
+        The confidence level.
+
+    Returns
+    -------
+    GrivazLimit
+        The `limit` in events, and the `raw` one at which E itself is 1 - cl.
+
+    Examples
+    --------
+    >>> from fraccount.paper import grivaz_le_diberder
+    >>> result = grivaz_le_diberder([125.0], mean=125.0, sigma=2.0)
+    >>> round(result.limit, 1), round(result.raw, 2)
+    (5.2, 4.74)
     """
     x, widths, alpha = within("candidates", candidates), within("sigma", sigma), 1 - one("cl", cl, 0.5, 0.999)
     if x.ndim > 1 or widths.shape not in ((), x.shape):

@@ -64,6 +64,17 @@ class Peak:
     | "gaussian-2d" | 1 | 1 / 2, 1 / 3 | 2 pi sigma_x sigma_y |
 
     The last row is also the distribution of the Gross-Yepes weight, for any peak.
+
+    Parameters
+    ----------
+    shape
+        One of the three in the table.
+
+    Examples
+    --------
+    >>> from fraccount.paper import Peak
+    >>> round(Peak("gaussian").limit(1.0), 2)  # one candidate on the peak
+    5.15
     """
 
     shape: str
@@ -73,12 +84,48 @@ class Peak:
             raise InputError(f"no closed form for the shape {self.shape!r}; {nearest(str(self.shape), _FORMS)}")
 
     def signal_density(self, w: ArrayLike) -> Floats:
-        """The probability density of one signal event's weight, for w from 0 to 1."""
+        """The probability density of one signal event's weight, for w from 0 to 1.
+
+        Parameters
+        ----------
+        w
+            One weight, or several.
+
+        Returns
+        -------
+        array
+            The density at each.
+
+        Examples
+        --------
+        >>> from fraccount.paper import Peak
+        >>> float(Peak("gaussian-2d").signal_density(0.3))
+        1.0
+        """
         with np.errstate(divide="ignore"):
             return _FORMS[self.shape].density(within("w", w, 0, 1))
 
     def background_density(self, w: ArrayLike, *, beta: float) -> Floats:
-        """The background events per unit of weight: beta / w times the signal's density."""
+        """The background events per unit of weight: beta / w times the signal's density.
+
+        Parameters
+        ----------
+        w
+            One weight, or several.
+        beta
+            The background level.
+
+        Returns
+        -------
+        array
+            The density at each.
+
+        Examples
+        --------
+        >>> from fraccount.paper import Peak
+        >>> float(Peak("gaussian-2d").background_density(0.5, beta=3))
+        6.0
+        """
         weights = within("w", w, 0, 1)
         events = one("beta", beta) * self.signal_density(weights)
         density: Floats = np.divide(
@@ -87,17 +134,74 @@ class Peak:
         return density
 
     def moments(self, *, rate: float = 1.0, beta: float = 0.0) -> Moments:
-        """For `rate` signal events: rate <w> and rate <w^2>. For the background: beta and beta <w>."""
+        """For `rate` signal events: rate <w> and rate <w^2>. For the background: beta and beta <w>.
+
+        Parameters
+        ----------
+        rate
+            The expected number of signal events.
+        beta
+            The background level.
+
+        Returns
+        -------
+        Moments
+            The mean and the variance of each weight sum.
+
+        Examples
+        --------
+        >>> from fraccount.paper import Peak
+        >>> Peak("breit-wigner").moments(rate=8, beta=2).signal_variance
+        3.0
+        """
         form, rate, beta = _FORMS[self.shape], one("rate", rate), one("beta", beta)
         return Moments(rate * form.mean, rate * form.mean_square, beta, beta * form.mean)
 
     def at_most(self, x: ArrayLike, *, events: int = 1) -> Floats:
-        """P(X <= x) for exactly so many signal events, from P_n = P_(n-1) folded with P_1. Good to 1e-4."""
+        """P(X <= x) for exactly so many signal events, from P_n = P_(n-1) folded with P_1. Good to 1e-4.
+
+        Parameters
+        ----------
+        x
+            One weight sum, or several.
+        events
+            The number of signal events.
+
+        Returns
+        -------
+        array
+            The probability for each.
+
+        Examples
+        --------
+        >>> from fraccount.paper import Peak
+        >>> round(float(Peak("gaussian-2d").at_most(1.0, events=2)), 3)
+        0.5
+        """
         count = whole("events", events, MAX_REPEATED_FOLDS)
         return next(islice(self._folded(np.minimum(within("x", x), count)), count, None))
 
     def limit(self, x: float, *, cl: float = 0.95) -> float:
-        """The limit in events with no background subtracted, where sum_n Poisson(n; r) P_n(X <= x) = 1 - cl."""
+        """The limit in events with no background subtracted, where sum_n Poisson(n; r) P_n(X <= x) = 1 - cl.
+
+        Parameters
+        ----------
+        x
+            The observed weight sum.
+        cl
+            The confidence level.
+
+        Returns
+        -------
+        float
+            The upper limit on the signal events.
+
+        Examples
+        --------
+        >>> from fraccount.paper import Peak
+        >>> round(Peak("breit-wigner").limit(0.5), 2)
+        5.02
+        """
         checked({"cl": cl})
         folds = self._folded(np.array(one("x", x, 0, MAX_REPEATED_FOLDS / 4)))
         below = np.array(list(takewhile(lambda p: p > 1e-12, folds)))
@@ -112,6 +216,26 @@ class Peak:
         """The limit with background subtraction, as that without it less beta / <w>: sqrt 2 beta for a Gaussian.
 
         It is good to about 3% from one background width above beta. Nearer, it warns; below beta, it refuses.
+
+        Parameters
+        ----------
+        x
+            The observed weight sum.
+        beta
+            The background level.
+        cl
+            The confidence level.
+
+        Returns
+        -------
+        float
+            The upper limit on the signal events.
+
+        Examples
+        --------
+        >>> from fraccount.paper import Peak
+        >>> round(Peak("gaussian").asymptotic_limit(15, beta=10), 1)
+        16.5
         """
         mean, _, _, variance = self.moments(beta=beta)
         if one("x", x) < beta:

@@ -12,12 +12,13 @@ from fraccount.errors import InputError, listing, nearest
 from fraccount.likelihood.rates import Rates
 from fraccount.model.binning import Binning
 from fraccount.model.channel import Channel
-from fraccount.model.effects import BinFactors, Effect, Shift
+from fraccount.model.effects import BinErrors, BinFactors, Effect, Shift
 from fraccount.model.histogram import Axis
 from fraccount.model.model import Model
 from fraccount.model.sample import Sample
 from fraccount.results.paper.reduction import Reduction
 from fraccount.templates.layout import checked_edges
+from fraccount.weights.strength import check_plain_strength
 
 
 def reduce_variables(model: Model, channel: str | None = None, *, bins: int | ArrayLike = 20) -> Reduction:
@@ -27,7 +28,34 @@ def reduce_variables(model: Model, channel: str | None = None, *, bins: int | Ar
     needs far fewer simulated events than the weight s / (s + 2b), which it equals if the variables are independent.
     `bins` are edges from 0 to 1, or a number of bins of about equal signal. `channel` may be left out if only one
     has two variables.
+
+    Parameters
+    ----------
+    model
+        The search, from `fraccount.load` or `fraccount.Model`.
+    channel
+        The name of the channel to reduce.
+    bins
+        The number of bins in xi, or their edges.
+
+    Returns
+    -------
+    Reduction
+        The reduced `model`, the maps of `xi` and of the full `weight`, and their `deviation` from each other.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fraccount
+    >>> from fraccount.paper import reduce_variables
+    >>> edges = np.arange(4.0)
+    >>> signal, background = np.outer([1, 2, 4], [1, 3, 1]) / 10, np.outer([9, 5, 2], [1, 1, 2])
+    >>> channel = fraccount.Channel("sr", signal=(signal, edges, edges), background=(background, edges, edges))
+    >>> reduced = reduce_variables(fraccount.Model([channel]), bins=3)
+    >>> round(reduced.deviation, 6)  # The variables are independent.
+    0.0
     """
+    check_plain_strength(model)
     index = _index(model, channel)
     chosen, rates = model.channels[index], Rates(model)
     s, b = (part[model.slices[index]].reshape(chosen.binning.shape) for part in rates.split(rates.nominal))
@@ -91,7 +119,7 @@ def _merged(channel: Channel, targets: Ints, axis: Axis) -> Channel:
         return frozen(np.bincount(targets, values, size))
 
     def moved(sample: Sample, effect: Effect) -> Effect:
-        if isinstance(effect, BinFactors) or (isinstance(effect, Shift) and effect.logarithmic):
+        if isinstance(effect, BinFactors | BinErrors) or (isinstance(effect, Shift) and effect.logarithmic):
             raise InputError(
                 f"the sample {sample.name!r} of channel {channel.name!r} has errors that cannot be added over bins; "
                 "reduce the variables before you attach them"

@@ -13,19 +13,45 @@ from fraccount.model.slices import sliced
 from fraccount.options import Keywords
 from fraccount.paper.fixed_total import FixedTotal, caveats, fixed_total, refusal
 from fraccount.results.paper.hypotheses import Cut, ShapeTest
+from fraccount.weights.strength import check_plain_strength
 from fraccount.weights.ties import tied
 
 CUTS = 20
 """The most further cuts at which the test is repeated."""
 _CURVE_RTOL = 0.02
+"""The further cuts are for a plot."""
 
 
 def shape_test(model: Model, *, p_cut: float | None = None, **options: Unpack[Keywords]) -> ShapeTest:
     """P(X <= X_obs) for the observed number of events, with w = ln p and p = s / (s + b), under both hypotheses.
 
     Bins with p at or below `p_cut` (0) are left out. The shapes are the nominal ones.
+
+    Parameters
+    ----------
+    model
+        The search, from `fraccount.load` or `fraccount.Model`.
+    p_cut
+        The least share of signal that a bin must exceed.
+    **options
+        Those that choose the data and the parameters, such as `blind`, `inject` and `fix`, as for `fraccount.cls`.
+
+    Returns
+    -------
+    ShapeTest
+        `cl_b` and `cl_sb`, which lie near 1/2 where the shape agrees with that hypothesis; their expected values; and
+        the same at further `cuts`.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[0.5, 3.0, 6.0], background=[9.0, 4.0, 1.0], data=[8, 5, 1])
+    >>> result = fraccount.shape_test(fraccount.Model([channel]))
+    >>> result.events, result.cl_sb < 0.16 < result.cl_b < 0.84
+    (14, True)
     """
     setup = prepare(model, {**options, "p_cut": p_cut}, "shape-test")
+    check_plain_strength(setup.model)
     least, whole = setup.options.p_cut, _signal_share(setup.signal, setup.background)
     slices = sliced(setup.model, setup.signal, setup.background)
     p, cells = _signal_share(slices.signal, slices.background), setup.nominal.cells[slices.bins]

@@ -48,6 +48,32 @@ def tune(
 
     (i) and (ii) separate the hypotheses on average, (iii) excludes the signal at the level `cl` (0.95), (iv) finds it
     with so many `sigmas`, and (v) measures its rate. "limit" is the median expected limit at `cl`.
+
+    Parameters
+    ----------
+    model
+        The search, from `fraccount.load` or `fraccount.Model`.
+    mu
+        The strength of the signal to tune for.
+    cl
+        The confidence level of the exclusion and of the limit.
+    sigmas
+        The significance of the discovery, up to 7.
+    **options
+        `weights`, `systematics`, `calculator` and `fix`, as for `fraccount.cls`.
+
+    Returns
+    -------
+    Tuning
+        The values of `R` that were tried, and for each of the `criteria` its values there and its best R.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[10.0, 30.0], background=[400.0, 100.0])
+    >>> result = fraccount.tune(fraccount.Model([channel]), calculator="gaussian")
+    >>> round(result.criteria["i"].R / result.events, 1)  # Half the signal separates the hypotheses best.
+    0.5
     """
     if not (is_number(sigmas) and 0 <= sigmas <= 7):
         raise InputError(f"option sigmas cannot be {sigmas!r}; give a number from 0 to 7")

@@ -29,7 +29,7 @@ def difference_weights(a: NominalRates, b: NominalRates, U: float) -> Floats:
 
 
 def ratio_weights(a: Floats, b: Floats, cells: Mask, most: float) -> Floats:
-    """ln(a / b), with the ratio held between 1 / `most` and `most`."""
+    """ln(a / b), with the ratio kept between 1 / `most` and `most`."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return _tied_in_size(np.log(np.clip(np.where(a == b, 1.0, a / b), 1 / most, most)), cells)
 
