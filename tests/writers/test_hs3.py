@@ -218,3 +218,13 @@ def test_the_command_writes_hs3_on_request(tmp_path):
     assert CliRunner().invoke(main, [*arguments, "--format", "hs3"]).exit_code == 0
     assert json.loads((tmp_path / "out.json").read_text())["metadata"]["hs3_version"] == "0.2"
     assert "no meaning" in CliRunner().invoke(main, [*arguments, "--format", "hs3", "--approximate"]).stderr
+
+
+def test_a_model_without_signal_goes_there_and_back_with_its_idle_constraints(tmp_path):
+    model = Model([Channel("cr", background=[5.0, 3.0], data=[4, 4])], [Systematic("rate", lognormal=1.2)])
+    export(model.replace(parameters=[*model.parameters, Parameter("idle")]), tmp_path / "out.json", format="hs3")
+    product = next(one for one in json.loads((tmp_path / "out.json").read_text())["distributions"] if "factors" in one)
+    assert "idleConstraint" in product["factors"]
+    back, points = load(tmp_path / "out.json"), [{"rate": 0.0}, {"rate": 0.7}]
+    assert differences(back, points) == pytest.approx(differences(model, points))
+    assert [notice.code for notice in back.notices] == ["no-signal"]

@@ -53,6 +53,10 @@ def read_hs3(path: str | os.PathLike[str], *, measurement: str | None = None, bl
     terms += [(document.pdf(name, likelihood), None) for name in auxiliary]
     if not (poi := _names(analysis, "parameters_of_interest") or _names(analysis, "parameter_of_interest")):
         raise analysis.refuse("has no parameters_of_interest; name the signal strength there")
+    if poi[0] in document.variables and not any(poi[0] in pdf.leaves for pdf, _ in terms):
+        # A background-only model can be fitted or included. A flat term makes its strength known to the builder.
+        terms.append((Node(f"{poi[0]}_flat", "uniform", {"x": (document.variables[poi[0]],)}), None))
+        notices.append(Notice("no-signal", f"the parameter of interest {poi[0]!r} scales no sample"))
     model = build_model(
         terms,
         origin=origin,

@@ -27,6 +27,10 @@ def document_of(model: Model, counts: Sequence[Floats]) -> Json:
         axis = _axis(draft, channel, label)
         distributions.append(_distribution(draft, channel, label, axis))
         data.append({"name": f"obsData_{label}", **_data(channel, axis, own)})
+    # The constraints of parameters without effect join the last channel's product.
+    last = draft.distributions[-1]
+    idle = [one.name for one in model.parameters if one.constraint != "discrete" and not draft.knows(one.name)]
+    last["factors"] += filter(None, map(draft.constraint, idle))
     poi = [draft.variable(name) for name in model.poi or [model.strength.name]]
     roles = {
         "default_domain": list(draft.variables),

@@ -100,6 +100,10 @@ class Draft:
             self.nuisances += [] if one.fixed else [name]
         return name
 
+    def knows(self, parameter: str) -> bool:
+        """Whether anything has named this parameter."""
+        return parameter in self._constraints
+
     def constraint(self, parameter: str) -> str | None:
         """The name of the distribution that constrains a parameter."""
         self.variable(parameter)
