@@ -34,7 +34,9 @@ def rates(model, channel, at):
     at = {one.name: one.nominal for one in (model.strength, *model.parameters)} | at
     total, variances = np.zeros(channel.binning.size), {}
     for sample in channel.samples:
-        template = next((one.expression.value(at) for one in sample.effects if isinstance(one, Density)), sample.nominal)
+        template = next(
+            (one.expression.value(at) for one in sample.effects if isinstance(one, Density)), sample.nominal
+        )
         shifts = [one for one in sample.effects if isinstance(one, Shift)]
         change = sum(shift(one, at[one.parameter]) for one in shifts)
         logarithmic = any(one.logarithmic for one in shifts)

@@ -29,7 +29,7 @@ PEAKS = {
     "breit_wigner": f"BreitWigner::p(x, {PEAK})",
     "voigtian": f"Voigtian::p(x, {PEAK}, t[0.4,0.3,0.6])",
     "landau": f"Landau::p(x, {PEAK})",
-    "novosibirsk": f"Novosibirsk::p(x, {PEAK}, t[0.2,0.1,0.3])",
+    "novosibirsk": f"Novosibirsk::p(x, {PEAK}, t[0.06,0.04,0.08])",
     "johnson": f"Johnson::p(x, {PEAK}, g[0.3,0,0.6], d[1.2,1,1.5])",
     "lognormal": "Lognormal::p(x, m[5,4.5,5.5], k[1.2,1.1,1.3])",
     "gamma": "Gamma::p(x, g[6,5,7], t[0.7,0.6,0.8], 0.5)",
@@ -214,8 +214,12 @@ def workspaces():
     for name, line in BACKGROUNDS.items():
         yield configured(started(name, [GAUSSIAN, line, SUM]))
     for name, lines in CONSTRAINTS.items():
-        w = started(name, [*lines, GAUSSIAN, FALLING, SCALED.replace("mu[1,0,5]", "mu" if "mu[" in lines[1] else "mu[1,0,5]")])
+        w = started(
+            name, [*lines, GAUSSIAN, FALLING, SCALED.replace("mu[1,0,5]", "mu" if "mu[" in lines[1] else "mu[1,0,5]")]
+        )
         w.factory("PROD::model(sum, con)")
+        if w.var("g"):
+            w["g"].setConstant()
         yield configured(w, w["sum"].generate(w["x"], 50))
     for name, lines in WHOLE.items():
         yield configured(started(name, lines))
@@ -234,13 +238,17 @@ def likelihood(w, rng):
     config, data = w["ModelConfig"], w["obsData"]
     auxiliary = config.GetGlobalObservables()
     options = {"GlobalObservables": auxiliary} if auxiliary else {}
+    if w.GetName() == "formula_of_pdfs":  # The backends differ here, and Combine uses this one.
+        options["EvalBackend"] = "legacy"
     nll = config.GetPdf().createNLL(data, **options)
     floating = {one.GetName(): one for one in config.GetPdf().getParameters(data) if not one.isConstant()}
     start, points = {name: one.getVal() for name, one in floating.items()}, []
     for _ in range(4):
         for name, one in floating.items():
             reach = 1.8 if name.startswith("alpha_") else 0.2 if name.startswith(("gamma_", "Lumi")) else 100
-            one.setVal(round(rng.uniform(max(one.getMin(), start[name] - reach), min(one.getMax(), start[name] + reach)), 4))
+            one.setVal(
+                round(rng.uniform(max(one.getMin(), start[name] - reach), min(one.getMax(), start[name] + reach)), 4)
+            )
         points.append({"at": {name: one.getVal() for name, one in floating.items()}, "nll": round(nll.getVal(), 8)})
     return points
 
@@ -283,7 +291,9 @@ def main():
             file.WriteObject(w, w.GetName())
             found[w.GetName()] = likelihood(w, rng)
         file.WriteObject(in_a_tree(file), "tree")
-    Path("workspaces.json").write_text("{\n" + ",\n".join(f'"{k}": {json.dumps(v)}' for k, v in found.items()) + "\n}\n")
+    Path("workspaces.json").write_text(
+        "{\n" + ",\n".join(f'"{k}": {json.dumps(v)}' for k, v in found.items()) + "\n}\n"
+    )
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ from fraccount.readers.roofit.build.steps import Grid, step_edges, without_norma
 from fraccount.readers.roofit.build.tables import places
 from fraccount.readers.roofit.graph import Data, Part, Variable
 from fraccount.templates.cells import unbinned
-from fraccount.templates.curves.densities import density
+from fraccount.templates.curves.densities import ROUNDING, density
 from fraccount.templates.curves.fitted_cells import fitted_edges
 
 UNNOTICED = 0.002
@@ -172,7 +172,8 @@ class ChannelBuilder:
 
     def _smooth(self, piece: _Piece, curve: Expression, binning: Binning, centres: bool = False) -> Sample:
         where = f"{self._where}, pdf {piece.name!r}"
-        nominal, effect = density(piece.scaling.number * curve, binning, self.context.known, where, centres=centres)
+        curve, signed = piece.scaling.number * curve, not piece.normalised
+        nominal, effect = density(curve, binning, self.context.known, where, centres=centres, signed=signed)
         if effect.names:
             return Sample(piece.name, False, nominal, effects=(effect,))
         return Sample(piece.name, False, nominal, curve=None if binning.candidates is None else effect.curve)
@@ -199,6 +200,7 @@ class ChannelBuilder:
         order = np.argsort(x, kind="stable")
         binning = unbinned(Axis(edges, variable.label), x[order])
         samples = [self._smooth(piece, curve, binning) for piece, curve in zip(pieces, curves, strict=True)]
+        self._check_sum(pieces, samples, binning)
         data = None if rows is None else frozen(np.append(np.zeros(len(edges) - 1), counts[order]))
         return self._channel(pieces, samples, data, binning)
 
@@ -208,6 +210,7 @@ class ChannelBuilder:
         curves = self._curves(pieces, variable, (edges[0], edges[-1]))
         pairs = list(zip(pieces, curves, strict=True))
         samples = [self._smooth(piece, curve, binning, not piece.integrated) for piece, curve in pairs]
+        self._check_sum(pieces, samples, binning)
         if any(piece.integrated for piece in pieces):
             return self._channel(pieces, samples, self._counts({variable.name: edges}), binning)
         integrated = [self._smooth(piece, curve, binning) for piece, curve in pairs]
@@ -234,6 +237,17 @@ class ChannelBuilder:
         strength = self.context.strength.name
         scaled = [piece.scaling.applied(sample, strength) for piece, sample in zip(pieces, samples, strict=True)]
         return Channel.assemble(self.name, scaled, data, binning)
+
+    def _check_sum(self, pieces: Sequence[_Piece], samples: Sequence[Sample], binning: Binning) -> None:
+        """A term of a sum of smooth functions may be negative, but the sum may not."""
+        if all(piece.normalised for piece in pieces):
+            return
+        total = _rates(pieces, samples).value(self.context.nominal)[: binning.shape[0]]
+        if total.min() < -ROUNDING * total.max():
+            place = binning.axes[0].edges[total.argmin()]
+            raise InputError(
+                f"{self._where}: the sum of its functions is negative at {place:g}; start from other values"
+            )
 
 
 def _rates(pieces: Sequence[_Piece], samples: Sequence[Sample]) -> Expression:

@@ -1,6 +1,6 @@
 """The nodes of the graph as expressions of the parameters and the observables."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from operator import add, mul
@@ -8,6 +8,7 @@ from operator import add, mul
 import numpy as np
 
 from fraccount.arrays import Floats
+from fraccount.errors import Notice
 from fraccount.model.expression import (
     Expression,
     apply,
@@ -66,9 +67,13 @@ class Functions:
 
     def without_pdfs(self, parts: Sequence[Part]) -> None:
         """RooFit takes a pdf inside a sum of functions without its normalisation, at a scale of each class's own."""
-        for node in walk(parts):
-            if node.kind not in (*_FUNCTIONS, "bin_errors") and depends(node, self.observables):
-                raise self.context.refuse(node, "is a pdf within a sum of functions; add pdfs with a RooAddPdf")
+        for node in self.pdfs_within(parts):
+            raise self.context.refuse(node, "is a pdf within a sum of functions; add pdfs with a RooAddPdf")
+
+    def pdfs_within(self, parts: Sequence[Part]) -> Iterator[Node]:
+        """The pdfs of the observables at or below these parts."""
+        functions = (*_FUNCTIONS, "bin_errors")
+        return (node for node in walk(parts) if node.kind not in functions and depends(node, self.observables))
 
     def _pdf(self, pdf: Node) -> Expression:
         if pdf.kind in _AS_FUNCTIONS and not depends(pdf, self.observables):
@@ -251,6 +256,15 @@ def _function_sum(functions: Functions, pdf: Node) -> Expression:
 def _density(functions: Functions, pdf: Node) -> Expression:
     """An interpolated histogram may swing below 0, where RooFit cuts it off."""
     curve, function = functions.of(pdf["function"]), pdf["function"]
+    for node in walk([function]):
+        adds = node.kind == "sum" or (node.kind == "formula" and not set(node["text"]).isdisjoint("+-?"))
+        if adds and next(functions.pdfs_within([node]), None):
+            message = (
+                f"{pdf.name!r} adds pdfs in a formula; they are normalised first, as in Combine and RooFit's legacy "
+                "backend, but not in its newer ones, which agree only on a RooAddPdf"
+            )
+            functions.context.notices.append(Notice("pdfs-in-formula", message))
+            break
     return maximum(curve, 0.0) if isinstance(function, Node) and function.settings.get("order", 0) > 1 else curve
 
 

@@ -5,22 +5,25 @@ from typing import Any
 from fraccount.readers.roofit.stream.layouts import Layouts
 from fraccount.readers.roofit.stream.objects import Stream
 from fraccount.readers.roofit.stream.stored import Stored
+from fraccount.readers.root.opening import RootFile
 
 _LONGEST_KEY = 34
 """The bytes of a key's numbers, which stand before its names."""
 
 
-def stored_object(key: Any, kind: str) -> Stored:
-    """The object under one of uproot's keys."""
-    return Stream(bytes(key.fKeylen) + _content(key), Layouts(key.file.streamers)).at(kind, key.fKeylen)
+def stored_object(file: RootFile, name: str) -> Stored:
+    """The object of this name."""
+    key = file.key(name)
+    return Stream(bytes(key.fKeylen) + _content(key), Layouts(key.file.streamers)).at(key.classname(), key.fKeylen)
 
 
-def basket_bytes(file: Any, place: int) -> bytes:
+def basket_bytes(file: RootFile, place: int) -> bytes:
     """The content of the basket that a tree keeps at this place of the file."""
     import uproot
 
-    chunk = file.source.chunk(place, place + _LONGEST_KEY)
-    return _content(uproot.reading.ReadOnlyKey(chunk, uproot.Cursor(place), {}, file, file))
+    opened = file.key(next(iter(file.classes()))).file
+    chunk = opened.source.chunk(place, place + _LONGEST_KEY)
+    return _content(uproot.reading.ReadOnlyKey(chunk, uproot.Cursor(place), {}, opened, opened))
 
 
 def _content(key: Any) -> bytes:

@@ -1,25 +1,22 @@
 """RooDataSet and RooDataHist, from each of the three kinds of store that hold their rows."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from fraccount.arrays import Floats, frozen
 from fraccount.readers.roofit.graph import Data
 from fraccount.readers.roofit.stream.cursor import DamageError
+from fraccount.readers.roofit.stream.keys import basket_bytes, stored_object
 from fraccount.readers.roofit.stream.stored import Stored
 from fraccount.readers.roofit.workspace.variables import members, read_variable
+from fraccount.readers.root.opening import RootFile
 
 _LEAVES = {"TLeafD": ">d", "TLeafF": ">f", "TLeafI": ">i"}
 _WEIGHT = ""
 """The name of the column of weights, which no variable can have."""
 
-Baskets = Callable[[int], bytes]
-"""Gives the content of the basket that is stored at a place in the file."""
 
-
-def read_data(stored: Stored, baskets: Baskets) -> Data:
-    columns = _columns(stored["_dstore"], baskets)
+def read_data(stored: Stored, file: RootFile) -> Data:
+    columns = _columns(stored["_dstore"], file)
     weights, edges, variances = columns.pop(_WEIGHT, None), None, None
     variables = {one.name: read_variable(one) for one in members(stored["_vars"]) if one.kind == "RooRealVar"}
     if stored.kind == "RooDataHist":
@@ -31,10 +28,10 @@ def read_data(stored: Stored, baskets: Baskets) -> Data:
     return Data(stored.name, columns, weights, edges, variances, variables)
 
 
-def _columns(store: Stored, baskets: Baskets) -> dict[str, Floats]:
+def _columns(store: Stored, file: RootFile) -> dict[str, Floats]:
     if store.kind == "RooCompositeDataStore":
-        return _joined(store, baskets)
-    columns = _vectors(store) if store.kind == "RooVectorDataStore" else _branches(store, baskets)
+        return _joined(store, file)
+    columns = _vectors(store) if store.kind == "RooVectorDataStore" else _branches(store, file)
     if (weight := store["_wgtVar"]) is not None:
         columns[_WEIGHT] = columns.pop(weight.name)
     return columns
@@ -51,11 +48,11 @@ def _vectors(store: Stored) -> dict[str, Floats]:
     return columns
 
 
-def _branches(store: Stored, baskets: Baskets) -> dict[str, Floats]:
+def _branches(store: Stored, file: RootFile) -> dict[str, Floats]:
     """A category is kept in the branch NAME_idx. Signs in a name are spelt out in that of its branch."""
-    if store["_tree"] is None:
-        raise DamageError(f"the tree of the data set {store.name!r} is not in the workspace")
-    branches = {branch.name: branch for branch in members(store["_tree"]["fBranches"])}
+    key = f"RooTreeDataStore_{store.name}_{store['fTitle'].replace(' ', '_').replace('-', '_')}"
+    tree = store["_tree"] or stored_object(file, key)  # Newer versions of ROOT write it beside the workspace.
+    branches = {branch.name: branch for branch in members(tree["fBranches"])}
     spelt = str.maketrans({"/": "D", "-": "M", "+": "P", "*": "X", "[": "L", "]": "R", "(": "L", ")": "R"})
     columns = {}
     for variable in members(store["_varsww"]):
@@ -64,19 +61,19 @@ def _branches(store: Stored, baskets: Baskets) -> dict[str, Floats]:
         if code := _LEAVES.get(members(branch["fLeaves"])[0].kind):
             inside = {k: one.get("buffer", default=b"") for k, one in enumerate(branch["fBaskets"]["items"]) if one}
             outside = {int(place): k for k, place in enumerate(branch["fBasketSeek"]) if place}
-            contents = inside | {k: baskets(place) for place, k in outside.items()}
+            contents = inside | {k: basket_bytes(file, place) for place, k in outside.items()}
             parts = [contents[k] for k in sorted(contents)]
             columns[variable.name] = frozen(np.frombuffer(b"".join(parts), code, int(branch["fEntries"])))
     return columns
 
 
-def _joined(store: Stored, baskets: Baskets) -> dict[str, Floats]:
+def _joined(store: Stored, file: RootFile) -> dict[str, Floats]:
     """One store for each state of a category. A variable that a state lacks is NaN there."""
     parts = []
     for state, inner in store["_dataMap"]:
         if inner.kind == store.kind:
             raise DamageError(f"the data set {store.name!r} is split by categories twice")
-        columns = _columns(inner, baskets)
+        columns = _columns(inner, file)
         size = len(next(iter(columns.values()), ()))
         parts.append({_WEIGHT: np.ones(size), **columns, store["_indexCat"].name: np.full(size, float(state))})
     names = dict.fromkeys(name for part in parts for name in part)

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 from fraccount.bounds import MAX_NESTING
 from fraccount.errors import InputError, nearest
 from fraccount.readers.roofit.graph import Data, Part
-from fraccount.readers.roofit.stream.keys import basket_bytes, stored_object
+from fraccount.readers.roofit.stream.keys import stored_object
 from fraccount.readers.roofit.stream.stored import Stored
 from fraccount.readers.roofit.workspace import combine_classes, roofit_classes
 from fraccount.readers.roofit.workspace.datasets import read_data
@@ -43,7 +43,7 @@ class Workspace:
     """
 
     def __init__(self, file: RootFile, name: str) -> None:
-        self.origin = f"{file.file}:{name}"
+        self.origin, self._file = f"{file.file}:{name}", file
         self.changes: dict[str, dict[str, Any]] = {}
         if (kind := file.class_of(name)) != "RooWorkspace":
             raise InputError(f"{self.origin} is a {kind}, not a RooWorkspace; {nearest(name, workspace_names(file))}")
@@ -52,8 +52,7 @@ class Workspace:
         self._waiting: dict[Stored, int] = {}
         self._data: dict[Stored, Data] = {}
         with reading(self.origin):
-            self._key = file.key(name)
-            self._stored = stored_object(self._key, kind)
+            self._stored = stored_object(file, name)
             self._nodes = {one.name: one for one in members(self._stored["_allOwnedNodes"])}
             self._datasets = {one.name: one for one in members(self._stored["_dataList"])}
 
@@ -127,7 +126,7 @@ class Workspace:
 
     def _dataset(self, stored: Stored) -> Data:
         if stored not in self._data:
-            self._data[stored] = read_data(stored, partial(basket_bytes, self._key.file))
+            self._data[stored] = read_data(stored, self._file)
         return self._data[stored]
 
     def _part(self, stored: Stored) -> Part:

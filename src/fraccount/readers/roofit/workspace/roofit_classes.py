@@ -104,7 +104,11 @@ def _johnson(source: Source) -> Part:
 def _keys(source: Source) -> Part:
     """RooFit keeps the kernel estimate as a table."""
     values = frozen(source["_lookupTable"])
-    settings = {"knots": np.linspace(source["_lo"], source["_hi"], len(values)), "values": values, "method": "linear"}
+    settings = {
+        "knots": source["_lo"] + source["_binWidth"] * np.arange(len(values)),
+        "values": values,
+        "method": "linear",
+    }
     return source.density(formula(source.name, "max(@0, 0)", source.node("spline", settings, x=source.one("_x"))))
 
 
