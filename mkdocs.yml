@@ -19,6 +19,7 @@ nav:
       - from-pyhf.md
       - from-combine.md
       - from-tlimit.md
+      - hs3.md
   - Method:
       - method.md
       - profile.md

@@ -25,5 +25,5 @@ from .templates.model import Model as Model
 from .templates.shapes import Shape as Shape
 from .templates.systematic import Systematic as Systematic
 from .version import __version__ as __version__
+from .writers.export import export as export
 from .writers.run import save_run as save_run
-from .writers.workspace.export import export as export

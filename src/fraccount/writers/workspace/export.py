@@ -1,3 +1,0 @@
-"""The former place of `export`."""
-
-from fraccount.writers.export import export as export
