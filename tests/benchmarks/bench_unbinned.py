@@ -22,6 +22,22 @@ def limit(events, error=0.0, **binning):
     return work
 
 
+def fitted_limit(events, **options):
+    """The same for a peak whose position is constrained, on an exponential whose slope and size are fitted."""
+    candidates = 70 - 50 * np.log1p(np.random.default_rng(0).uniform(size=events) * np.expm1(-40 / 50))
+    signal = Shape("gaussian", mean="90 + 0.3 * scale", sigma=2, events=events**0.5)
+    background = Shape("exponential", slope="slope", events="free")
+    parameters = {"slope": {"value": -0.01, "range": [-0.3, 0.3]}, "scale": {"value": 0, "sigma": 1}}
+
+    def work():
+        channel = Channel(
+            "mass", signal=signal, background=background, data=candidates, range=(70, 110), parameters=parameters
+        )
+        fraccount.upper_limit(Model([channel]), **options)
+
+    return work
+
+
 def main():
     warnings.simplefilter("ignore", fraccount.FraccountWarning)
     for events, error in ((7, 0), (80, 0), (1000, 0), (80, 0.1)):
@@ -32,6 +48,11 @@ def main():
     few, many = (seconds(limit(events, range=(70, 110)), repeat=3) for events in (10**5, 10**6))
     work = "unbinned limit, cost per candidate at 1e6 over that at 1e5"
     row(work, many / few / 10, at_most=1.5, detail=f"{many:.2f} s against {few:.2f} s")
+    times = {power: seconds(fitted_limit(10**power), repeat=2) for power in (3, 4, 5, 6)}
+    for power in (4, 5, 6):
+        many, few = times[power], times[power - 1]
+        work = f"limit with fitted shapes, 1e{power} candidates over 1e{power - 1}"
+        row(work, many / few, at_most=10, detail=f"{many:.2f} s against {few:.2f} s")
 
 
 if __name__ == "__main__":
