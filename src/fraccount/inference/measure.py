@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri_exp
 
 from fraccount.arrays import Floats
+from fraccount.calculators.profile.base import best_fit_profile
 from fraccount.calculators.roots import NoRootError, find_root
 from fraccount.calculators.setup import Setup
 from fraccount.calculators.weighted.calculator import WeightedCalculator
@@ -15,6 +16,7 @@ from fraccount.calculators.weighted.choice import folded_for, refined
 from fraccount.calculators.weighted.engines import Hypothesis, Normal
 from fraccount.calculators.weighted.marginal import FIRST_GRID
 from fraccount.errors import ComputationError, Notice
+from fraccount.inference.measuring.intervals import profile_interval
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
 from fraccount.options import Keywords
@@ -44,9 +46,8 @@ def measure(model: Model, **options: Unpack[Keywords]) -> Measurement:
         setup = replace(setup, open_data=setup.signal + setup.background * (not setup.options.no_background))
     notices, method = [], {}
     if setup.fitted:
-        from fraccount.inference.fits.fit import best_strength
-
-        found = _Estimate(*best_strength(setup))
+        profile = best_fit_profile(setup)
+        found = _Estimate(profile.best.mu, *profile_interval(profile))
         if found.mu <= found.interval[0]:
             message = f"The signal strength rests at {found.mu:.4g}, the least that the input or its rates allow."
             notices.append(Notice("strength-at-bound", message))

@@ -1,0 +1,1 @@
+"""What the likelihood says about parameters: intervals, scans and goodness of fit."""
