@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from peer_models import COUNTING, SHAPES, TEMPLATES, write_card
 
 from fraccount import InputError, bounds, load
+from fraccount.likelihood.likelihood import Likelihood
 from fraccount.likelihood.rates import Rates
 from fraccount.readers.datacard.parse import parse_card
 from fraccount.readers.datacard.read import card_model
@@ -70,7 +71,7 @@ def test_an_empty_sideband_is_not_zero_background():
     assert model.parameters[0].observed == 0
 
 
-@pytest.mark.parametrize("kind", ["shape", "shape?", "shapeN"])
+@pytest.mark.parametrize("kind", ["shape", "shape?", "shapeN", "shape1"])
 @pytest.mark.parametrize(("strength", "t", "name"), [(1, 1, "top_jesUp"), (0.5, -2, "top_jesDown"), (1, 0, "top")])
 def test_morphing_passes_through_the_templates(tmp_path, kind, strength, t, name):
     model = load(write_card(tmp_path, SHAPES + f"jes {kind} - {strength} -"))
@@ -93,6 +94,35 @@ def test_bin_errors_add_up_to_the_templates_variance(tmp_path, threshold, poisso
     variances = [one.sigma**2 if one.constraint == "gaussian" else 1 / one.tau for one in model.parameters]
     assert rates.jacobian(rates.nominal) ** 2 @ variances == pytest.approx(0.25 * sum(rates.split(rates.nominal)))
     assert sum(one.constraint == "poisson" for one in model.parameters) == poisson
+
+
+def test_a_bins_error_adds_sigmas_that_follow_the_normalisations_and_not_the_morphing(tmp_path):
+    model = load(write_card(tmp_path, SHAPES + "jes shape - 1 -\nk rateParam a fake 1\n* autoMCStats 0", variance=0.25))
+    assert [one.name for one in model.parameters][2:] == [f"prop_bina_bin{place}" for place in range(3)]
+    assert {one.source for one in model.parameters} == {"jes", "k", "prop_bina"}
+    likelihood = Likelihood(model)
+
+    def counts(**values):
+        return likelihood.means(np.array([values.get(one.name, one.nominal) for one in likelihood.parameters]))
+
+    sigma = math.sqrt(0.25 * (2**2 * 3 + (21.6 / 18) ** 2 * 6 + 3**2 * 1))
+    assert counts(r=2, jes=1, k=3, prop_bina_bin1=-1.5) - counts(r=2, jes=1, k=3) == pytest.approx([0, -1.5 * sigma, 0])
+
+
+def test_a_sparse_bin_has_a_parameter_for_each_process(tmp_path):
+    templates = TEMPLATES | {"fake": [2, 1, 0.1]}
+    model = load(write_card(tmp_path, SHAPES + "* autoMCStats 10", templates, variance=0.25))
+    found = {one.name.removeprefix("prop_bina_"): (one.constraint, one.observed) for one in model.parameters}
+    sparse = {"bin2_sig": ("poisson", 8), "bin2_top": ("poisson", 8), "bin2_fake": ("gaussian", 0)}
+    assert found == {"bin0": ("gaussian", 0), "bin1": ("gaussian", 0), **sparse}
+
+
+@pytest.mark.parametrize("line", ["", "* autoMCStats -1"])
+def test_a_floored_template_returns_to_its_total_unless_there_is_auto_mc_stats(tmp_path, line):
+    templates = TEMPLATES | {"top": [10, 9, -1], "top_jesUp": [14, 7, -3], "top_jesDown": [6, 9, 3]}
+    model = load(write_card(tmp_path, SHAPES + "jes shape - 1 -\n" + line, templates))
+    for t, floored in ((0, [10, 9, 0]), (1, [14, 7, 0]), (-1, [6, 9, 3])):
+        assert yields(model, jes=t) == pytest.approx(np.multiply(floored, 1 if line else 18 / sum(floored)), abs=1e-3)
 
 
 SAVED = {
@@ -235,12 +265,6 @@ def test_every_public_card_gives_a_model_or_a_refusal_with_its_line(real):
             refusals.append(str(error))
     assert len(refusals) < len(paths) / 10
     assert all(".txt, line " in message for message in refusals)
-
-
-@pytest.mark.parametrize(("variance", "codes"), [(0.05, []), (0.5, ["bin-errors-morphed"])])
-def test_large_bin_errors_on_morphed_templates_are_warned_about(tmp_path, variance, codes):
-    model = load(write_card(tmp_path, SHAPES + "jes shape - 1 -\n* autoMCStats 0", variance=variance))
-    assert [notice.code for notice in model.channels[0].notices] == codes
 
 
 def test_under_blind_the_data_need_not_exist(tmp_path):

@@ -48,16 +48,19 @@ def read_process(
     read = [nominal, *(template for pair in varied for template in pair)]
     for template in read:
         check_size(template, len(nominal.values), nominal.where)
-    # Combine floors a template at 0. Without autoMCStats, it then scales what is left to the rate.
+    # Combine floors a template at 0, after any morphing. Without autoMCStats, it then scales what is left to the rate.
     total = sideband or (nominal.total if rate == -1 else rate)
-    scale = 1.0 if settings else total / float(nominal.values[nominal.values * nominal.total > 0].sum())
-    values = scale * nominal.values
+    scale = 1.0 if settings else total / nominal.total
     shifts, factors = _morphing(column, morphing, nominal, varied, scale, settings)
-    positive = settings is not None or total > 0
-    if not positive or not any(not shift.logarithmic for shift in shifts):
-        values = np.maximum(values, 0) if positive else np.minimum(values, 0)
-    variances = frozen(scale**2 * nominal.variances)
-    return Sample(column.process, signal, frozen(values), variances, (*shifts, *factors, *effects), positive), read
+    clipped = settings is not None or total > 0
+    additive = clipped and any(not shift.logarithmic for shift in shifts)
+    values = scale * nominal.values
+    if not additive:
+        values = np.maximum(values, 0) if clipped else np.minimum(values, 0)
+        values *= 1.0 if settings else total / values.sum()
+    variances, all_effects = frozen(scale**2 * nominal.variances), (*shifts, *factors, *effects)
+    rescaled = additive and settings is None
+    return Sample(column.process, signal, frozen(values), variances, all_effects, clipped, rescaled), read
 
 
 def check_size(template: Template, size: int, other: str) -> None:

@@ -13,7 +13,7 @@ from fraccount.model.binning import Binning
 from fraccount.model.channel import Channel
 from fraccount.model.parameter import Parameter
 from fraccount.model.sample import Sample
-from fraccount.readers.datacard.bin_errors import morphing_notices, with_bin_errors
+from fraccount.readers.datacard.bin_errors import with_bin_errors
 from fraccount.readers.datacard.card import Card, Column, Entry, Nuisance
 from fraccount.readers.datacard.parameters import card_parameters
 from fraccount.readers.datacard.parse import parse_card
@@ -110,7 +110,6 @@ def _channel(
     notices = _negative_notices(name, samples, read)
     settings = card.bin_errors.get(name)
     if settings and settings.threshold >= 0:
-        notices += morphing_notices(name, samples)
         samples, parameters = with_bin_errors(name, samples, np.array(coefficients), settings)
     axes = [template.axis for template in read if template.axis]
     if any(not np.allclose(axis.edges, axes[0].edges, rtol=1e-5, atol=0) for axis in axes):
