@@ -180,3 +180,18 @@ with Store(sys.argv[1]).claimed((1, 2)), staged(sys.argv[1]):
         other.kill()
     answer("scan", file, "-o", out, "--shard", "1/2")
     assert not list(out.glob(".fraccount-*/new"))
+
+
+def test_limits_on_another_parameter_are_named_and_exclude_nothing():
+    from matplotlib.figure import Figure
+
+    from fraccount.plots.scan import limit_scan
+
+    def model(events):
+        channel = Channel("sr", signal=[1.0], background={"b": [50.0], "extra": [events]}, data=[50])
+        return Model([channel], [fraccount.Systematic("k", samples=["extra"], free=True)])
+
+    result = fraccount.scan(model, points={"events": [10, 20]}, poi="k", fix={"mu": 0}, calculator="asymptotic")
+    assert result.points[0].observed == pytest.approx(2 * result.points[1].observed, rel=1e-3)
+    assert (result.poi, result.excluded, "Upper limits on k" in repr(result)) == ("k", None, True)
+    assert limit_scan(result, ax=Figure().add_subplot()).get_ylabel() == "k"

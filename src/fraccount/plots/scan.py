@@ -20,11 +20,12 @@ _MARKED = 60
 _BANDS = "The bands hold 68% and 95% of the limits that are expected without signal."
 _CAPTIONS = {
     "limit": "Upper limits on the signal strength at {cl}. Where one is below 1, the signal is excluded. " + _BANDS,
+    "poi": "Upper limits on the parameter of interest at {cl}. " + _BANDS,
     "cross_section": "Upper limits on the cross section at {cl}. Below the theory, the signal is excluded. " + _BANDS,
     "p_value": "How often the background gives an excess as large as the observed one, for each point alone.",
     "contour": "The border of the region that is excluded at {cl}, and where it is expected without signal. "
     "The thin grey line is the end of the grid.",
-    "map": "The upper limit at {cl} in colour, interpolated between the points, under the exclusion contours.",
+    "map": "The upper limit at {cl} in colour, interpolated between the points.",
     "significance": "The significance of the excess, for each point alone.",
 }
 
@@ -38,12 +39,13 @@ def figures(result: Scan) -> dict[str, Callable[..., object]]:
     plots: dict[str, Callable[..., object]] = {}
     has_theory = result.points[0].cross_section is not None
     if len(result.axes) == 1 and limits(result.points):
-        plots["limit"] = figure(limit_scan, "limit")
+        plots["limit"] = figure(limit_scan, "poi" if result.poi else "limit")
         if has_theory:
             plots["cross_section"] = figure(limit_scan, "cross_section", cross_section=True)
         plots["p_value"] = figure(p_value_scan, "p_value")
     elif result.surface is not None and len(result.surface.triangles):
-        plots["contour"] = figure(contour, "contour")
+        if not result.poi:
+            plots["contour"] = figure(contour, "contour")
         plots["cross_section" if has_theory else "limit"] = figure(limit_map, "map")
         if any(point.p_value is not None for point in result.points):
             plots["p_value"] = figure(significance_map, "significance")
@@ -84,17 +86,20 @@ def limit_scan(result: Scan, *, ax: Axes | None = None, cross_section: bool = Fa
         shown["Theory"] = (band, line) if error.any() else line
         values = np.concatenate([values, scale])
         ax.set_ylabel(axis_title(result.title_of("cross_section")))
+    elif result.poi:
+        ax.set_ylabel(escape(result.poi))
     else:
         ax.axhline(1, color=THEORY, lw=1.5, zorder=3)
         ax.set_ylabel("Signal strength \N{GREEK SMALL LETTER MU}")
         if np.nanmin(values, initial=np.inf) < 30 and np.nanmax(values, initial=0) > 1 / 30:
             values = np.append(values, 1.0)
+    floor = np.nanmin(values, initial=0.0)  # Only another parameter of interest can be negative.
     values = values[values > 0] if (values > 0).any() else np.ones(1)
     low, high = values.min(), values.max()
-    if logarithmic := cross_section or high > 12 * low:
+    if logarithmic := cross_section or (high > 12 * low and floor == 0):
         ax.set_yscale("log")
     title, entries = f"{100 * result.cl:.10g}% CL upper limits", [(artist, name) for name, artist in shown.items()]
-    legend_above(ax, entries, low / 1.5 if logarithmic else 0.0, high, title=title, alignment="left")
+    legend_above(ax, entries, low / 1.5 if logarithmic else 1.1 * floor, high, title=title, alignment="left")
     return ax
 
 

@@ -47,6 +47,8 @@ def contour(result: Scan, *, ax: Axes | None = None, points: bool = True) -> Axe
     -------
     The axes.
     """
+    if result.poi:
+        raise InputError(f"limits on {result.poi!r} give no exclusion contour; draw them with limit_map")
     ax, surface = _plane(result, ax)
     heights, shown = surface.heights, Entries()
     # The regions below 1 are nested, so a band is one region with the next one painted over it.
@@ -85,13 +87,17 @@ def limit_map(result: Scan, *, ax: Axes | None = None) -> Axes:
         mesh = Triangulation(surface.places[:, 0], surface.places[:, 1], triangles)
         colours = ax.tricontourf(mesh, np.exp(np.where(known, heights, low)), levels, norm=norm, cmap=_MAP_COLOURS)
         colours.set_edgecolor("face")  # Otherwise PDF viewers show hairlines between the levels.
-        what = result.title_of("cross_section") if has_theory else "Signal strength #mu"
+        what = result.title_of("cross_section") if has_theory else result.poi or "Signal strength #mu"
         kind = "upper limit" if "obs" in curves else "expected limit"
         bar = ax.figure.colorbar(ScalarMappable(norm, _MAP_COLOURS), ax=ax, pad=0.02)
         if high - low < math.log(1000):  # Whole powers of ten would be too few.
             bar.set_ticks(LogLocator(subs=(1, 2, 5)) if high - low > math.log(5) else MaxNLocator(5))
             bar.ax.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
         bar.set_label(f"{axis_title(what)}, {kind}")
+    if result.poi:
+        for boundary in result.boundaries:
+            draw_boundary(ax, result, boundary)
+        return ax
     shown = _observed(ax, result, "black") if "obs" in curves else {}
     sides = [_curve(ax, result, name, ls="--", lw=1.0, color=THEORY) for name in ("exp-1", "exp+1")]
     shown[f"Expected {_ONE_SIGMA}$_{{exp}}$"] = Flanked(

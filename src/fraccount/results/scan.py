@@ -32,11 +32,14 @@ class Point:
     """The limit, the levels at the strength `mu` and the significance at one point.
 
     Observed values are None without data. A point that failed has no numbers, and the cause in `error`.
+    `observed_error` and `expected_errors` are the limits' absolute numerical errors.
     """
 
     parameters: Parameters
     observed: float | None = None
     expected: tuple[float, ...] | None = None
+    observed_error: float | None = None
+    expected_errors: tuple[float, ...] | None = None
     observed_events: float | None = None
     expected_events: tuple[float, ...] | None = None
     cls: float | None = None
@@ -130,9 +133,19 @@ class Scan(Result):
         return self.titles.get(name, "Cross section" if name == "cross_section" else name)
 
     @property
+    def poi(self) -> str | None:
+        """The parameter that the limits are on, if that is not the signal strength. Then nothing counts as excluded."""
+        return poi_of(self.method)
+
+    @property
     def failed(self) -> tuple[Point, ...]:
         """The points that have no result."""
         return tuple(point for point in self.points if point.error is not None)
+
+
+def poi_of(method: Mapping[str, Any]) -> str | None:
+    """The parameter of interest among a scan's settings, unless it is the strength."""
+    return str(method["poi"][0]) if method.get("poi") else None
 
 
 def checked_titles(titles: Mapping[str, str] | None, parameters: Parameters) -> dict[str, str]:
@@ -237,7 +250,8 @@ def points_table(result: Scan) -> Table:
         ]
         for point in result.points
     ]
-    title = f"Upper limits on mu at {100 * result.cl:.10g}% CL, CLs at mu = {result.mu:g}, and local p-values"
+    poi = result.poi or "mu"
+    title = f"Upper limits on {poi} at {100 * result.cl:.10g}% CL, CLs at {poi} = {result.mu:g}, and local p-values"
     note = "These are the points of shard {} of {}.".format(*result.shard) if result.shard else ""
     return Table(title, [*names, "observed", *BAND_TITLES, "CLs", "p-value", "z"], rows, note)
 

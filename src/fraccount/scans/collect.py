@@ -8,12 +8,14 @@ from typing import Any
 
 from fraccount.errors import ComputationError, FraccountWarning, InputError, Notice
 from fraccount.notices import condensed, with_ranges, wording
-from fraccount.results.scan import Point, Scan, describe
+from fraccount.results.scan import Point, Scan, describe, poi_of
 from fraccount.scans.exclusion.axes import choose_axes
 from fraccount.scans.exclusion.limits import read_off
 from fraccount.scans.exclusion.presentation import Presentation
 
 _NAMED_POINTS = 3
+_EXCLUSION = ("crossings", "excluded", "contours")
+"""These say where a limit passes 1, which means something only for the signal strength."""
 
 
 def collect(points: Sequence[Point], shown: Presentation, *, inputs: Sequence[str], **fields: Any) -> Scan:
@@ -29,6 +31,8 @@ def collect(points: Sequence[Point], shown: Presentation, *, inputs: Sequence[st
     for name in ("cl", "mu"):
         if name not in method:
             raise InputError(f"the option {name} differs between the points; give it one value for the whole scan")
+    if (poi := poi_of(done[0].method)) and theory is not None:
+        raise InputError(f"--cross-section needs limits on the signal strength, and these are on {poi!r}; leave it out")
     axes, notices = shown.axes or (), list[Notice]()
     if not (axes or fields.get("shard")):
         axes, notices = choose_axes(points, theory.parameters if theory else ())
@@ -37,6 +41,7 @@ def collect(points: Sequence[Point], shown: Presentation, *, inputs: Sequence[st
         message = "All points have the same result. Check that the input depends on what is scanned, as through $MASS."
         notices.append(Notice("points-alike", message))
     failures = [Notice("point-failed", f"{describe(p.parameters)}: {p.error}") for p in points if p.error is not None]
+    found = read_off(points, axes, shown.boundaries)
     return Scan(
         points=tuple(points),
         cl=method.pop("cl"),
@@ -47,7 +52,7 @@ def collect(points: Sequence[Point], shown: Presentation, *, inputs: Sequence[st
         numerical_error=max(point.numerical_error or 0.0 for point in done),
         inputs=(*inputs, *([theory.file] if theory and theory.file else [])),
         titles=shown.titles,
-        **read_off(points, axes, shown.boundaries),
+        **{name: value for name, value in found.items() if not (poi and name in _EXCLUSION)},
         **fields,
     )
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fraccount.calculators.choice import calculator_for
+from fraccount.calculators.setup import Setup
 from fraccount.errors import ComputationError, FraccountWarning, InputError
 from fraccount.inference.prepare import prepare
 from fraccount.inference.run import results_of
@@ -57,7 +58,13 @@ class Evaluation:
 
 def in_force(model: Model, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options of the call over those of the input."""
-    return {name: value for name, value in {**model.options, **options}.items() if name not in LOOKS}
+    return {name: value for name, value in {**model.options, **options}.items() if name not in (*LOOKS, "jobs")}
+
+
+def _method(setup: Setup, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A point's settings, with `poi` exactly if the parameter of interest is not the strength."""
+    method: dict[str, Any] = plain({name: value for name, value in settings.items() if name != "poi"})
+    return method | ({"poi": list(setup.model.poi)} if setup.model.poi else {})
 
 
 def _point(parameters: Parameters, model: Model, options: Mapping[str, Any]) -> Point:
@@ -67,6 +74,8 @@ def _point(parameters: Parameters, model: Model, options: Mapping[str, Any]) -> 
         parameters=parameters,
         observed=limit.observed,
         expected=limit.expected,
+        observed_error=limit.observed_error,
+        expected_errors=limit.expected_errors,
         observed_events=limit.observed_events,
         expected_events=limit.expected_events,
         cls=levels.cls,
@@ -76,6 +85,6 @@ def _point(parameters: Parameters, model: Model, options: Mapping[str, Any]) -> 
         expected_p_value=significance.expected_p_value,
         expected_z=significance.expected_z,
         numerical_error=max(part.numerical_error for part in parts),
-        method=plain({**limit.method, "cl": limit.cl, "mu": levels.mu}),
+        method=_method(setup, {**limit.method, "cl": limit.cl, "mu": levels.mu}),
         warnings=tuple(dict.fromkeys(notice for part in parts for notice in part.warnings)),
     )

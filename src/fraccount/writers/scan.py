@@ -70,7 +70,7 @@ def _records(result: Scan) -> Table:
     """One row a point, with every number."""
     names = list(result.points[0].parameters)
     theory = ["cross_section", "cross_section_error"] * (result.points[0].cross_section is not None)
-    single = [*_LEVELS, *theory, "numerical_error", "error"]
+    single = [*_LEVELS, *theory, "observed_error", "numerical_error", "error"]
     band = [None] * len(BAND)
     rows: list[list[Cell]] = [
         [
