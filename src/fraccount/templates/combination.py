@@ -8,6 +8,7 @@ from fraccount.model import expression
 from fraccount.model.channel import Channel
 from fraccount.model.effects import Density, Effect, Factor, Formula, Shift
 from fraccount.model.parameter import STRENGTH, Parameter
+from fraccount.templates import channel as extensible
 from fraccount.templates.model import Model
 
 _CONSTRAINTS = {
@@ -98,7 +99,8 @@ def combined(parts: Sequence[Model], own: Sequence[Parameter], origin: str) -> t
         first = parameters.get(parameter.name)
         parameters[parameter.name] = parameter if first is None else _merged(first, parameter)
     model = Model.assemble(
-        [channel for part in parts for channel in part.channels],
+        # Whichever reader made a channel, it must be of the kind that can take further samples.
+        [extensible.Channel.assemble(**vars(channel)) for part in parts for channel in part.channels],
         list(parameters.values()),
         treatment="profile",
         origin=origin,
