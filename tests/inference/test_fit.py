@@ -21,7 +21,7 @@ from fraccount.fitting.minimise import minimise
 from fraccount.inference.prepare import prepare
 from fraccount.likelihood.toys import drawn
 from fraccount.model.parameter import Parameter
-from fraccount.plots.fit import figures
+from fraccount.plots.fits.figures import figures
 
 
 def codes(result):

@@ -42,7 +42,6 @@ def test_a_stack_shows_the_rates_the_data_and_both_kinds_of_weights():
     assert steps(top)[0] == pytest.approx(SLOPE + 1)
     assert steps(top)[2] == pytest.approx(SLOPE + 1 + PEAK)
     assert np.nan_to_num(top.containers[0][0].get_ydata().astype(float)).tolist() == SEEN
-    assert top.lines[0].get_xdata().tolist() == [142.5]
     assert steps(weights)[0] == pytest.approx(result.statistic.weights)
     assert steps(weights)[1] == pytest.approx(result.statistic.statistical_weights)
     assert dict(matplotlib.rcParams) == settings

@@ -19,7 +19,8 @@ from scipy.stats import poisson
 
 import fraccount
 from fraccount import Channel, Model, Systematic
-from fraccount.writers.root.run import root_name, run_root
+from fraccount.writers.root.channels import root_name
+from fraccount.writers.root.run import run_root
 
 STORED = Path(__file__).parent / "stored"
 ANALYSIS = """
@@ -35,7 +36,7 @@ weights = "counting"
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.relative_to(folder): path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
 @pytest.fixture(scope="module")

@@ -8,15 +8,36 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fraccount.plots.canvas import own_axes, set_height, split
-from fraccount.plots.text import escape
+from fraccount.plots.text import MU, escape
 from fraccount.results.fit import FittedParameter
 from fraccount.results.impacts import Impact, Impacts
 
-_MU = "\N{GREEK SMALL LETTER MU}"
-
 
 def impacts(result: Impacts, *, ax: Axes | None = None, most: int = 20) -> Axes:
-    """The `most` largest impacts: on the expected limit, or on the fitted strength beside the parameters' pulls."""
+    """Draw the largest impacts: on the expected limit, or on the fitted strength beside the parameters' pulls.
+
+    Parameters
+    ----------
+    result
+        What `fraccount.impacts` returned.
+    ax
+        The axes to draw on. Without them, a new pyplot figure is made.
+    most
+        The number of rows.
+
+    Returns
+    -------
+    Axes
+        The axes with the sources' names.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[1.0, 3.0], background=[9.0, 4.0], data=[8, 6])
+    >>> model = fraccount.Model([channel], [fraccount.Systematic("lumi", lognormal=1.1)])
+    >>> fraccount.plot.impacts(fraccount.impacts(model)).get_yticklabels()[0].get_text()
+    'lumi'
+    """
     ax = own_axes(ax)
     sources = result.sources[:most]
     set_height(ax, 0.25 + 0.04 * max(len(sources), 4))
@@ -36,7 +57,7 @@ def impacts(result: Impacts, *, ax: Axes | None = None, most: int = 20) -> Axes:
         panels = split(ax, (1,), (1, 1))
         draw_pulls(panels[0], sources)
         _draw_shifts(panels[1], sources)
-        title = f"Fitted {_MU} = {result.nominal:.3g}{part}"
+        title = f"Fitted {MU} = {result.nominal:.3g}{part}"
     for panel in panels:
         panel.set_ylim(max(len(sources), 1) - 0.4, -0.6)
         panel.set_yticks([])
@@ -81,5 +102,5 @@ def _draw_shifts(ax: Axes, sources: Sequence[Impact]) -> None:
     reach = 1.15 * float(np.abs(shifts).max(initial=0.0)) or 1.0
     ax.set_xlim(-reach, reach)
     ax.xaxis.set_major_locator(MaxNLocator(4, symmetric=True))
-    ax.set_xlabel(f"Change of {_MU}", loc="center")
+    ax.set_xlabel(f"Change of {MU}", loc="center")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handlelength=1, borderpad=0)

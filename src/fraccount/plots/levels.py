@@ -7,20 +7,41 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fraccount.plots.canvas import legend_above, own_axes
-from fraccount.plots.stack import SIGNAL_COLOUR
-from fraccount.plots.text import escape
+from fraccount.plots.styles import SIGNAL_COLOUR
+from fraccount.plots.text import MU, escape
 from fraccount.results.run import Run, Statistic
 
-_MU = "\N{GREEK SMALL LETTER MU}"
 _SIGMAS = "Expected \N{PLUS-MINUS SIGN}{}\N{GREEK SMALL LETTER SIGMA}"
 _FEW_BINS = 50
 BAND_COLOURS = ("#4fbf5f", "#ffd84d")
 
 
 def laws(result: Run, *, ax: Axes | None = None, log: bool | None = None) -> Axes:
-    """The law of X under background and under signal + background, with the observed value.
+    """Draw the distribution of the test statistic without and with signal, and its observed value.
 
-    The shaded tails are the p-value and CLs+b. `log` chooses the y scale; by default it suits the observed value.
+    The shaded tails are the p-value and CLs+b.
+
+    Parameters
+    ----------
+    result
+        What `fraccount.run` returned.
+    ax
+        The axes to draw on. Without them, a new pyplot figure is made.
+    log
+        Whether the y axis is logarithmic. By default it is where that helps.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[1.0, 3.0], background=[9.0, 4.0], data=[8, 6])
+    >>> result = fraccount.run(fraccount.Model([channel]))
+    >>> fraccount.plot.laws(result).get_ylabel()
+    'Probability / bin'
     """
     ax = own_axes(ax)
     draw_laws(ax, result.statistic, (result.significance.p_value, result.cls.clsb), log)
@@ -43,7 +64,7 @@ def draw_laws(ax: Axes, statistic: Statistic, levels: tuple[float | None, ...], 
     entries: list[tuple[Any, str]] = []
     for values, colour, name, side in (
         (statistic.background, "#1f4e8c", "Background", 1),
-        (statistic.signal_plus_background, SIGNAL_COLOUR, f"Signal + background, {_MU} = {statistic.mu:.4g}", 0),
+        (statistic.signal_plus_background, SIGNAL_COLOUR, f"Signal + background, {MU} = {statistic.mu:.4g}", 0),
     ):
         entries.append((ax.stairs(values, edges, color=colour, linewidth=1.8), name))
         if observed is not None:
@@ -65,7 +86,30 @@ def draw_laws(ax: Axes, statistic: Statistic, levels: tuple[float | None, ...], 
 
 
 def curve(result: Run, *, ax: Axes | None = None, log: bool = True) -> Axes:
-    """The level that sets the limit against the signal strength, with its expected band and the limit."""
+    """Draw the level that sets the limit against the signal strength, with its expected band and the limit.
+
+    Parameters
+    ----------
+    result
+        What `fraccount.run` returned.
+    ax
+        The axes to draw on. Without them, a new pyplot figure is made.
+    log
+        Whether the y axis is logarithmic.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[1.0, 3.0], background=[9.0, 4.0], data=[8, 6])
+    >>> result = fraccount.run(fraccount.Model([channel]))
+    >>> fraccount.plot.curve(result, log=False).get_yscale()
+    'linear'
+    """
     ax = own_axes(ax)
     mu, expected, limit = result.curve.mu, result.curve.expected, result.limit
     alpha = 1 - limit.cl
@@ -80,16 +124,16 @@ def curve(result: Run, *, ax: Axes | None = None, log: bool = True) -> Axes:
     ax.axhline(alpha, color=SIGNAL_COLOUR, linewidth=1.6)
     title = f"expected {limit.expected[2]:.3g}"
     if limit.observed is None:
-        title = f"{_MU} < {limit.expected[2]:.3g} expected at {100 * limit.cl:.10g}% CL"
+        title = f"{MU} < {limit.expected[2]:.3g} expected at {100 * limit.cl:.10g}% CL"
     elif limit.observed == math.inf:
         title = f"No limit at {100 * limit.cl:.10g}% CL ({title})"
     else:
         ax.vlines(limit.observed, floor, alpha, color=SIGNAL_COLOUR, linewidth=1.6, linestyle=":")
-        title = f"{_MU} < {limit.observed:.3g} at {100 * limit.cl:.10g}% CL ({title})"
+        title = f"{MU} < {limit.observed:.3g} at {100 * limit.cl:.10g}% CL ({title})"
     if log:
         ax.set_yscale("log")
     level = "CL$_{s+b}$" if result.method.get("rule") == "clsb" else "CL$_s$"
-    ax.set(xlim=(min(mu[0], 0.0), mu[-1]), xlabel=f"Signal strength {_MU}", ylabel=level)
+    ax.set(xlim=(min(mu[0], 0.0), mu[-1]), xlabel=f"Signal strength {MU}", ylabel=level)
     ax.set_title(title, loc="right")
     legend_above(ax, entries, floor, 1.0)
     return ax

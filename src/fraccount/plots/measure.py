@@ -6,14 +6,34 @@ from functools import partial
 from matplotlib.axes import Axes
 
 from fraccount.plots.canvas import own_axes, set_height
-from fraccount.plots.stack import SIGNAL_COLOUR
+from fraccount.plots.styles import SIGNAL_COLOUR
+from fraccount.plots.text import MU
 from fraccount.results.measurement import Measurement
-
-_MU = "\N{GREEK SMALL LETTER MU}"
 
 
 def measurement(result: Measurement, *, ax: Axes | None = None) -> Axes:
-    """The strength and its 68% interval, with lines at no signal and at the predicted one."""
+    """Draw the strength and its 68% interval, with lines at no signal and at the predicted one.
+
+    Parameters
+    ----------
+    result
+        What `fraccount.measure` returned.
+    ax
+        The axes to draw on. Without them, a new pyplot figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[1.0, 3.0], background=[9.0, 4.0], data=[8, 6])
+    >>> ax = fraccount.plot.measurement(fraccount.measure(fraccount.Model([channel])))
+    >>> ax.get_xlabel().startswith("Signal strength")
+    True
+    """
     ax = own_axes(ax)
     set_height(ax, 0.3)
     mu = 1.0 if result.mu is None else result.mu
@@ -22,9 +42,9 @@ def measurement(result: Measurement, *, ax: Axes | None = None) -> Axes:
     ax.axvline(1, color=SIGNAL_COLOUR, linestyle="--", linewidth=1.5)
     ax.plot([low, high], [0, 0], "|-", color="black", markersize=16, markeredgewidth=2)
     ax.plot([mu], [0], "o", color="black", markersize=9, markerfacecolor="white" if result.mu is None else "black")
-    ax.set(yticks=[], xlabel=f"Signal strength {_MU}")
+    ax.set(yticks=[], xlabel=f"Signal strength {MU}")
     kind = "Expected " if result.mu is None else ""
-    ax.set_title(f"{kind}{_MU} = {mu:.4g}, 68% from {low:.4g} to {high:.4g}", loc="right")
+    ax.set_title(f"{kind}{MU} = {mu:.4g}, 68% from {low:.4g} to {high:.4g}", loc="right")
     return ax
 
 

@@ -10,6 +10,7 @@ from fraccount.errors import InputError, nearest
 _SHEETS = {"plain": "CMS", "ATLAS": "ATLAS", "CMS": "CMS", "LHCb": "LHCb2", "ALICE": "ALICE", "DUNE": "DUNE"}
 STYLES = tuple(_SHEETS)
 COLOURS = ("#3f90da", "#ffa90e", "#94a4a2", "#832db6", "#92dadd", "#a96b59", "#b9ac70", "#e76300", "#717581")
+SIGNAL_COLOUR = "#bd1f01"
 _TAKEN = ("font.family", "font.s", "mathtext.", "axes.prop_cycle", "xaxis.", "yaxis.", "xtick.", "ytick.", "errorbar.")
 _SIZES = {
     "figure.figsize": (8.0, 6.0),
@@ -48,7 +49,24 @@ def style_name(style: object) -> str:
 
 
 def style_sheet(style: str | None) -> dict[str, Any]:
-    """The rcParams of a style, for `matplotlib.style.context`."""
+    """The fonts, ticks and colours with which the command line draws, for `matplotlib.style.context`.
+
+    Parameters
+    ----------
+    style
+        "plain", "ATLAS", "CMS", "LHCb", "ALICE" or "DUNE". None is "plain".
+
+    Returns
+    -------
+    dict
+        The rcParams. Nothing is changed until they are used.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> fraccount.plot.style_sheet("ATLAS")["legend.frameon"]
+    False
+    """
     import mplhep
     from matplotlib.rcsetup import cycler
 

@@ -153,7 +153,8 @@ def _sample_groups(table: Node, model: Model) -> tuple[SampleGroup, ...]:
             raise node.error(f"it joins signal and background ({listing(names)}); give each a group of its own")
         title = entry["title"] if entry else node
         colour = _colour(entry["colour"] or entry["color"]) if entry else None
-        groups.append(SampleGroup(Title(title.label()) if title else key, tuple(names), colour))
+        untitled = key if key in roles else Title(key)
+        groups.append(SampleGroup(Title(title.label()) if title else untitled, tuple(names), colour))
     shown = [*(group.title for group in groups), *(name for name in roles if name not in owners)]
     for name in shown:
         if shown.count(name) > 1:

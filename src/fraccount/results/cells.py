@@ -8,7 +8,8 @@ import numpy as np
 from fraccount.arrays import Floats
 from fraccount.model.binning import Binning
 from fraccount.model.histogram import Axis
-from fraccount.results.display.table import printable
+from fraccount.results.display.table import shown
+from fraccount.results.yields import ChannelYields
 
 MOST_SHOWN_BINS = 150
 """More points than this run into one another in a plot."""
@@ -46,7 +47,7 @@ def bin_name(binning: Binning, index: int) -> str:
     for axis, place in zip(binning.axes, np.unravel_index(index, binning.shape), strict=True):
         edges = [-np.inf, *axis.edges, np.inf] if has_flow(binning, axis) else axis.edges
         interval = f"[{edges[place]:g}, {edges[place + 1]:g})"
-        places.append(printable(axis.categories[place]) if axis.categories else interval)
+        places.append(shown(axis.categories[place]) if axis.categories else interval)
     return " x ".join(places)
 
 
@@ -74,12 +75,15 @@ class Projection:
     edges: Floats
 
     @classmethod
-    def shown(cls, binning: Binning, along: int = 0, unbinned_bins: int = UNBINNED_BINS) -> "Projection":
-        """On the bins of a plot: the axis's own, every n-th of very many, or even ones for an unbinned channel."""
+    def shown(cls, binning: Binning, along: int = 0, most: int | None = None) -> "Projection":
+        """On the axis's own bins, merged if they are more than `most`. An unbinned channel gets so many even ones."""
         fine = shown_edges(binning, axes_of(binning)[along])
         if binning.candidates is not None:
-            return cls(binning, along, np.linspace(fine[0], fine[-1], unbinned_bins + 1))
-        return cls(binning, along, np.append(fine[: -1 : math.ceil((len(fine) - 1) / MOST_SHOWN_BINS)], fine[-1]))
+            return cls(binning, along, np.linspace(fine[0], fine[-1], (most or UNBINNED_BINS) + 1))
+        count = len(fine) - 1
+        least = math.ceil(count / (most or MOST_SHOWN_BINS))
+        step = next((step for step in range(least, 2 * least) if count % step == 0), least)
+        return cls(binning, along, np.append(fine[:-1:step], fine[-1]))
 
     @property
     def axis(self) -> Axis:
@@ -101,3 +105,15 @@ class Projection:
         sums = np.diff(below, axis=0) @ cells
         np.add.at(sums, np.searchsorted(self.edges[1:-1], binning.candidates, side="right"), values[count:])
         return np.asarray(sums)
+
+
+def published(binning: Binning, yields: ChannelYields) -> ChannelYields:
+    """The yields in the bins of a table or a matrix: the channel's own, or even ones for an unbinned channel."""
+    return yields if binning.candidates is None else yields.gathered(Projection.shown(binning))
+
+
+def bin_labels(binning: Binning, channel: str) -> list[str]:
+    """A name for each of the `published` bins, which says where it lies."""
+    if binning.candidates is not None:
+        binning = Binning(UNBINNED_BINS, (Axis(Projection.shown(binning).edges),))
+    return [f"{channel} {bin_name(binning, index)}" if binning.size > 1 else channel for index in range(binning.size)]

@@ -47,7 +47,7 @@ def _records(title: str, records: list[dict[str, Any]]) -> Table:
 
 
 def _is_set(value: object) -> bool:
-    return value is not None and value is not False and not (isinstance(value, Mapping) and not value)
+    return value is not None and value is not False and not (isinstance(value, Mapping | tuple | list) and not value)
 
 
 def _flat(value: Any, most: int = 8) -> str:

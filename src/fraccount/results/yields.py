@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fraccount.arrays import Floats
+from fraccount.model.display import Display
+from fraccount.results.display.rounding import Estimate
 from fraccount.results.display.table import Cell, Table
 
 _MOST_COLUMNS = 6
@@ -89,6 +91,11 @@ class ChannelYields:
             None if all(one.data is None for one in channels) else np.concatenate(counts),
         )
 
+    @classmethod
+    def totals(cls, channels: Sequence["ChannelYields"]) -> "ChannelYields":
+        """One bin for each channel."""
+        return cls.joined([one.gathered(lambda rows: rows.sum(axis=0, keepdims=True)) for one in channels])
+
     @property
     def signal(self) -> Floats:
         """The sum of the signal samples."""
@@ -140,12 +147,19 @@ def yield_records(channels: Mapping[str, ChannelYields]) -> Table:
     return Table("Yields", ("channel", "role", "sample", "events"), rows)
 
 
-def yield_table(channels: Mapping[str, ChannelYields]) -> Table:
-    """A run's samples, totals and data against its channels, as in a paper."""
-    records = yield_records(channels).rows
-    for role in ("background", "signal"):
-        if len({sample for _, kind, sample, _ in records if kind == role}) < 2:
-            records = [record for record in records if record[1] != f"total {role}"]
+def yield_table(channels: Mapping[str, ChannelYields], display: Display) -> Table:
+    """The groups of samples, their totals with errors and the data against the channels, as in a paper."""
+    records: list[tuple[str, str, str, Cell]] = []
+    for name, yields in channels.items():
+        title = display.channel(name)
+        for role, samples, uncertainty in (
+            ("background", yields.backgrounds, yields.background_uncertainty),
+            ("signal", yields.signals, yields.signal_uncertainty),
+        ):
+            sums = {one.title: math.fsum(samples[s].sum() for s in one.samples) for one in display.groups(samples)}
+            records += [(title, role, group, events) for group, events in sums.items()]
+            records.append((title, f"total {role}", "", Estimate(math.fsum(sums.values()), uncertainty.total)))
+        records.append((title, "data", "", None if yields.data is None else count(float(yields.data.sum()))))
     return _pivoted(records)
 
 
@@ -167,12 +181,12 @@ def count(value: float | None) -> float | int | None:
     return int(value) if value.is_integer() else value
 
 
-def _pivoted(records: Sequence[Sequence[Cell]]) -> Table:
+def _pivoted(records: Sequence[tuple[str, str, str, Cell]]) -> Table:
     """Samples against channels; turned on its side when there are many channels."""
     events = {(channel, role, sample): value for channel, role, sample, value in records}
-    channels = list(dict.fromkeys(str(channel) for channel, _, _ in events))
-    kinds = sorted(dict.fromkeys(key[1:] for key in events), key=lambda kind: _ROLES.index(str(kind[0])))
-    labels = [f"{name} (signal)" if role == "signal" != name else str(name or role) for role, name in kinds]
+    channels = list(dict.fromkeys(channel for channel, _, _ in events))
+    kinds = sorted(dict.fromkeys(key[1:] for key in events), key=lambda kind: _ROLES.index(kind[0]))
+    labels = [type(name)(f"{name} (signal)") if role == "signal" != name else name or role for role, name in kinds]
     title = "Nominal yields, with the signal at strength 1"
     if len(channels) <= max(_MOST_COLUMNS, len(kinds)):
         rows = [[label, *(events.get((c, *kind)) for c in channels)] for label, kind in zip(labels, kinds, strict=True)]

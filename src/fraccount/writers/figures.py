@@ -14,6 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
+from fraccount.model.model import Model
 from fraccount.plots.canvas import Captioned
 from fraccount.plots.styles import style_name, style_sheet
 from fraccount.plots.text import axis_title
@@ -23,6 +24,15 @@ DPI = 130
 _LINE, _GAP = 24, 18
 """The height of a line above the plot, and the least room between two texts on it, in points."""
 _FORMATS = {"png": {"Software": "fraccount"}, "pdf": {"Creator": "fraccount", "CreationDate": None}}
+
+
+def heading(model: Model, style: str | None, label: str | None) -> dict[str, str | None]:
+    """The keywords of `save_figures` for a model. A `style` or a `label` that is None is that of its options."""
+    return {
+        "style": style_name(model.options.get("style") if style is None else style),
+        "label": model.options.get("label") if label is None else label,
+        "conditions": model.display.conditions,
+    }
 
 
 def save_figures(

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from fraccount.errors import InputError
 from fraccount.plots.search import MOST_CHANNELS, figures
-from fraccount.plots.styles import style_name
 from fraccount.results.run import Run
 from fraccount.results.summary import summary
 from fraccount.results.yields import yield_records, yield_table
 from fraccount.writers.atomic import staged
-from fraccount.writers.figures import save_figures
+from fraccount.writers.figures import heading, save_figures
+from fraccount.writers.hepdata.yields import write_run
 from fraccount.writers.report import write_report
 from fraccount.writers.result_json import result_json
 from fraccount.writers.root.file import BAND_NAMES
@@ -27,19 +27,35 @@ def save_run(
     label: str | None = None,
     mass: float | None = None,
 ) -> None:
-    """Write what `fraccount run` writes into `folder`: all of it, or nothing if that fails.
+    """Write what `fraccount run -o` writes: all of it, or nothing if that fails.
 
-    `style` and `label` dress the plots; left out, they come from the model's `[options]`. Plots that an earlier
-    run left there and this one does not draw are removed. No other file is touched. `mass` is the `mh` of
-    Combine's tree, which is 120 without it.
+    Parameters
+    ----------
+    result
+        What `fraccount.run` returned.
+    folder
+        It gets `results.json`, `results.root`, the report `index.html`, tables as CSV and LaTeX, plots, and `hepdata/`.
+        Files that an earlier run left there and this one does not write are removed. No other file is touched.
+    style, label
+        The experiment whose style the plots have, and the text above them. Left out, they are the model's options.
+    mass
+        The `mh` of Combine's tree, which is 120 without it.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, fraccount
+    >>> model = fraccount.Model([fraccount.Channel("sr", signal=[3.0], background=[2.0], data=[1])])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fraccount.save_run(fraccount.run(model), folder)
+    ...     pathlib.Path(folder, "results.root").exists()
+    True
     """
     if not isinstance(result, Run):
         raise InputError(f"save_run takes the result of fraccount.run, not a {type(result).__name__}")
     model = result.model
-    style = style_name(model.options.get("style") if style is None else style)
-    label = model.options.get("label") if label is None else label
+    look = heading(model, style, label)
     channels = {channel.name: yields for channel, yields in zip(model.channels, result.yields, strict=True)}
-    limits, yields = summary(result.limit)[0], yield_table(channels)
+    limits, yields = summary(result.limit)[0], yield_table(channels, model.display)
     if len(model.channels) > MOST_CHANNELS:
         yields = replace(yields, note=f"Only the {MOST_CHANNELS} channels with the most weighted signal have a plot.")
     limit_records = replace(
@@ -58,12 +74,13 @@ def save_run(
         for name, text in texts.items():
             (scratch / name).write_text(text, encoding="utf-8", newline="")
         (scratch / "results.root").write_bytes(run_root(result, mass))
+        write_run(result, scratch / "hepdata")
         write_report(
             scratch,
             title=model.title or Path(model.origin).name or "Search result",
             tables=summary(result),
             warnings=result.warnings,
-            figures=save_figures(figures(result), scratch, style=style, label=label),
+            figures=save_figures(figures(result), scratch, **look),
             details=[yields],
             settings={**result.method, "relative numerical error": result.numerical_error},
         )

@@ -118,6 +118,7 @@ def _latex_cell(cell: Cell) -> str:
         return _text(text)
     if text == "-":
         return "--"
+    text = re.sub(r" (\+\S+) (-\S+)", r"\\strut^{\1}_{\2}", text)
     text = text.replace("\N{PLUS-MINUS SIGN}", r"\pm").replace("inf", r"\infty")
     return "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text) + "$"
 
@@ -155,7 +156,7 @@ def _letter(letter: str) -> str:
         return f"${_MATH[letter]}$"
     if letter.isascii() or letter in _TEXT:
         return _TEXT.get(letter, letter)
-    base, *accents = unicodedata.normalize("NFD", letter)
+    base, *accents = list(unicodedata.normalize("NFD", letter))
     if base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
         return f"\\{_ACCENTS[accents[0]]}{{{base}}}"
     if script := _SCRIPTS.get(unicodedata.decomposition(letter).partition(" ")[0]):

@@ -8,7 +8,6 @@ import click
 from fraccount.cli import flags
 from fraccount.cli.loading import load_input
 from fraccount.cli.printing import say, show
-from fraccount.cli.saving import look
 
 
 @click.command("run", cls=flags.Command)
@@ -24,13 +23,12 @@ def command(**given: Any) -> None:
     from fraccount.inference.run import run
 
     model = load_input(given)
-    dress = look(given, model)
     result = run(model, **flags.keywords(given))
     if given["output"] is not None:
         from fraccount.writers.run import save_run
 
         numbers = (value for value in (given["mass"], *(given["at"] or {}).values()) if isinstance(value, float))
-        save_run(result, given["output"], mass=next(numbers, None), **dress)
+        save_run(result, given["output"], mass=next(numbers, None), style=given["style"], label=given["label"])
     show(result, given["as_json"])
     if given["output"] is not None and not given["as_json"]:
         say(f"Report: {Path(given['output']) / 'index.html'}")

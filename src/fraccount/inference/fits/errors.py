@@ -22,18 +22,22 @@ def at_edge(covariance: Covariance) -> bool:
     return bool(covariance.pressed[likelihood.poi] or emptied or bare)
 
 
+def fitted_parameter(covariance: Covariance, place: int) -> FittedParameter:
+    """The parameter at this place, with its pull."""
+    likelihood = covariance.fit.likelihood
+    parameter, value, error = likelihood.parameters[place], float(covariance.fit.point[place]), covariance.error(place)
+    width, offset = float(likelihood.constraints.widths[place]), value - float(likelihood.constraints.priors[place])
+    if parameter.sigma_below is not None:
+        width = parameter.sigma_below if offset < 0 else parameter.sigma
+    pull, constraint = (None, None) if math.isinf(width) else (offset / width, error and error / width)
+    return FittedParameter(value, error, pull, constraint, bool(covariance.pressed[place]))
+
+
 def fitted_parameters(covariance: Covariance) -> dict[str, FittedParameter]:
     """All parameters but the first of interest, by name."""
-    likelihood, found = covariance.fit.likelihood, {}
-    for place, parameter in enumerate(likelihood.parameters):
-        value, error = float(covariance.fit.point[place]), covariance.error(place)
-        width, offset = float(likelihood.constraints.widths[place]), value - float(likelihood.constraints.priors[place])
-        if parameter.sigma_below is not None:
-            width = parameter.sigma_below if offset < 0 else parameter.sigma
-        pull, constraint = (None, None) if math.isinf(width) else (offset / width, error and error / width)
-        if place != likelihood.poi:
-            found[parameter.name] = FittedParameter(value, error, pull, constraint, bool(covariance.pressed[place]))
-    return found
+    likelihood = covariance.fit.likelihood
+    others = (place for place in range(len(likelihood.parameters)) if place != likelihood.poi)
+    return {likelihood.parameters[place].name: fitted_parameter(covariance, place) for place in others}
 
 
 def error_notices(covariance: Covariance) -> Iterator[Notice]:
@@ -46,8 +50,8 @@ def error_notices(covariance: Covariance) -> Iterator[Notice]:
     if at_edge(covariance):
         subject = str(names[likelihood.poi])
         message = (
-            f"{subject[0].upper()}{subject[1:]} rests at {covariance.fit.mu:.4g}, as far as the input or its rates allow. "
-            "The other parameters' errors and impacts are those at this edge."
+            f"{subject[0].upper()}{subject[1:]} rests at {covariance.fit.mu:.4g}, as far as the input or its rates "
+            "allow. The other parameters' errors and impacts are those at this edge."
         )
         yield Notice("strength-at-bound", message)
     if (pressed := covariance.pressed & ~likelihood.only_poi).any():

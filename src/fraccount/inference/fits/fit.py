@@ -2,133 +2,168 @@
 
 import math
 from collections.abc import Iterator
-from typing import Unpack
+from dataclasses import replace
+from typing import Any, Unpack
 
 import numpy as np
 from scipy.special import chdtrc
 
 from fraccount.arrays import Floats
-from fraccount.calculators.profile.base import best_fit_profile, dropped_signal, negative_factors
-from fraccount.calculators.roots import NoRootError, find_root
+from fraccount.calculators.profile.base import dropped_signal, negative_factors
 from fraccount.calculators.setup import Setup
-from fraccount.errors import ComputationError, Notice
-from fraccount.fitting.covariance import FIT_ERROR, covariance_of
-from fraccount.fitting.profile import Fitted, InfeasibleError, Profile
-from fraccount.inference.fits.errors import at_edge, error_notices, fitted_parameters
+from fraccount.errors import Notice
+from fraccount.fitting.covariance import FIT_ERROR
+from fraccount.fitting.profile import Fitted, Profile
+from fraccount.inference.fits.best import BestFit, best_fit
+from fraccount.inference.fits.breakdown import SourceGroups
+from fraccount.inference.fits.errors import at_edge, error_notices, fitted_parameter
 from fraccount.inference.fits.yields import yields_of
+from fraccount.inference.measuring.intervals import profile_interval
 from fraccount.inference.prepare import prepare
-from fraccount.likelihood.likelihood import Data
+from fraccount.likelihood.likelihood import Data, Likelihood
 from fraccount.model.model import Model
+from fraccount.model.parameter import STRENGTH
 from fraccount.options import Keywords
-from fraccount.results.fit import Fit, FittedYields
+from fraccount.results.cells import Projection
+from fraccount.results.fit import Fit, ParameterOfInterest
 
 
 def fit(model: Model, **options: Unpack[Keywords]) -> Fit:
-    """Fit the signal strength and the nuisance parameters: pulls, correlations, yields and goodness of fit.
+    """Fit a model: its parameters with their pulls and correlations, its yields, and the goodness of fit.
 
-    With blind windows, or without any signal, this is the fit of the background to the open bins. Without data, it is
-    that of the data expected at strength 1, which shows the errors to come.
+    Where fitted bins are blind, or none has any signal, the strength is fixed at 0. Without data, the counts that the
+    model expects at strength 1 are fitted, which shows the errors to come.
+
+    Parameters
+    ----------
+    model
+        The model, from `fraccount.load` or `fraccount.Model`.
+    **options
+        `predict` names channels, or globs, that are left out of the fit and predicted by it. `fix={"mu": 0}` makes it
+        the background-only fit, and fixes any other parameter likewise. `poi` names one or several parameters of
+        interest, which each get an interval and a breakdown of their error. `bounds` gives ranges, `inject` replaces
+        the data by the counts expected at a strength, `blind` ignores them, and `systematics="none"` fixes all
+        constrained parameters.
+
+    Returns
+    -------
+    Fit
+        The result, which `fraccount.save_fit` writes and `fraccount.plot` draws.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> control = fraccount.Channel("cr", background={"top": [100.0]}, data=[150])
+    >>> validation = fraccount.Channel("vr", signal=[2.0], background={"top": [20.0]}, data=[27])
+    >>> model = fraccount.Model([control, validation], [fraccount.Systematic("norm", samples=["top"], free=True)])
+    >>> predicted = fraccount.fit(model, fix={"mu": 0}, predict="vr").yields["vr"].after
+    >>> print(f"{predicted.total:.1f} +- {predicted.error:.1f}")
+    30.0 +- 2.4
     """
     setup = prepare(model, options, "fit")
-    likelihood = setup.likelihood
-    poi, fixed = likelihood.poi, likelihood.parameters[likelihood.poi].fixed
-    acts = bool(setup.signal.any() or setup.model.poi)
-    free = acts and not fixed and (setup.data is not None or setup.open_data is None)
-    if setup.open_data is None or free:
-        profile = best_fit_profile(setup)
-        best = profile.best
-    else:
-        profile = Profile(likelihood, likelihood.observed(setup.open_data))
-        best = profile.at(float(likelihood.nominal[poi]) if fixed else likelihood.origin)
-    errors = covariance_of(best, None if free else likelihood.only_poi)
-    notices = [*dropped_signal(setup), *negative_factors(best), *error_notices(errors)]
-    measured = free and setup.data is not None
-    interval, error = None, FIT_ERROR
-    if measured and not errors.undetermined[poi]:
-        interval, error = profile_interval(profile)
-    yields = yields_of(setup, best, errors.matrix)
-    statistic = dof = p_value = None
-    if setup.open_data is not None:
-        statistic, means = _against_saturated(setup, best, yields)
-        fitted = [one.constraint in ("free", "uniform") for one in likelihood.parameters] & ~errors.undetermined
-        dof = max(len(means) - int((fitted & (free | ~likelihood.only_poi)).sum()), 0)
-        p_value = 0.0 if math.isinf(statistic) else float(chdtrc(dof, statistic)) if dof else None
-        notices += _sparse(means) if dof else ()
-    parameters = fitted_parameters(errors)
-    shown = [*([poi] if free else []), *map(likelihood.place, parameters)]
+    best = best_fit(setup)
+    fitted, errors, likelihood = best.fit, best.covariance, best.fit.likelihood
+    names, first = _names(likelihood), likelihood.pois[0]
+    measured = {names[place]: _measured(best, place) for place in best.pois}
+    poi = {name: one for name, (one, _) in measured.items()}
+    own = poi.get(names[first], ParameterOfInterest(None, None, None, None))
+    fixed = likelihood.parameters[first].nominal if likelihood.parameters[first].fixed else None
+    # The strength has its own keys where it is the first parameter of interest.
+    is_strength = likelihood.parameters[first].name == likelihood.model.strength.name
+    floating = [place for place, one in enumerate(likelihood.parameters) if not one.fixed]
+    shown = [*best.pois, *(place for place in floating if place not in best.pois)]
+    goodness = _goodness(setup, best)
+    notices = [*dropped_signal(setup), *negative_factors(fitted), *error_notices(errors), *goodness.pop("notices")]
     return Fit(
-        mu=best.mu if measured or fixed else None,
-        mu_error=(interval[1] - best.mu if interval and at_edge(errors) else errors.error(poi)) if free else None,
-        interval=interval,
-        parameters=parameters,
-        order=(*(["mu"] if free else []), *parameters),
+        mu=fixed if setup.likelihood.parameters[setup.likelihood.poi].fixed else own.value,
+        mu_error=own.error,
+        interval=own.interval,
+        fixed_mu=_fixed_strength(best),
+        poi=poi,
+        parameters={names[k]: fitted_parameter(errors, k) for k in floating if k != first or not is_strength},
+        order=tuple(names[place] for place in shown),
         correlation=errors.correlation[np.ix_(shown, shown)],
-        yields=yields,
-        gof_statistic=statistic,
-        gof_dof=dof,
-        gof_p_value=p_value,
-        **setup.report(error, notices=notices),
+        yields=yields_of(setup, best, _with_nominal_signal(setup, model)),
+        model=setup.model.replace(parameters=likelihood.model.parameters[1:]),
+        covariance=errors.matrix[np.ix_(shown, shown)],
+        nll=fitted.value,
+        has_data=not best.expected,
+        **goodness,
+        **setup.report(max([FIT_ERROR, *(error for _, error in measured.values())]), notices=notices),
     )
 
 
-def best_strength(setup: Setup) -> tuple[float, tuple[float, float], float]:
-    """The fitted strength, the interval in which -2 ln L rises by less than 1, and the relative error of its width.
-
-    Without data, they are those of the data expected at strength 1.
-    """
-    profile = best_fit_profile(setup)
-    return profile.best.mu, *profile_interval(profile)
-
-
-def profile_interval(profile: Profile, rise: float = 1.0) -> tuple[tuple[float, float], float]:
-    """Where -2 ln L has risen so far. An end may also be a bound, or the value at which a rate reaches 0."""
-    best, likelihood = profile.best, profile.likelihood
-    scale = likelihood.scale
-
-    def end(side: int, bound: float) -> tuple[float, float]:
-        def excess(x: float) -> tuple[float, float]:
-            if side * (mu := best.mu + side * scale * math.exp(x)) > side * bound:
-                return math.inf, 0.0
-            try:
-                value = profile.beside(best, mu).value
-            except InfeasibleError:
-                return math.inf, 0.0
-            return math.log(max(2 * (value - best.value) / rise, 1e-12)) / 2, 0.0
-
-        if math.isinf(excess(math.log(1e-6))[0]):
-            return best.mu, 0.0
-        try:
-            root, error = find_root(excess, 0.0)
-        except NoRootError:
-            if side < 0:
-                return -math.inf, 0.0
-            raise ComputationError(
-                f"the data do not determine {likelihood.parameters[likelihood.poi].name!r}, since other parameters can "
-                "take its place; constrain or fix them"
-            ) from None
-        if (
-            math.isfinite(bound)
-            and (edge := math.log(abs(bound - best.mu) / scale)) < root + 1e-3
-            and excess(edge - 1e-9)[0] < 0
-        ):
-            return bound, 0.0
-        return best.mu + side * scale * math.exp(root), error
-
-    (low, below), (high, above) = (
-        end(side, float(bounds[likelihood.poi])) for side, bounds in zip((-1, 1), profile.bounds, strict=True)
-    )
-    return (low, high), max(above, below, FIT_ERROR)
+def _names(likelihood: Likelihood) -> list[str]:
+    """The parameters' names in the result. The strength is `mu`, unless another parameter has that name."""
+    names = [one.name for one in likelihood.parameters]
+    return [
+        STRENGTH.name if name == likelihood.model.strength.name and STRENGTH.name not in names else name
+        for name in names
+    ]
 
 
-def _against_saturated(setup: Setup, best: Fitted, yields: dict[str, FittedYields]) -> tuple[float, Floats]:
+def _fixed_strength(best: BestFit) -> float | None:
+    """The strength if it was fixed; 0 also if parameters of interest stand in for it and were all fixed at 0."""
+    likelihood, model = best.fit.likelihood, best.fit.likelihood.model
+    if model.poi and not best.pois and not best.fit.point[likelihood.pois].any():
+        return 0.0
+    stands_in = model.poi and model.strength.nominal == 1
+    return model.strength.nominal if model.strength.fixed and not stands_in else None
+
+
+def _with_nominal_signal(setup: Setup, given: Model) -> Floats:
+    """The nominal parameters, with those of interest as the `given` model has them, wherever a call has fixed them."""
+    likelihood, point = setup.likelihood, np.array(setup.likelihood.nominal, dtype=np.float64)
+    nominal = {one.name: one.nominal for one in given.parameters} | {likelihood.model.strength.name: 1.0}
+    for place in likelihood.pois:
+        point[place] = nominal.get(likelihood.parameters[place].name, point[place])
+    return point
+
+
+def _measured(best: BestFit, place: int) -> tuple[ParameterOfInterest, float]:
+    """One parameter of interest, and the relative numerical error of its interval."""
+    fitted = best.fit
+    if place != fitted.likelihood.poi:
+        fitted = replace(fitted, likelihood=fitted.likelihood.with_poi(place))
+    errors, likelihood = replace(best.covariance, fit=fitted), fitted.likelihood
+    value = None if best.expected else fitted.mu
+    if errors.undetermined[place]:
+        return ParameterOfInterest(value, None, None, None), FIT_ERROR
+    interval, accuracy = (None, FIT_ERROR) if best.expected else profile_interval(Profile(likelihood, fitted.data))
+    if at_edge(errors):  # The curvature says little there, and the error is one-sided.
+        error = max(abs(end - fitted.mu) for end in interval) if interval else errors.error(place)
+        return ParameterOfInterest(value, error, interval, None), accuracy
+    groups = SourceGroups.of(likelihood.model.display, likelihood.parameters, fitted.point)
+    breakdown = groups.breakdown(float(errors.matrix[place, place]), errors.matrix[place])
+    return ParameterOfInterest(value, errors.error(place), interval, breakdown), accuracy
+
+
+def _goodness(setup: Setup, best: BestFit) -> dict[str, Any]:
+    if best.expected:
+        return {"gof_statistic": None, "gof_dof": None, "gof_p_value": None, "notices": []}
+    statistic, means = _against_saturated(setup, best.fit)
+    free = [one.constraint in ("free", "uniform") and not one.fixed for one in best.fit.likelihood.parameters]
+    dof = max(len(means) - int((free & ~best.covariance.undetermined).sum()), 0)
+    p_value = 0.0 if math.isinf(statistic) else float(chdtrc(dof, statistic)) if dof else None
+    return {
+        "gof_statistic": statistic,
+        "gof_dof": dof,
+        "gof_p_value": p_value,
+        "notices": [*(_sparse(means) if dof else ())],
+    }
+
+
+def _against_saturated(setup: Setup, best: Fitted) -> tuple[float, Floats]:
     """-2 ln L against a perfect fit, and the means of the bins that count. Unbinned channels enter as shown."""
     seen, statistic, means = best.data.seen.copy(), 0.0, []
-    for shown, bins in zip(yields.values(), setup.model.slices, strict=True):
-        if shown.edges is None:
+    for channel, bins in zip(setup.model.channels, setup.model.slices, strict=True):
+        if channel.binning.candidates is None:
             means.append(best.means[bins][seen[bins]])
             continue
-        seen[bins], known = False, ~np.isnan(shown.counts)
-        n, m = shown.counts[known], np.maximum(shown.after.signal + shown.after.background, 1e-300)[known]
+        gather = Projection.shown(channel.binning, most=20)
+        known = gather(np.where(seen[bins], 0.0, 1.0)) < 1e-6
+        seen[bins] = False
+        n, m = gather(best.data.counts[0, bins])[known], np.maximum(gather(best.means[bins]), 1e-300)[known]
         statistic += 2 * float((m - n + n * np.log(np.maximum(n, 1e-300) / m)).sum())
         means.append(m)
     binned = Data(best.data.counts, best.data.centres, seen)

@@ -1,4 +1,4 @@
-"""Each channel's events before and after a fit, with errors propagated to first order."""
+"""Each channel's events before and after a fit, beside its data."""
 
 import math
 
@@ -6,58 +6,33 @@ import numpy as np
 
 from fraccount.arrays import Floats
 from fraccount.calculators.setup import Setup
-from fraccount.fitting.profile import Fitted
-from fraccount.model.binning import Binning
-from fraccount.model.channel import Channel
-from fraccount.results.fit import FittedYields, Prediction
+from fraccount.inference.fits.best import BestFit
+from fraccount.inference.fits.breakdown import SourceGroups
+from fraccount.inference.fits.excess import excess_significance
+from fraccount.inference.fits.predictions import independent_shifts, predictions
+from fraccount.results.fit import FittedYields
 
-_UNBINNED_BINS = 20
 
-
-def yields_of(setup: Setup, fit: Fitted, covariance: Floats) -> dict[str, FittedYields]:
-    """Before the fit, the errors are those of the auxiliary measurements alone."""
-    likelihood = fit.likelihood
-    prior = np.diag(np.nan_to_num(likelihood.constraints.widths, posinf=0.0) ** 2)
-    stages = [
-        (likelihood.by_sample(point), likelihood.jacobian(point), matrix)
-        for point, matrix in ((likelihood.nominal, prior), (fit.point, covariance))
-    ]
-    data = np.full(likelihood.bins, np.nan) if setup.open_data is None else setup.open_data
+def yields_of(setup: Setup, best: BestFit, start: Floats) -> dict[str, FittedYields]:
+    """Before the fit, the parameters of `setup.likelihood` are at `start`, with their measurements' errors."""
+    model, fit = setup.model, best.fit
+    data = np.full(fit.likelihood.bins, np.nan) if setup.open_data is None else setup.open_data
+    widths = setup.likelihood.constraints.widths
+    priors = np.diag(np.nan_to_num(widths, posinf=0.0))[:, np.isfinite(widths)]
+    shifts = independent_shifts(best.covariance.matrix)
+    before = predictions(model, setup.likelihood.tables.cell_counts, start, priors, data)
+    after = predictions(model, fit.likelihood.tables.cell_counts, fit.point, shifts, data)
+    groups = SourceGroups.of(model.display, fit.likelihood.parameters, fit.point)
     found = {}
-    for place, (channel, bins) in enumerate(zip(setup.model.channels, setup.model.slices, strict=True)):
-        before, after = (_prediction(channel, rates[place], slopes[bins], matrix) for rates, slopes, matrix in stages)
-        total, binning = float(data[bins].sum()), channel.binning
-        edges, counts = _edges(binning), _gathered(binning, np.nan_to_num(data[bins]))
-        if edges is not None and binning.candidates is not None:
-            counts += np.histogram(binning.candidates, edges, weights=np.nan_to_num(data[bins][binning.shape[0] :]))[0]
-        counts[_gathered(binning, 1.0 * np.isnan(data[bins])) > 1e-6] = np.nan
-        found[channel.name] = FittedYields(None if math.isnan(total) else total, before, after, counts, binning, edges)
+    for channel, bins, nominal, fitted in zip(model.channels, model.slices, before, after, strict=True):
+        count = None if math.isnan(total := float(data[bins].sum())) else total
+        covariances = shifts @ fitted.shapes.background_uncertainty.shifts.sum(axis=0)
+        found[channel.name] = FittedYields(
+            data=count,
+            before=nominal,
+            after=fitted,
+            predicted=channel.name in best.predicted,
+            z=None if count is None else excess_significance(count, fitted.total, fitted.error),
+            breakdown=groups.breakdown(fitted.background_error**2, covariances),
+        )
     return found
-
-
-def _prediction(channel: Channel, rates: dict[str, Floats], jacobian: Floats, covariance: Floats) -> Prediction:
-    zero = np.zeros(channel.binning.size)
-    signal, background = (
-        _gathered(channel.binning, sum((rates[one.name] for one in channel.samples if one.signal == role), zero))
-        for role in (True, False)
-    )
-    slopes = np.vstack([jacobian.sum(axis=0), _gathered(channel.binning, jacobian)])
-    errors = np.sqrt(np.maximum((slopes @ covariance * slopes).sum(axis=1), 0))
-    samples = {name: float(values.sum()) for name, values in rates.items()}
-    return Prediction(samples, math.fsum(samples.values()), float(errors[0]), signal, background, errors[1:])
-
-
-def _edges(binning: Binning) -> Floats | None:
-    """The even bins in which an unbinned channel is shown."""
-    if binning.candidates is None:
-        return None
-    return np.linspace(binning.axes[0].edges[0], binning.axes[0].edges[-1], _UNBINNED_BINS + 1)
-
-
-def _gathered(binning: Binning, values: Floats) -> Floats:
-    """The sums over the shown bins, along the first axis of `values`. Candidates' own bins are left out."""
-    if (edges := _edges(binning)) is None:
-        return np.asarray(values.reshape(binning.shape[0], -1, *values.shape[1:]).sum(axis=1))
-    cells = binning.axes[0].edges
-    below = np.clip((edges[:, None] - cells[:-1]) / np.diff(cells), 0, 1)
-    return np.asarray(np.diff(below, axis=0) @ values[: len(cells) - 1])

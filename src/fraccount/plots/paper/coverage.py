@@ -7,14 +7,34 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fraccount.plots.canvas import own_axes
-from fraccount.plots.stack import SIGNAL_COLOUR
+from fraccount.plots.styles import SIGNAL_COLOUR
 from fraccount.results.paper.coverage import Coverage
 
 _ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
 
 
 def coverage(result: Coverage, *, ax: Axes | None = None) -> Axes:
-    """The frequency of p <= alpha over alpha, with its sampling error. Above 1, claims come too often."""
+    """Draw the frequency of p <= alpha over alpha, with its sampling error. Above 1, claims come too often.
+
+    Parameters
+    ----------
+    result
+        What `fraccount.coverage` returned.
+    ax
+        The axes to draw on. Without them, a new pyplot figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[1.0, 3.0], background=[9.0, 4.0], data=[8, 6])
+    >>> fraccount.plot.coverage(fraccount.coverage(fraccount.Model([channel]), toys=200)).has_data()
+    True
+    """
     ax = own_axes(ax)
     alpha = np.array(result.alpha)
     ratio, error = result.frequency / alpha, result.sampling_error / alpha

@@ -9,7 +9,30 @@ from fraccount.results.paper.reduction import Reduction
 
 
 def weight_map(result: Reduction, *, ax: Axes | None = None) -> Axes:
-    """The maps of xi and of the weight on one colour scale. They differ where the variables are correlated."""
+    """Draw the maps of xi and of the weight on one colour scale. They differ where the variables are correlated.
+
+    Parameters
+    ----------
+    result
+        What `fraccount.paper.reduce_variables` returned.
+    ax
+        The axes to draw on. Without them, a new pyplot figure is made.
+
+    Returns
+    -------
+    Axes
+        The left panel.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> import hist, numpy as np
+    >>> signal = hist.Hist.new.Reg(2, 0, 2, label="m").Reg(2, 0, 2, label="score").Double()
+    >>> signal[...] = np.array([[0.2, 1.0], [0.5, 3.0]])
+    >>> channel = fraccount.Channel("sr", signal=signal, background=0.5 * signal + 2)
+    >>> fraccount.plot.weight_map(fraccount.paper.reduce_variables(fraccount.Model([channel]))).has_data()
+    True
+    """
     ax = own_axes(ax)
     set_height(ax, 0.45)
     x, y = result.binning.axes

@@ -7,12 +7,34 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fraccount.plots.canvas import legend_above, own_axes, split
-from fraccount.plots.stack import SIGNAL_COLOUR
+from fraccount.plots.styles import SIGNAL_COLOUR
 from fraccount.results.paper.hypotheses import ShapeTest
 
 
 def shape_test(result: ShapeTest, *, ax: Axes | None = None) -> Axes:
-    """The observed levels, each beside its median under the other hypothesis; below, the events that pass the cut."""
+    """Draw the observed levels, each beside its median under the other hypothesis, against the cut.
+
+    The lower panel has the events that pass it.
+
+    Parameters
+    ----------
+    result
+        What `fraccount.shape_test` returned.
+    ax
+        The axes to draw on. Without them, a new pyplot figure is made.
+
+    Returns
+    -------
+    Axes
+        The upper panel.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[1.0, 3.0], background=[9.0, 4.0], data=[8, 6])
+    >>> len(fraccount.plot.shape_test(fraccount.shape_test(fraccount.Model([channel]))).figure.axes)
+    2
+    """
     ax, lower = split(own_axes(ax), (3, 1))
     lower.sharex(ax)
     cuts = [cut.p_cut for cut in result.cuts]

@@ -11,7 +11,27 @@ from fraccount.results.paper.tuning import Tuning
 
 
 def sensitivity(result: Tuning, *, ax: Axes | None = None) -> Axes:
-    """How much worse than at its best R each criterion is. (ii) mirrors (i), and is left out."""
+    """Draw how much worse than at its best R each criterion is. (ii) mirrors (i), and is left out.
+
+    Parameters
+    ----------
+    result
+        What `fraccount.tune` returned.
+    ax
+        The axes to draw on. Without them, a new pyplot figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[1.0, 3.0], background=[9.0, 4.0], data=[8, 6])
+    >>> fraccount.plot.sensitivity(fraccount.tune(fraccount.Model([channel]))).has_data()
+    True
+    """
     ax = own_axes(ax)
     entries, peak = [], 0.0
     for name, one in result.criteria.items():

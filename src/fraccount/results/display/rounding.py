@@ -1,4 +1,4 @@
-"""A value with its error, rounded as the Particle Data Group does."""
+"""Cells of a table that are rounded for a paper, above all a value with its error."""
 
 import math
 from dataclasses import dataclass
@@ -36,3 +36,53 @@ class Estimate:
         order = max(abs(value), error).adjusted()
         power = 0 if order in _PLAIN_POWERS else order
         return f"{value.scaleb(-power):zf}", f"{error.scaleb(-power):f}", power
+
+    def __str__(self) -> str:
+        if (digits := self.rounded()) is None:
+            return str(Rounded(self.value, 4)) + (" \N{PLUS-MINUS SIGN} ?" if self.error is None else "")
+        text = " \N{PLUS-MINUS SIGN} ".join(digits[:2])
+        return f"({text})e{digits[2]:+03d}" if digits[2] else text
+
+
+@dataclass(frozen=True)
+class Rounded:
+    """A `value` with so many significant `digits`, or to the place that they have in the number `like`.
+
+    >>> print(Rounded(0.031737, 2), Rounded(0.031737, 2, like=0.5), Rounded(2.9e-7, 2))
+    0.032 0.03 2.9e-07
+    """
+
+    value: float
+    digits: int
+    like: float | None = None
+
+    def __str__(self) -> str:
+        like = abs(self.value if self.like is None else self.like)
+        if not (0 < like < math.inf and math.isfinite(self.value)):
+            return f"{self.value:g}"
+        order = int(f"{like:.{self.digits - 1}e}".partition("e")[2])
+        if order not in _PLAIN_POWERS:
+            return f"{self.value:.{self.digits - 1}e}"
+        return f"{self.value:z.{max(self.digits - 1 - order, 0)}f}"
+
+
+@dataclass(frozen=True)
+class Band:
+    """A `median` with its distances to the ends of a band.
+
+    >>> print(Band(3.61, 5.237, 7.9))
+    5.2 +2.7 -1.6
+    """
+
+    low: float
+    median: float
+    high: float
+
+    def __str__(self) -> str:
+        # A tenth of the median is the least width that counts, since a band of whole counts may have none.
+        like = max(self.high - self.median, self.median - self.low, abs(self.median) / 10)
+        numbers = (self.median, self.high - self.median, self.median - self.low)
+        return "{} +{} -{}".format(*(Rounded(number, 2, like) for number in numbers))
+
+
+ForPaper = Estimate | Rounded | Band

@@ -8,9 +8,9 @@ from numbers import Integral, Real
 
 from fraccount.model.display import Title
 from fraccount.results.display.notation import as_unicode, parsed
-from fraccount.results.display.rounding import Estimate
+from fraccount.results.display.rounding import ForPaper
 
-Cell = str | float | int | Estimate | None
+Cell = str | float | int | ForPaper | None
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Table:
     def numeric(self) -> list[bool]:
         """For each column, whether it holds numbers, which are set flush right."""
         width = max(map(len, [self.header, *self.rows]))
-        return [any(isinstance(row[i], Real | Estimate) for row in self.rows if i < len(row)) for i in range(width)]
+        return [any(isinstance(row[i], Real | ForPaper) for row in self.rows if i < len(row)) for i in range(width)]
 
 
 def shown(cell: object) -> str:
@@ -41,11 +41,6 @@ def shown(cell: object) -> str:
         return "yes" if cell else "no"
     if isinstance(cell, Integral):
         return str(cell)
-    if isinstance(cell, Estimate):
-        if (digits := cell.rounded()) is None:
-            return shown(cell.value) + (" \N{PLUS-MINUS SIGN} ?" if cell.error is None else "")
-        text = " \N{PLUS-MINUS SIGN} ".join(digits[:2])
-        return f"({text})e{digits[2]:+03d}" if digits[2] else text
     if isinstance(cell, Title):
         return as_unicode(parsed(printable(cell)))
     if not isinstance(cell, Real):

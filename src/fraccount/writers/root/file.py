@@ -1,4 +1,4 @@
-"""What the results.root of a run and of a scan share: the settings, graphs with a band, and the tree `limit`."""
+"""What the ROOT files of a run, a scan and a fit share: the settings, graphs with a band, and the tree `limit`."""
 
 import io
 from collections.abc import Iterable, Iterator, Mapping
@@ -27,7 +27,7 @@ def root_file(
     result: Result,
     objects: Mapping[str, Any],
     trees: Mapping[str, Mapping[str, Floats]],
-    limit_rows: Iterable[Mapping[str, Any]],
+    limit_rows: Iterable[Mapping[str, Any]] | None,
 ) -> bytes:
     """The content of a file with these objects and trees of doubles, each by its path."""
     buffer = _Buffer()
@@ -35,7 +35,8 @@ def root_file(
         file.update({"format_version": str(FORMAT_VERSION), "settings": result_json(result), **objects})
         for name, columns in trees.items():
             file.mktree(name, dict.fromkeys(columns, np.float64)).extend(columns)
-        write_limit_tree(file, limit_rows)
+        if limit_rows is not None:
+            write_limit_tree(file, limit_rows)
     return buffer.getvalue()
 
 

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from fraccount.arrays import Floats
-from fraccount.model.binning import Binning
 from fraccount.model.channel import Channel
 from fraccount.model.histogram import Axis
-from fraccount.results.cells import axes_of, counts_on_axes, has_flow, on_axes
+from fraccount.results.cells import on_axes
 from fraccount.results.run import Run
 from fraccount.results.yields import ChannelYields
-from fraccount.writers.names import file_name
+from fraccount.writers.root.channels import data_contents, flat_histogram, root_name, with_flow
 from fraccount.writers.root.file import BAND_NAMES, band_graphs, graph, root_file
 from fraccount.writers.root.histogram import histogram
 from fraccount.writers.root.limit_tree import limit_rows
@@ -43,47 +42,25 @@ def run_root(result: Run, mass: float | None = None) -> bytes:
     return root_file(result, objects, trees, limit_rows(limit.observed, limit.expected, limit.numerical_error, mass))
 
 
-def root_name(name: str) -> str:
-    """The name itself, unless ROOT or uproot would read a path, a cycle or a file into it."""
-    fine = name.isprintable() and name == name.strip() and name.strip(".") and len(name) <= 200
-    return name if fine and not set(name) & set("/;:\\") else file_name(name)
-
-
 def _channel_objects(channel: Channel, yields: ChannelYields, weights: dict[str, Floats]) -> Iterable[tuple[str, Any]]:
     binning = channel.binning
     zeros = np.zeros(binning.size)
     none = on_axes(binning, zeros)
     totals = {
-        "signal": (sum(yields.signals.values(), zeros), yields.signal_error**2),
-        "background": (sum(yields.backgrounds.values(), zeros), yields.background_error**2),
+        "signal": (yields.signal, yields.signal_error**2),
+        "background": (yields.background, yields.background_error**2),
         **{name: (values, zeros) for name, values in weights.items()},
     }
     contents = {name: (on_axes(binning, pair[0]), on_axes(binning, pair[1])) for name, pair in totals.items()}
-    if yields.data is not None:
-        counts = counts_on_axes(binning, np.nan_to_num(yields.data))
-        contents["data"] = (counts, counts)
-        if np.isnan(yields.data).any():
-            contents["blind"] = (on_axes(binning, np.isnan(yields.data).astype(np.float64)), none)
+    contents |= data_contents(binning, yields.data)
     for name, (values, variances) in contents.items():
-        yield name, _flat_histogram(f"{channel.name}: {name}", binning, values, variances)
+        yield name, flat_histogram(f"{channel.name}: {name}", binning, values, variances)
         if len(binning.axes) > 1:
-            padded = _with_flow(binning, values), _with_flow(binning, variances)
+            padded = with_flow(binning, values), with_flow(binning, variances)
             yield f"{name}_{len(binning.axes)}d", histogram(f"{channel.name}: {name}", binning.axes, *padded)
     errors = {(sample.signal, sample.name): sample.variances for sample in channel.samples}
     for folder, samples in (("signals", yields.signals), ("backgrounds", yields.backgrounds)):
         for name, rates in samples.items():
             known = errors.get((folder == "signals", name))
             pair = on_axes(binning, rates), none if known is None else on_axes(binning, known)
-            yield f"{folder}/{root_name(name)}", _flat_histogram(f"{channel.name}: {name}", binning, *pair)
-
-
-def _flat_histogram(title: str, binning: Binning, values: Floats, variances: Floats) -> Any:
-    """A TH1D on the channel's axis; a channel of several axes is unrolled into its flat bins."""
-    if len(binning.axes) > 1:
-        binning = Binning(binning.size)
-        values, variances = values.ravel(), variances.ravel()
-    return histogram(title, axes_of(binning), _with_flow(binning, values), _with_flow(binning, variances))
-
-
-def _with_flow(binning: Binning, cells: Floats) -> Floats:
-    return np.pad(cells, [(0, 0) if has_flow(binning, axis) else (1, 1) for axis in axes_of(binning)])
+            yield f"{folder}/{root_name(name)}", flat_histogram(f"{channel.name}: {name}", binning, *pair)

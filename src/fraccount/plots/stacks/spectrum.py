@@ -49,7 +49,7 @@ def projected(yields: ChannelYields, projection: Projection) -> Spectrum:
     binning, axis, edges = projection.binning, projection.axis, projection.edges
     unmerged = len(edges) == len(projection.fine)
     title = axis.label or ("xyz"[projection.along] if len(binning.axes) > 1 else "")
-    y_title = _per_bin(edges, title) if binning.axes and axis.categories is None else "Events / bin"
+    y_title = per_bin(edges, title) if binning.axes and axis.categories is None else "Events / bin"
     names = axis.categories if unmerged else None
     return Spectrum(edges, yields.gathered(projection), {}, title, y_title, names, has_flow(binning, axis) and unmerged)
 
@@ -94,8 +94,9 @@ def by_weight(result: Run) -> Spectrum:
     if len(weights) <= _MOST_SINGLE_BINS and all(channel.binning.candidates is None for channel in model.channels):
         order = np.argsort(weights, kind="stable")
         names = [
-            f"{channel.name} {bin_name(channel.binning, i)}" if channel.binning.size > 1 else channel.name
+            type(title)(f"{title} {bin_name(channel.binning, i)}") if channel.binning.size > 1 else title
             for channel in model.channels
+            for title in [model.display.channel(channel.name)]
             for i in range(channel.binning.size)
         ]
         edges = np.arange(len(weights) + 1.0)
@@ -151,7 +152,7 @@ def _weight_sets(result: Run) -> dict[str, Floats]:
     return {"optimal": statistic.weights, "statistical": statistic.statistical_weights}
 
 
-def _per_bin(edges: Floats, title: str) -> str:
+def per_bin(edges: Floats, title: str) -> str:
     """The title of the y axis, with the bins' width if they have one and the x axis names its unit."""
     widths = np.diff(edges)
     unit = re.search(r"\[([^\[\]]{1,16})\]\s*$|\((?:in )?([kMGT]eV[^()]{0,10})\)\s*$", title)

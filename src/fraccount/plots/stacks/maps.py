@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from fraccount.plots.canvas import name_ticks, set_height, split
-from fraccount.plots.spectrum import map_layers
-from fraccount.plots.text import axis_title, escape
+from fraccount.plots.stacks.spectrum import map_layers
+from fraccount.plots.text import axis_title, escape, name_or_title
 from fraccount.results.cells import shown_edges
 from fraccount.results.run import Run
 
@@ -30,7 +30,7 @@ def draw_maps(ax: Axes, result: Run, index: int) -> None:
         bar = panel.figure.colorbar(mesh, cax=panel.inset_axes((1.03, 0, 0.05, 1)))
         bar.ax.tick_params(labelsize="x-small", direction="out", length=3)
         bar.ax.minorticks_off()
-        panel.set_title(f"{escape(channel.name, 16)}: {name}", fontsize="small")
+        panel.set_title(f"{name_or_title(result.model.display.channel(channel.name), 16)}: {name}", fontsize="small")
         if x.categories and len(x.categories) <= 12:
             name_ticks(panel, list(x_edges[:-1] + 0.5), [escape(text, 12) for text in x.categories])
         if y.categories and len(y.categories) <= 12:

@@ -1,0 +1,1 @@
+"""Model-independent limits in signal regions."""

@@ -1,0 +1,1 @@
+"""Samples stacked under their data, with the panels below them."""

@@ -1,0 +1,3 @@
+"""Results as HEPData submissions."""
+
+from fraccount.writers.hepdata.scan import write_hepdata as write_hepdata
