@@ -15,7 +15,7 @@ from fraccount.results.scan import BAND, CURVES, THEORY_CURVES, Point, Scan, coo
 from fraccount.results.summary import summary
 from fraccount.writers.atomic import staged
 from fraccount.writers.figures import save_figures
-from fraccount.writers.hepdata import write_hepdata
+from fraccount.writers.hepdata.scan import write_hepdata
 from fraccount.writers.report import write_report
 from fraccount.writers.result_json import result_json
 from fraccount.writers.root.file import BAND_NAMES, band_graphs, graph, root_file
