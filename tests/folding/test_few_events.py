@@ -10,7 +10,7 @@ from scipy import fft
 from fraccount.folding import few_events
 from fraccount.folding.counts import counts_of
 from fraccount.folding.distribution import Distribution
-from fraccount.folding.tails import at_least, at_most, quantiles
+from fraccount.folding.tails import at_least, at_most, histogram, quantiles
 
 RTOL = 4e-4
 LEVELS = np.array([0.023, 0.16, 0.5, 0.84, 0.977])
@@ -77,3 +77,11 @@ def test_a_far_lower_tail_keeps_its_digits():
 def test_the_step_is_the_greatest_common_divisor(steps, unit):
     counts = counts_of(Distribution(unit * np.array(steps), np.ones(len(steps))), 1)
     assert counts.step == pytest.approx(unit * np.gcd.reduce(steps), rel=1e-12)
+
+
+def test_a_histogram_of_atoms():
+    weights, rates = np.array([1e-6, 0.0123, 1 / np.pi, np.sqrt(0.5)]), np.array([2.0, 0.4, 0.3, 0.8])
+    positions, masses = enumeration.atoms(weights, rates)
+    edges = np.linspace(-0.01, 3, 100)
+    truth = np.histogram(positions, edges, weights=masses)[0]
+    assert histogram(Distribution(weights, rates), edges) == pytest.approx(truth, abs=1e-5)

@@ -44,6 +44,8 @@ CROSSING_SHARE = 1 / 20
 """The probability at a quantile is brought this share of its allowed error from its level."""
 LEAST_TRIES, TRIES_A_CELL = 4000, 2
 """Listing may take about as long as making the lattice."""
+PLOT_CELLS, PLOT_LEAST = 2**14, 1e-4
+"""The lattice for a histogram, and the lightest set that is listed on it."""
 
 
 class Settled(NamedTuple):
@@ -97,6 +99,14 @@ def quantiles(counts: Counts, levels: Floats, rtol: float) -> list[Settled | Non
         return Settled(x, *lattice.below(x + float(counts.tie(np.array(x))))), allowed
 
     return _settle(weights, rates, first, len(wanted), interval, evaluate)
+
+
+def cumulative(counts: Counts, y: Floats) -> Floats:
+    """For positive weights, P(Y <= y) at many ascending points from one lattice, good enough for a plot."""
+    top = max(float(y[-1]), float(counts.weights[0]))
+    lattice = Lattice(counts.weights, counts.rates[0], top, PLOT_CELLS)
+    lattice.resolve(0.0, top, PLOT_LEAST, LEAST_TRIES + TRIES_A_CELL * PLOT_CELLS)
+    return np.array([lattice.below(point)[0] if point >= 0 else 0.0 for point in (y + counts.tie(y)).tolist()])
 
 
 def _tails(weights: Floats, rates: Floats, step: float, x: Floats, rtol: float) -> list[Settled | None]:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from fraccount.arrays import Floats
 from fraccount.errors import ComputationError
+from fraccount.folding import few_events
 from fraccount.folding.counts import TINY, counts_of
 from fraccount.folding.crossings import crossings
 from fraccount.folding.distribution import MOST_DEVIATION, Distribution, Tail, spread_of
@@ -56,6 +57,8 @@ def histogram(distribution: Distribution, edges: ArrayLike) -> Floats:
     y = np.asarray(edges, dtype=np.float64) - counts.offset
     if not (counts.weights.any() or counts.variance):
         return np.diff((y >= 0).astype(np.float64))
+    if counts.sign > 0 and not counts.step and few_events.suits(counts):
+        return np.maximum(np.diff(few_events.cumulative(counts, y)), 0)
     resolution = HISTOGRAM if len(counts.rates) < LARGE_MIXTURE else MIXTURE_HISTOGRAM
     rest, contour = narrowed(counts, None, float(y[-1]) + counts.step / 2, resolution.depth)
     if contour is None:

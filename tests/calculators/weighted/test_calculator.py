@@ -2,17 +2,17 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from fraccount import Channel, InputError, Model, Systematic, upper_limit
+from fraccount import Channel, InputError, Model, Systematic, compare, shape_test, upper_limit
 from fraccount.calculators.calculator import BAND
 from fraccount.calculators.weighted.calculator import WeightedCalculator
 from fraccount.inference.prepare import prepare
 from fraccount.model.effects import Factor
-from fraccount.weights.strength import check_plain_strength
 
 pytestmark = pytest.mark.filterwarnings("ignore::fraccount.FraccountWarning")
 
@@ -67,9 +67,10 @@ def test_a_limit_is_within_its_absolute_error():
 
 def test_only_a_plain_strength_is_tested():
     model = bins([1.0], [3.0], [3], Systematic("norm", lognormal=1.1, samples="background"))
-    with pytest.raises(InputError, match=r"only test the signal strength .* not 'norm'"):
-        check_plain_strength(model.replace(poi=["norm"]))
+    with pytest.raises(InputError, match="norm"):
+        upper_limit(model.replace(poi=["norm"]), systematics="marginal")
     (channel,) = model.channels
     squared = [replace(one, effects=(*one.effects, Factor(model.strength.name))) for one in channel.samples]
-    with pytest.raises(InputError, match="is a function of"):
-        check_plain_strength(model.replace(channels=[channel.replace(samples=squared)]))
+    for function in (partial(upper_limit, systematics="marginal"), compare, shape_test):
+        with pytest.raises(InputError, match="function of"):
+            function(model.replace(channels=[channel.replace(samples=squared)]))
