@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from fraccount.arrays import Floats
+import numpy as np
+
+from fraccount.arrays import Floats, Mask
 from fraccount.model.histogram import Axis
 
 
@@ -34,3 +36,8 @@ class Binning:
         """The number of bins along each variable, kept flow bins included and candidates' own bins not."""
         kept = [self.flow == "keep" and not axis.categories for axis in self.axes]
         return tuple(len(axis.edges) - 1 + 2 * flow for axis, flow in zip(self.axes, kept, strict=True)) or (self.size,)
+
+    @property
+    def cells(self) -> Mask:
+        """Which flat bins are not candidates' own."""
+        return np.arange(self.size) < self.size - (0 if self.candidates is None else len(self.candidates))

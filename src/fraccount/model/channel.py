@@ -1,10 +1,12 @@
 """One search channel: its bins, samples and data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from fraccount.arrays import Floats, Mask
+import numpy as np
+
+from fraccount.arrays import Floats, Mask, frozen
 from fraccount.errors import Notice, listing
 from fraccount.model.binning import Binning
 from fraccount.model.parameter import Parameter
@@ -71,3 +73,19 @@ class Channel:
     def replace(self, **changes: Any) -> Self:
         """A copy with these fields changed."""
         return self.assemble(**{**vars(self), **changes})
+
+    def without_candidates(self) -> Self:
+        """The channel in its cells alone, where toys and Asimov data live. Its candidates are counted in them."""
+        binning, kept = self.binning, self.binning.cells
+        if binning.candidates is None or binning.widths is None or kept.all():
+            return self
+        counts = None
+        if self.data is not None:
+            found = np.histogram(binning.candidates, binning.axes[0].edges, weights=self.data[~kept])[0]
+            counts = frozen(self.data[kept] + found)
+        return self.replace(
+            samples=[sample.restricted(kept) for sample in self.samples],
+            data=counts,
+            binning=replace(binning, size=int(kept.sum()), candidates=frozen([]), widths=frozen(binning.widths[kept])),
+            hidden=None if self.hidden is None else self.hidden[kept],
+        )

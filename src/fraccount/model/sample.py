@@ -1,8 +1,9 @@
 """One process in one channel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
-from fraccount.arrays import Floats
+from fraccount.arrays import Floats, Mask, frozen
 from fraccount.model.effects import Effect
 from fraccount.model.expression import Expression
 
@@ -24,3 +25,9 @@ class Sample:
     clipped: bool = False
     rescaled: bool = False
     curve: Expression | None = None
+
+    def restricted(self, kept: Mask) -> Self:
+        """The sample in some of its bins."""
+        variances = None if self.variances is None else frozen(self.variances[kept])
+        effects = tuple(effect.restricted(kept) for effect in self.effects)
+        return replace(self, nominal=frozen(self.nominal[kept]), variances=variances, effects=effects)

@@ -98,7 +98,7 @@ class Channel(plain.Channel):
             (count,) = binning.shape
             kept = np.append(np.ones(count, dtype=np.bool_), ~hidden[count:])
             binning = unbinned(binning.axes[0], binning.candidates[kept[count:]])
-            samples = tuple(blinding.restricted(sample, kept) for sample in samples)
+            samples = tuple(sample.restricted(kept) for sample in samples)
             data, hidden = data[kept], hidden[kept]
         return self.replace(
             samples=samples,

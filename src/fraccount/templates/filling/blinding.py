@@ -1,7 +1,6 @@
 """Blind windows: which bins and candidates they hide."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from fraccount.arrays import Floats, Mask, frozen
 from fraccount.errors import InputError
 from fraccount.model.binning import Binning
-from fraccount.model.sample import Sample
 from fraccount.templates.parts import tolerance
 
 EVERYWHERE = frozen([[-math.inf, math.inf]])
@@ -63,10 +61,3 @@ def hidden_bins(binning: Binning, windows: Floats, where: str) -> Mask | None:
         return np.repeat(rows, binning.size // len(rows))
     cells = np.searchsorted(edges[1:-1], binning.candidates, side="right")
     return np.append(rows, rows[cells] | inside(binning.candidates, windows))
-
-
-def restricted(sample: Sample, kept: Mask) -> Sample:
-    """The sample in some of its bins."""
-    variances = None if sample.variances is None else frozen(sample.variances[kept])
-    effects = tuple(effect.restricted(kept) for effect in sample.effects)
-    return replace(sample, nominal=frozen(sample.nominal[kept]), variances=variances, effects=effects)
