@@ -117,3 +117,35 @@ def test_the_significance_at_its_edges():
     assert excess_significance(9, 4, 0) == pytest.approx(math.sqrt(2 * (9 * math.log(9 / 4) - 5)))
     assert excess_significance(1e12 + 3e6, 1e12, 1e-3) == pytest.approx(3, rel=1e-5)
     assert (excess_significance(1, 0, 0), excess_significance(0, 0, 1)) == (math.inf, 0)
+
+
+def two_signals():
+    """Each bin has a signal of its own, with 10 events on 20, and the second is scaled by the free `other`."""
+    channel = Channel("sr", signal={"a": [10.0, 0]}, background={"b": [20.0, 20], "c": [0, 10.0]}, data=[45, 25])
+    return Model([channel], [Systematic("other", samples=["c"], free=True)])
+
+
+def test_several_parameters_of_interest_each_get_an_interval():
+    result = fraccount.fit(two_signals(), poi=["other", "mu"])
+    assert (result.order, result.mu) == (("other", "mu"), pytest.approx(0.5, rel=1e-5))
+    for name, count in (("mu", 45), ("other", 25)):
+        one = result.poi[name]
+        means = 20 + 10 * np.array(one.interval)
+        assert (one.value, one.error, one.breakdown.statistical) == pytest.approx(
+            (count / 10 - 2, count**0.5 / 10, count**0.5 / 10), rel=1e-4
+        )
+        assert 2 * (means - count + count * np.log(count / means)) == pytest.approx([1, 1], rel=1e-3)
+    rest = fraccount.fit(two_signals(), poi=["other", "mu"], fix={"other": 0})
+    assert (list(rest.poi), rest.poi["mu"].value, rest.fixed_mu) == (["mu"], pytest.approx(2.5, rel=1e-5), None)
+
+
+def test_a_sample_is_signal_if_the_input_has_its_factor_of_interest():
+    chosen = fraccount.fit(two_signals(), poi=["mu", "other"]).yields["sr"].after
+    own = fraccount.fit(two_signals().replace(poi=["mu", "other"])).yields["sr"].after
+    assert (chosen.background, own.background, own.signal) == pytest.approx((45, 40, 30), rel=1e-5)
+
+
+def test_blind_bins_switch_off_the_signal_and_not_a_background_of_interest():
+    result = fraccount.fit(regions(data=[9, 7], blind=True), poi="norm")
+    assert (result.fixed_mu, result.poi["norm"].value) == (0, pytest.approx(1.5, rel=1e-5))
+    assert result.yields["vr"].before.signal == pytest.approx(3)

@@ -26,6 +26,16 @@ def has_flow(binning: Binning, axis: Axis) -> bool:
     return binning.flow == "keep" and bool(binning.axes) and not axis.categories
 
 
+def has_free_edges(binning: Binning) -> bool:
+    """Whether the data can be shown in any bins. Candidates at the cells' centres are binned data, and cannot."""
+    if binning.candidates is None:
+        return False
+    edges = binning.axes[0].edges
+    cells = np.searchsorted(edges[1:-1], binning.candidates, side="right")
+    places = (binning.candidates - edges[cells]) / np.diff(edges)[cells]
+    return not (len(places) and np.allclose(places, 0.5))
+
+
 def on_axes(binning: Binning, values: Floats) -> Floats:
     """The values of the cells, with one dimension an axis. An unbinned channel's candidates are left out."""
     return np.array(values[: int(np.prod(binning.shape))], dtype=np.float64).reshape(binning.shape)
@@ -78,7 +88,7 @@ class Projection:
     def shown(cls, binning: Binning, along: int = 0, most: int | None = None) -> "Projection":
         """On the axis's own bins, merged if they are more than `most`. An unbinned channel gets so many even ones."""
         fine = shown_edges(binning, axes_of(binning)[along])
-        if binning.candidates is not None:
+        if has_free_edges(binning):
             return cls(binning, along, np.linspace(fine[0], fine[-1], (most or UNBINNED_BINS) + 1))
         count = len(fine) - 1
         least = math.ceil(count / (most or MOST_SHOWN_BINS))
@@ -115,5 +125,6 @@ def published(binning: Binning, yields: ChannelYields) -> ChannelYields:
 def bin_labels(binning: Binning, channel: str) -> list[str]:
     """A name for each of the `published` bins, which says where it lies."""
     if binning.candidates is not None:
-        binning = Binning(UNBINNED_BINS, (Axis(Projection.shown(binning).edges),))
+        edges = Projection.shown(binning).edges
+        binning = Binning(len(edges) - 1, (Axis(edges),))
     return [f"{channel} {bin_name(binning, index)}" if binning.size > 1 else channel for index in range(binning.size)]

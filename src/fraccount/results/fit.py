@@ -106,7 +106,7 @@ class Fit(Result):
     poi
         Each fitted parameter of interest by name, with its interval and the breakdown of its error.
     parameters
-        The fitted parameters by name. The strength is among them only if `mu` is another parameter.
+        The fitted parameters by name. A strength that is the one parameter of interest is not among them.
     order, correlation
         The correlation matrix, and the names of its rows and columns.
     yields

@@ -150,6 +150,10 @@ def yield_records(channels: Mapping[str, ChannelYields]) -> Table:
 def yield_table(channels: Mapping[str, ChannelYields], display: Display) -> Table:
     """The groups of samples, their totals with errors and the data against the channels, as in a paper."""
     records: list[tuple[str, str, str, Cell]] = []
+    several = {
+        "background": len(display.groups(name for one in channels.values() for name in one.backgrounds)) > 1,
+        "signal": len(display.groups(name for one in channels.values() for name in one.signals)) > 1,
+    }
     for name, yields in channels.items():
         title = display.channel(name)
         for role, samples, uncertainty in (
@@ -157,8 +161,12 @@ def yield_table(channels: Mapping[str, ChannelYields], display: Display) -> Tabl
             ("signal", yields.signals, yields.signal_uncertainty),
         ):
             sums = {one.title: math.fsum(samples[s].sum() for s in one.samples) for one in display.groups(samples)}
-            records += [(title, role, group, events) for group, events in sums.items()]
-            records.append((title, f"total {role}", "", Estimate(math.fsum(sums.values()), uncertainty.total)))
+            total = Estimate(math.fsum(sums.values()), uncertainty.total)
+            if several[role]:
+                records += [(title, role, group, events) for group, events in sums.items()]
+                records.append((title, f"total {role}", "", total))
+            else:
+                records += [(title, role, group, total) for group in sums]
         records.append((title, "data", "", None if yields.data is None else count(float(yields.data.sum()))))
     return _pivoted(records)
 

@@ -1,7 +1,7 @@
 """The fit behind `profile`, with the checks that a collaboration asks for."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -21,8 +21,10 @@ from fraccount.inference.fits.yields import yields_of
 from fraccount.inference.measuring.intervals import profile_interval
 from fraccount.inference.prepare import prepare
 from fraccount.likelihood.likelihood import Data, Likelihood
+from fraccount.model.effects import Factor, Formula
 from fraccount.model.model import Model
 from fraccount.model.parameter import STRENGTH
+from fraccount.model.sample import Sample
 from fraccount.options import Keywords
 from fraccount.results.cells import Projection
 from fraccount.results.fit import Fit, ParameterOfInterest
@@ -68,10 +70,9 @@ def fit(model: Model, **options: Unpack[Keywords]) -> Fit:
     poi = {name: one for name, (one, _) in measured.items()}
     own = poi.get(names[first], ParameterOfInterest(None, None, None, None))
     fixed = likelihood.parameters[first].nominal if likelihood.parameters[first].fixed else None
-    # The strength has its own keys where it is the first parameter of interest.
-    is_strength = likelihood.parameters[first].name == likelihood.model.strength.name
     floating = [place for place, one in enumerate(likelihood.parameters) if not one.fixed]
     shown = [*best.pois, *(place for place in floating if place not in best.pois)]
+    displayed = _with_all_signals(setup.model, model.poi).replace(parameters=likelihood.model.parameters[1:])
     goodness = _goodness(setup, best)
     notices = [*dropped_signal(setup), *negative_factors(fitted), *error_notices(errors), *goodness.pop("notices")]
     return Fit(
@@ -80,11 +81,11 @@ def fit(model: Model, **options: Unpack[Keywords]) -> Fit:
         interval=own.interval,
         fixed_mu=_fixed_strength(best),
         poi=poi,
-        parameters={names[k]: fitted_parameter(errors, k) for k in floating if k != first or not is_strength},
+        parameters={names[k]: fitted_parameter(errors, k) for k in floating if k != first or names[k] != STRENGTH.name},
         order=tuple(names[place] for place in shown),
         correlation=errors.correlation[np.ix_(shown, shown)],
-        yields=yields_of(setup, best, _with_nominal_signal(setup, model)),
-        model=setup.model.replace(parameters=likelihood.model.parameters[1:]),
+        yields=yields_of(setup, best, displayed, _with_nominal_signal(setup, model)),
+        model=displayed,
         covariance=errors.matrix[np.ix_(shown, shown)],
         nll=fitted.value,
         has_data=not best.expected,
@@ -94,12 +95,22 @@ def fit(model: Model, **options: Unpack[Keywords]) -> Fit:
 
 
 def _names(likelihood: Likelihood) -> list[str]:
-    """The parameters' names in the result. The strength is `mu`, unless another parameter has that name."""
+    """The parameters' names in the result. The strength is `mu`, unless it is one of several or that name is taken."""
     names = [one.name for one in likelihood.parameters]
-    return [
-        STRENGTH.name if name == likelihood.model.strength.name and STRENGTH.name not in names else name
-        for name in names
-    ]
+    if len(likelihood.pois) > 1 or STRENGTH.name in names:
+        return names
+    return [STRENGTH.name if name == likelihood.model.strength.name else name for name in names]
+
+
+def _with_all_signals(model: Model, poi: Collection[str]) -> Model:
+    """The model in which a sample that one of the input's own parameters of interest scales is a signal too."""
+    scaling = set(poi) - {model.strength.name}
+
+    def marked(sample: Sample) -> Sample:
+        factors = (effect for effect in sample.effects if isinstance(effect, Factor | Formula))
+        return replace(sample, signal=True) if any(scaling.intersection(one.names) for one in factors) else sample
+
+    return model.replace(channels=[one.replace(samples=list(map(marked, one.samples))) for one in model.channels])
 
 
 def _fixed_strength(best: BestFit) -> float | None:

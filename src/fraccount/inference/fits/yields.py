@@ -10,12 +10,16 @@ from fraccount.inference.fits.best import BestFit
 from fraccount.inference.fits.breakdown import SourceGroups
 from fraccount.inference.fits.excess import excess_significance
 from fraccount.inference.fits.predictions import independent_shifts, predictions
+from fraccount.model.model import Model
 from fraccount.results.fit import FittedYields
 
 
-def yields_of(setup: Setup, best: BestFit, start: Floats) -> dict[str, FittedYields]:
-    """Before the fit, the parameters of `setup.likelihood` are at `start`, with their measurements' errors."""
-    model, fit = setup.model, best.fit
+def yields_of(setup: Setup, best: BestFit, model: Model, start: Floats) -> dict[str, FittedYields]:
+    """Before the fit, the parameters of `setup.likelihood` are at `start`, with their measurements' errors.
+
+    `model` says which samples are shown as signal.
+    """
+    fit = best.fit
     data = np.full(fit.likelihood.bins, np.nan) if setup.open_data is None else setup.open_data
     widths = setup.likelihood.constraints.widths
     priors = np.diag(np.nan_to_num(widths, posinf=0.0))[:, np.isfinite(widths)]

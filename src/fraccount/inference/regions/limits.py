@@ -178,4 +178,4 @@ def _prediction(model: Model, name: str, options: Mapping[str, Any]) -> tuple[Fi
     given = {"fix": {EVENTS.name: 0.0}, "predict": [name], "systematics": treatment, "blind": options["blind"]}
     setup = prepare(model, given, "fit")
     best = best_fit(setup)
-    return yields_of(setup, best, setup.likelihood.nominal)[name], list(error_notices(best.covariance))
+    return yields_of(setup, best, setup.model, setup.likelihood.nominal)[name], list(error_notices(best.covariance))

@@ -16,8 +16,8 @@ from fraccount.plots.stacks.layers import Palette
 from fraccount.plots.stacks.spectrum import per_bin, projected
 from fraccount.plots.stacks.stack import data_label
 from fraccount.plots.styles import SIGNAL_COLOUR
-from fraccount.plots.text import MU, axis_title, name_or_title
-from fraccount.results.cells import UNBINNED_BINS, Projection
+from fraccount.plots.text import axis_title, name_or_title
+from fraccount.results.cells import UNBINNED_BINS, Projection, has_free_edges
 from fraccount.results.fit import Fit
 from fraccount.results.fit_tables import description
 
@@ -68,7 +68,7 @@ def fitted_curves(
         raise InputError(f"curves need one variable and several bins, unlike channel {name!r}; use fitted_yields()")
     if bins is not None and not (isinstance(bins, int) and bins > 0):
         raise InputError(f"bins cannot be {bins!r}; give a whole number above 0")
-    if bins is None and binning.candidates is not None:
+    if bins is None and has_free_edges(binning):
         bins = UNBINNED_BINS // 2 if result.yields[name].after.total < _FEW_EVENTS else UNBINNED_BINS
     shown = Projection.shown(binning, most=bins or _MOST_POINTS)
     after = result.yields[name].after.shapes
@@ -95,7 +95,7 @@ def fitted_curves(
         draw(signal, "Signal + background", color=SIGNAL_COLOUR, zorder=2.6)
     draw(0 * x, "Background", color=_BLUE, linestyle="--" if after.signal.any() else "-", zorder=2.5)
     if nominal.any() and not after.signal.any():
-        draw(signal, f"With signal at {MU} = 1", color=SIGNAL_COLOUR, linestyle="--", zorder=2.4)
+        draw(signal, "With nominal signal", color=SIGNAL_COLOUR, linestyle="--", zorder=2.4)
     layers = Palette.of(result.model.display, [after]).backgrounds(after.backgrounds)
     for label, rates, colour in layers if len(layers) > 1 else ():
         entries.append((ax.plot(x, curve(rates), ":", color=colour, linewidth=1.8)[0], label))
@@ -135,10 +135,12 @@ def _curves(cells: Floats, width: float) -> tuple[Floats, Callable[[Floats], Flo
     from scipy.interpolate import PchipInterpolator
 
     centres = (cells[1:] + cells[:-1]) / 2
-    x = np.union1d(np.linspace(centres[0], centres[-1], _CURVE_POINTS), centres)
+    x = np.union1d(np.linspace(cells[0], cells[-1], _CURVE_POINTS), centres)
 
     def curve(events: Floats) -> Floats:
         with np.errstate(all="ignore"):  # The slopes of a far tail underflow.
-            return np.asarray(PchipInterpolator(centres, events[: len(centres)] * width / np.diff(cells))(x))
+            heights = events[: len(centres)] * width / np.diff(cells)
+            # Beyond the outer centres the curve is extrapolated, but not through 0.
+            return np.maximum(PchipInterpolator(centres, heights)(x), min(heights.min() / 2, 2 * heights.min()))
 
     return x, curve

@@ -67,6 +67,7 @@ def fitted_yields(
         raise InputError(f"stage cannot be {stage!r}; give 'after' or 'before'")
     palette = Palette.of(result.model.display, (one.before.shapes for one in result.yields.values()))
     look = Look(palette, "", "Data / bkg.", "Pre-fit", stacked=0.0, injected=result.method.get("inject"))
+    look = replace(look, plain_strength=not result.model.poi)
     if stage == "after":
         ratio_title = "Data / bkg." if result.fixed_mu == 0 else "Data / fit"
         look = replace(look, ratio_title=ratio_title, heading=description(result), stacked=1.0, fitted=True)

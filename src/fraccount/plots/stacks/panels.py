@@ -132,7 +132,7 @@ def dress_x_axes(panels: Sequence[Axes], spectrum: Spectrum) -> None:
     if spectrum.names is not None and len(spectrum.names) <= MOST_NAMED_BINS:
         name_ticks(lowest, list((edges[1:] + edges[:-1]) / 2), [name_or_title(name, 40) for name in spectrum.names])
         lowest.xaxis.set_minor_locator(NullLocator())
-    elif spectrum.x_title == "bin":
+    elif spectrum.numbered:
         lowest.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         lowest.xaxis.set_minor_locator(NullLocator())
     if spectrum.flow:

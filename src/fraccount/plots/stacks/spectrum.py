@@ -20,7 +20,7 @@ _WEIGHT_BINS = 10
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Yields between `edges`, and curves of weights, each with its own edges. `names` label the bins."""
+    """Yields between `edges`, and curves of weights, each with its own edges. The bins may have `names`, or be `numbered`."""
 
     edges: Floats
     yields: ChannelYields
@@ -29,6 +29,7 @@ class Spectrum:
     y_title: str = "Events / bin"
     names: tuple[str, ...] | None = None
     flow: bool = False
+    numbered: bool = False
 
 
 def mean_weight(weights: Floats, signal: Floats, gather: Callable[[Floats], Floats]) -> Floats:
@@ -51,7 +52,10 @@ def projected(yields: ChannelYields, projection: Projection) -> Spectrum:
     title = axis.label or ("xyz"[projection.along] if len(binning.axes) > 1 else "")
     y_title = per_bin(edges, title) if binning.axes and axis.categories is None else "Events / bin"
     names = axis.categories if unmerged else None
-    return Spectrum(edges, yields.gathered(projection), {}, title, y_title, names, has_flow(binning, axis) and unmerged)
+    if not binning.axes and binning.label:
+        title = f"bin of {title}"
+    flow = has_flow(binning, axis) and unmerged
+    return Spectrum(edges, yields.gathered(projection), {}, title, y_title, names, flow, numbered=not binning.axes)
 
 
 def along_axis(result: Run, index: int, along: int) -> Spectrum:

@@ -26,6 +26,7 @@ class Look:
     `title` names the channel, and `heading` stands over the legend. The spectrum's signal times `stacked` lies on top
     of the backgrounds. If it is `fitted`, the band and the ratio include it. The `overlaid` signals are lines of their
     own. With `significance`, that stands in the place of the ratio. `widening` makes room for many named bins.
+    A `plain_strength` is the only parameter of interest, so that the nominal signal is the one at strength 1.
     """
 
     palette: Palette
@@ -38,6 +39,7 @@ class Look:
     injected: float | None = None
     significance: Floats | None = None
     widening: float = 1.0
+    plain_strength: bool = True
 
 
 def draw_stack(ax: Axes, spectrum: Spectrum, look: Look, log: bool | None) -> list[Axes]:
@@ -123,11 +125,15 @@ def _draw_lines(ax: Axes, spectrum: Spectrum, look: Look, peak: float, log: bool
         factor = 10 ** np.floor(np.log10(0.7 * peak / rates.max())) if small else 1.0
         if look.overlaid or small:
             line = ax.stairs(factor * rates, spectrum.edges, color=colour, linestyle="--", linewidth=2.2, zorder=2.5)
-            entries.append(
-                (line, f"{label}, {MU} = {factor:g}" if look.overlaid else _times(label, factor * look.stacked))
-            )
+            entries.append((line, _line_label(label, factor, look)))
             peak = max(peak, factor * float(rates.max()))
     return entries, peak
+
+
+def _line_label(name: str, factor: float, look: Look) -> str:
+    if not look.overlaid:
+        return _times(name, factor * look.stacked)
+    return f"{name}, {MU} = {factor:g}" if look.plain_strength else _times(f"{name}, nominal", factor)
 
 
 def _times(name: str, factor: float) -> str:
