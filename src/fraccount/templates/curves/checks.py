@@ -17,6 +17,12 @@ LEAST_NEGATIVE = 1e-6
 """The share of a shape that may lie below 0 without a warning."""
 
 
+def has_curves(model: Model) -> bool:
+    """Whether the model has a shape that `shape_notices` can check."""
+    effects = (effect for channel in model.channels for sample in channel.samples for effect in sample.effects)
+    return any(isinstance(effect, Density) and effect.curve is not None for effect in effects)
+
+
 def shape_notices(model: Model, values: Mapping[str, float]) -> Iterator[Notice]:
     """The warnings about shapes that are negative at these values, or that their quadrature no longer resolves."""
     for channel in model.channels:
@@ -27,16 +33,16 @@ def shape_notices(model: Model, values: Mapping[str, float]) -> Iterator[Notice]
                 first = int(channel.binning.flow == "keep")
                 bins = effect.expression.value(values)[first : first + len(channel.binning.axes[0].edges) - 1]
                 whose = f"the shape of {sample.name!r} in channel {channel.name!r}"
-                if (below := bins < -LEAST_NEGATIVE * np.abs(bins).sum()).any() and bins.sum() > 0:
+                if bins.min() < -LEAST_NEGATIVE * bins.sum() < 0 and sample.nominal.min() >= 0:
                     message = (
-                        f"At the best fit, {whose} is negative from {channel.binning.axes[0].edges[below.argmax()]:g} "
-                        "on. Bound its parameters, or use a shape that cannot be negative."
+                        f"A fit to the data makes {whose} negative in part of the range. "
+                        "Bound its parameters, or use a shape that cannot be negative."
                     )
-                    yield Notice("negative-density", message, channel.name, tuple(np.flatnonzero(below).tolist()))
-                elif not effect.centres and (bias := _bias(effect, bins, channel, values)) > MOST_BIAS:
+                    yield Notice("negative-density", message, channel.name)
+                elif not effect.centres and _bias(effect, bins, channel, values) > MOST_BIAS:
                     message = (
-                        f"At the best fit, the integrals of {whose} are off by {bias:.2g} standard deviations. "
-                        "Start its parameters from their fitted values, and give them ranges."
+                        f"A fit to the data takes {whose} to where its integrals are off by over {MOST_BIAS:g} "
+                        "standard deviations. Start its parameters from their fitted values, and give them ranges."
                     )
                     yield Notice("shape-not-resolved", message, channel.name)
 
