@@ -52,6 +52,9 @@ def _limit(result: Limit) -> list[Table]:
         ["signal strength", result.observed, *result.expected],
         ["signal events", result.observed_events, *result.expected_events],
     ]
+    if result.expected_errors:
+        errors = (result.observed_error, *result.expected_errors)
+        rows.insert(1, ["its numerical error", *(None if error is None else f"{error:.1g}" for error in errors)])
     note = "" if result.expected_mean is None else f"The mean expected limit on mu is {shown(result.expected_mean)}."
     return [Table(f"Upper limit at {100 * result.cl:.10g}% CL, observed and expected", header, rows, note)]
 
