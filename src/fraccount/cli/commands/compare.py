@@ -27,4 +27,4 @@ def command(**given: Any) -> None:
     result = compare(
         model, fixed_total=bool(given["fixed_total"]), ratio_cut=given["ratio_cut"], **flags.keywords(given)
     )
-    save_and_show(result, model, given, stem="compare", plots="comparison")
+    save_and_show(result, model, given, stem="compare", plots="paper.comparison")

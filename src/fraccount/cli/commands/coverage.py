@@ -22,4 +22,4 @@ def command(**given: Any) -> None:
 
     model = load_input(given)
     result = coverage(model, alpha=given["alpha"] or ALPHAS, **flags.keywords(given))
-    save_and_show(result, model, given, stem="coverage", plots="coverage")
+    save_and_show(result, model, given, stem="coverage", plots="paper.coverage")

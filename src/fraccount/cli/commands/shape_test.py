@@ -21,4 +21,4 @@ def command(**given: Any) -> None:
 
     model = load_input(given)
     result = shape_test(model, **flags.keywords(given))
-    save_and_show(result, model, given, stem="shape-test", plots="shape_test")
+    save_and_show(result, model, given, stem="shape-test", plots="paper.shape_test")

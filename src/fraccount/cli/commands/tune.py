@@ -28,4 +28,4 @@ def command(**given: Any) -> None:
 
     model = load_input(given)
     result = tune(model, sigmas=given["sigmas"], **flags.keywords(given))
-    save_and_show(result, model, given, stem="tune", plots="tuning")
+    save_and_show(result, model, given, stem="tune", plots="paper.tuning")
