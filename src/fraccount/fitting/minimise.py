@@ -18,6 +18,8 @@ SAME = 1e-6
 """Two fits within this of each other in -ln L have found the same maximum."""
 THREADED = 10_000
 """From this size of the jacobian on, BLAS would use threads, whose number could change the last digits."""
+LEAST_CANDIDATE = 1e-3
+"""A candidate's own bin with less than this holds none: Asimov data put about 1e-10 of a cell there."""
 LEAST_SHARE = 8
 """Fewer fits are not worth a thread."""
 
@@ -54,6 +56,10 @@ def minimise(
 ) -> Minima:
     """Fit each row from its start, where the `fixed` parameters stay. Each argument has that many rows, or one for all."""
     search, size = search or Search(), len(likelihood.parameters)
+    cells = likelihood.cells
+    if search.terms is None and not cells.all() and not (data.counts[:, ~cells] >= LEAST_CANDIDATE).any():
+        search = replace(search, bounds=search.bounds or (likelihood.low, likelihood.high))
+        likelihood, data = likelihood.in_cells, Data(data.counts[:, cells], data.centres, data.seen[cells])
     fixed = np.zeros((1, size), dtype=bool) if fixed is None else fixed.reshape(-1, size)
     starts = starts.reshape(-1, size)
     points = np.empty((max(rows) if all(rows := (len(data), len(starts), len(fixed))) else 0, size))

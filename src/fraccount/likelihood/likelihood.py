@@ -97,6 +97,7 @@ class Likelihood:
         """The same likelihood, with the parameter at this place as the one that is tested."""
         other = object.__new__(type(self))
         vars(other).update(vars(self))
+        vars(other).pop("in_cells", None)
         other._choose(place)
         return other
 
@@ -105,6 +106,20 @@ class Likelihood:
         moved = point.copy()
         moved[self.poi] = mu
         return moved
+
+    @cached_property
+    def cells(self) -> Mask:
+        """Which of the counts are not those of candidates' own bins."""
+        counted = np.ones(len(self.constraints.taus), dtype=np.bool_)
+        return np.concatenate([*(channel.binning.cells for channel in self.model.channels), counted])
+
+    @cached_property
+    def in_cells(self) -> "Likelihood":
+        """The likelihood of the same parameters for data without candidates, as toys and Asimov data are."""
+        if self.cells.all():
+            return self
+        channels = [channel.without_candidates() for channel in self._given.channels]
+        return Likelihood(self._given.replace(channels=channels)).with_poi(self.poi)
 
     @cached_property
     def open_factors(self) -> list[int]:
