@@ -29,7 +29,8 @@ class Setup:
     """`model` has its fixed parameters at their `nominal`. `signal` and `background` are floored at 0.
 
     `open_data` is NaN where data are blind or absent, and None if they all are. `fitted` says whether parameters are
-    fitted. `in_force` are the options that a result reports.
+    fitted. `in_force` are the options that a result reports. The toys of a fitted band are drawn at the fits of the
+    background's Asimov data or, with `band_at_data`, at those of the data, as in pyhf and Combine.
     """
 
     model: Model
@@ -41,6 +42,7 @@ class Setup:
     open_data: Floats | None
     fitted: bool
     notices: tuple[Notice, ...]
+    band_at_data: bool = False
 
     @property
     def data(self) -> Floats | None:

@@ -77,12 +77,9 @@ class FittingCalculator:
 
     @cached_property
     def behind_band(self) -> Profile:
-        """The fits at which the band's toys are drawn. As in pyhf, a fitted band has those of the observed levels."""
-        return (
-            self.observed
-            if self.setup.data is not None and self.setup.options.expected == "postfit"
-            else self.background
-        )
+        """The fits at which the band's toys are drawn."""
+        fitted = self.setup.data is not None and self.setup.options.expected == "postfit"
+        return self.observed if fitted and self.setup.band_at_data else self.background
 
     @cached_property
     def search(self) -> Search:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from fraccount import progress
 from fraccount.calculators.profile.ensemble import Guide, Sampler, Tail
@@ -20,7 +21,7 @@ class Round:
     """One ensemble's estimate, with the relative `error` of what is wanted and the `aim` for it.
 
     `slope` is d ln P / d ln mu of the tested hypothesis with the order of the outcomes unchanged, where the tail has a
-    third hypothesis beside that one. `guide` is for the next round.
+    third hypothesis beside that one. `guide` makes the one for a next round.
     """
 
     estimate: Estimate
@@ -28,7 +29,7 @@ class Round:
     aim: float
     exact: bool
     slope: float
-    guide: Guide
+    guide: Callable[[], Guide]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,7 @@ def one_round(sampler: Sampler, question: Question, work: Work, guide: Guide) ->
         question.aim(estimate, slope),
         ensemble.neglected is not None,
     )
-    found = Round(estimate, error, aim, exact, slope, estimator.guide(estimate, guide))
+    found = Round(estimate, error, aim, exact, slope, partial(estimator.guide, estimate))
     if exact or not work.fits or error <= WORTH_FOLDING * aim or not tail.plane.low.likelihood.constraints.plain:
         return found
     if estimator.share_of_first_term(estimate, ratio=question.ratio) < 0.3:
@@ -81,5 +82,5 @@ def converged(sampler: Sampler, question: Question, work: Work) -> Round:
     while not (found.error <= found.aim or found.exact or work.spent):
         progress.report("Toys", work.fits, None, found.error)
         work = work.raised(found.error, found.aim)
-        found = one_round(sampler, question, work, found.guide)
+        found = one_round(sampler, question, work, found.guide())
     return found

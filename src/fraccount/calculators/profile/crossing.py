@@ -82,7 +82,7 @@ def find_crossing(
         slope = min(max(slope if math.isfinite(slope) else 0.0, SLOPES[0] / 10), SLOPES[1])
         if last and abs(x - last[0]) < 2 * NEAR + 10 * aim and abs(y - last[1]) > 4 * math.hypot(noise, last[2]):
             slope = max(min((y - last[1]) / (x - last[0] or 1e-9), 1.2 * slope), slope / 3)
-        step, last, guide = -y / slope, (x, y, noise), found.guide
+        step, last = -y / slope, (x, y, noise)
         error = math.hypot(noise / slope, DRIFT * step)
         progress.report("Toys", work.fits, None, error)
         if error <= aim or (work.spent and abs(DRIFT * step) < noise / slope):
@@ -93,7 +93,7 @@ def find_crossing(
             return _limit((low + high) / 2, max(abs(high - low) / 2, min(noise / slope, aim)))
         if noise / slope > 0.9 * aim and abs(step) < max(NEAR, 3 * noise / slope):
             work = work.raised(noise / slope, aim)
-        step = min(max(step, -1.0), 1.0)
+        step, guide = min(max(step, -1.0), 1.0), found.guide()
         x = x + step if low < x + step < high or math.isinf(high - low) else (low + high) / 2
     raise ComputationError("the search for a limit did not settle; check the fit, or use --calculator toys")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from fraccount import progress
 from fraccount.arrays import Floats, Ints
@@ -24,6 +24,8 @@ REPORTED = 3e8
 """The operations between two reports of progress."""
 LEAST_CHANCE = 0.04
 """A toy far from the threshold has this share of the chance of one on it, since the plane may be wrong out there."""
+STAKES = 0.15, 4.0
+"""The range in which a toy's weight counts for its chance, against a usual one's. Heavier toys lie far from a sharp edge."""
 ON_PLANE = 1e-7
 """A toy within this many standard deviations of the threshold lies on it, as the data's own counts do."""
 UNLISTED = 1e-9
@@ -54,10 +56,16 @@ class Tail:
 
 @dataclass(frozen=True)
 class Guide:
-    """Where the true threshold lies beyond the plane's edge, and how blurred it is, in standard deviations of X."""
+    """What fitted toys have told of the true threshold, in standard deviations of X: it lies `offset` beyond the plane's
+    edge, and is blurred by a Gaussian of width `blur`. Toys are picked within about `width` of it."""
 
     offset: float = 0.0
+    blur: float = 0.0
     width: float = 0.35
+
+    def control(self, distances: Floats) -> Floats:
+        """The probability that a toy at each distance from the threshold is in the tail."""
+        return ndtr(distances / self.blur) if self.blur else (distances >= 0).astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +77,7 @@ class Ensemble:
     """
 
     tail: Tail
+    guide: Guide
     edge: float
     logs: Floats
     distances: Floats
@@ -102,7 +111,7 @@ class Sampler:
             every, neglected = np.arange(len(outcomes)), max(1 - float(np.exp(logs).sum(axis=1).min()), UNLISTED)
             roots = self._roots(tail, outcomes)
             return Ensemble(
-                tail, math.nan, logs[1:], np.full(len(every), -1.0), every, np.ones(len(every)), roots, neglected
+                tail, guide, math.nan, logs[1:], np.full(len(every), -1.0), every, np.ones(len(every)), roots, neglected
             )
         return self._sample(tail, hypotheses, work, guide)
 
@@ -127,10 +136,10 @@ class Sampler:
                 lines[order[min(np.searchsorted(reached, (tail.quantile or 0) * reached[-1]), len(order) - 1)]]
             )
         else:
-            edge = tail.edge + tail.side * guide.offset * tail.plane.spread
-        edge -= tail.side * (ON_PLANE * tail.plane.spread + 1e-13 * abs(edge))
+            edge = tail.edge
+        edge += tail.side * ((guide.offset - ON_PLANE) * tail.plane.spread - 1e-13 * abs(edge))
         distances = tail.side * (lines - edge) / tail.plane.spread
-        chances = _chances(logs[:2], distances, guide.width, work.fits)
+        chances = _chances(logs[:2], distances, guide, work.fits)
         picked, roots = np.flatnonzero(lots < chances), [np.zeros(0)]
         batch = min(size, max(int(REPORTED * self._search.jobs / self._cost), 8 * self._search.jobs))
         for first in range(0, len(picked), batch):
@@ -139,7 +148,7 @@ class Sampler:
             roots.append(self._roots(tail, chosen))
             if len(picked) > batch:
                 progress.report("Toys", first + len(numbers), len(picked))
-        return Ensemble(tail, edge, logs, distances, picked, chances[picked], np.concatenate(roots))
+        return Ensemble(tail, guide, edge, logs, distances, picked, chances[picked], np.concatenate(roots))
 
     def _roots(self, tail: Tail, drawn: Data) -> Floats:
         return tail.side * signed_roots(self._likelihood, drawn, tail.hypotheses[0].point, tail.near_best, self._search)
@@ -193,14 +202,14 @@ def _rounded(values: Floats) -> Floats:
     return values.astype(np.float32).astype(np.float64)
 
 
-def _chances(logs: Floats, distances: Floats, width: float, fits: int) -> Floats:
+def _chances(logs: Floats, distances: Floats, guide: Guide, fits: int) -> Floats:
     """Chances that add up to `fits`. They follow what a toy would change if the plane misjudged it, and the root of
     the probability of that, which falls with its distance from the edge."""
-    nearness = 1 / (1 + (distances / width) ** 2)
+    nearness = 1 / (1 + (distances / guide.width) ** 2)
     inside = logs[:, distances >= 0] if (distances >= 0).any() else logs
     tops = np.maximum(inside.max(axis=1, keepdims=True), -1e300)
     shares = np.exp(np.minimum(logs - tops, 50)) / np.maximum(np.exp(inside - tops).sum(axis=1, keepdims=True), 1)
     stakes = shares.sum(axis=0)
     usual = math.exp(float(nearness**2 @ np.log(stakes + 1e-300) / (nearness @ nearness)))
-    wanted = (nearness + LEAST_CHANCE) * np.clip(stakes / usual, 0.2, 4.0)
+    wanted = (nearness + LEAST_CHANCE) * np.clip(stakes / usual, STAKES[0], STAKES[1] * (1 + 10 * guide.blur))
     return np.asarray(np.minimum(wanted * (fits / wanted.sum()), 1.0))

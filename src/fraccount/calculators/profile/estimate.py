@@ -2,7 +2,7 @@
 
     P(r >= threshold) = P(X >= edge) + sum over the fitted toys of weight / chance * (1[r >= threshold] - 1[X >= edge])
 
-This has no bias wherever the edge lies, and only toys that the plane misjudges add noise to the sum. The first term
+The step in X may be blurred by a Gaussian, in both terms alike. There is no bias wherever the edge lies, and only toys that the plane misjudges add noise to the sum. The first term
 is folded, or is summed over all toys that were drawn where that is precise enough, which takes less time.
 """
 
@@ -18,8 +18,11 @@ from fraccount.calculators.profile.statistic import with_ties
 from fraccount.calculators.profile.work import REPLICAS, SOURCES
 from fraccount.folding import tails
 
-WIDTHS = 0.15, 1.5
+LEAST_WIDTH, MOST_WIDTH = 0.12, 1.5
 """The range of a guide's width."""
+OFFSETS, BLURS = (0.0, -0.4, 0.4, -0.8, 0.8, -1.3, 1.3), (0.0, 0.6, 1.1, 1.8)
+"""The guides that are tried, in units of the mean distance of the toys that were misjudged."""
+GUIDING_TOYS = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +48,8 @@ class Estimate:
         """
         lever = float(ratio) if self.lever is None else self.lever
         deviations = self.deviations[0] - lever * self.deviations[1]
-        stakes = np.abs(self.stakes[0]) + abs(lever) * np.abs(self.stakes[1])
-        unseen = float(np.median(stakes)) / (1 + (lever > 0)) if stakes.size else 0.0
+        stakes = np.abs(self.stakes[0] - lever * self.stakes[1])
+        unseen = float(np.partition(stakes, len(stakes) // 2)[len(stakes) // 2]) if stakes.size else 0.0
         variance = REPLICAS / (REPLICAS - 1) * float(deviations @ deviations) + unseen**2
         return math.sqrt(variance) + float(self.doubts[0] + abs(lever) * self.doubts[1])
 
@@ -56,16 +59,16 @@ class Estimator:
 
     def __init__(self, ensemble: Ensemble, rtol: float | None = None) -> None:
         self.ensemble, self._rtol, logs = ensemble, rtol, ensemble.logs
-        self._exact, inside = ensemble.neglected is not None, ensemble.distances >= 0
-        self._inside, self._lost = inside[ensemble.picked], np.isnan(ensemble.roots)
-        self._roots = np.where(self._lost, np.where(self._inside, np.inf, -np.inf), ensemble.roots)
+        self._exact, control = ensemble.neglected is not None, ensemble.guide.control(ensemble.distances)
+        self._control, self._lost = control[ensemble.picked], np.isnan(ensemble.roots)
+        self._roots = np.where(self._lost, np.where(self._control > 0.5, np.inf, -np.inf), ensemble.roots)
         if self._exact:
             return
         # Each hypothesis has a unit of its own, the largest weight in the tail, lest a far tail underflow.
-        tops = np.where(inside, logs, -np.inf).max(axis=1)
+        tops = np.where(control > 0.5, logs, -np.inf).max(axis=1)
         self._units = np.where(np.isfinite(tops), tops, 0.0)
         weights = np.exp(np.minimum(logs - self._units[:, None], 300))
-        self._totals, self._bases = _by_replica(np.exp(logs)), _by_replica(weights * inside)
+        self._totals, self._bases = _by_replica(np.exp(logs)), _by_replica(weights * control)
         self._weights = weights[:, ensemble.picked] / ensemble.chances
         self._members = 1.0 * (ensemble.picked[:, None] // SOURCES % REPLICAS == np.arange(REPLICAS))
 
@@ -83,7 +86,7 @@ class Estimator:
         else:
             log_unit, base = self._units[1] - self._log_totals[1], self._first_terms[0][1].sum()
             shares = self._weights[1] * math.exp(log_unit)
-            start = base * math.exp(log_unit) - float(shares @ self._inside)
+            start = base * math.exp(log_unit) - float(shares @ self._control)
         reached = start + np.cumsum(shares[order])
         rank = min(int(np.searchsorted(reached, level)), len(order) - 1)
         threshold = float(self._roots[order[rank]])
@@ -111,27 +114,22 @@ class Estimator:
         rest = replace(found, deviations=found.deviations - noise)
         return 1 - (rest.error(ratio=ratio) / found.error(ratio=ratio)) ** 2
 
-    def guide(self, found: Estimate, before: Guide) -> Guide:
-        """Where a later sample should put the edge so that the plane misjudges least, and how widely it should pick."""
+    def guide(self, found: Estimate) -> Guide:
+        """The offset and the blur with which the plane would have misjudged least, for a later sample."""
+        before = self.ensemble.guide
         if self._exact or not self._roots.size:
             return before
-        distances = self.ensemble.distances[self.ensemble.picked]
-        stakes, members = np.minimum(found.stakes[:2].sum(axis=0), 0.2), self._roots >= with_ties(found.threshold)
-        misjudged, shift = float(stakes @ (members != self._inside)), 0.0
-        if self.ensemble.tail.edge is not None and misjudged > 0:
-            order = np.argsort(distances, kind="stable")
-            # Moving the edge past a toy misjudges it if it is in the tail, and mends that otherwise.
-            costs = stakes @ ~members + np.cumsum(np.where(members, stakes, -stakes)[order])[:-1]
-            costs[np.diff(distances[order]) < 1e-4] = np.inf
-            if costs.size and costs.min() < 0.7 * misjudged:
-                shift = float(distances[order][costs.argmin() :][:2].mean())
-        wrong = stakes * (members != (distances >= shift))
-        width = (
-            1.5 * float(wrong @ np.abs(distances - shift) / wrong.sum())
-            if np.count_nonzero(wrong) > 3
-            else before.width / 1.5
-        )
-        return Guide(before.offset + shift, min(max(width, WIDTHS[0]), WIDTHS[1]))
+        some = slice(GUIDING_TOYS)
+        distances, members = self.ensemble.distances[self.ensemble.picked[some]], self._roots[some] >= with_ties(found.threshold)
+        stakes = np.minimum(found.stakes[:2, some].sum(axis=0), 0.2)
+        wrong = stakes * (members != (distances >= 0))
+        if np.count_nonzero(wrong) < 4:
+            return replace(before, width=max(before.width / 1.5, LEAST_WIDTH))
+        reach = float(wrong @ np.abs(distances) / wrong.sum())
+        trials = [Guide(shift * reach, blur * reach) for shift in OFFSETS for blur in BLURS]
+        losses = [float(stakes @ (members - one.control(distances - one.offset)) ** 2) for one in trials]
+        best = trials[int(np.argmin(losses))]
+        return Guide(before.offset + best.offset, best.blur, min(max(1.2 * best.blur, 0.7 * reach, LEAST_WIDTH), MOST_WIDTH))
 
     def _estimate(self, threshold: float, members: Floats) -> Estimate:
         if self._exact:
@@ -143,7 +141,7 @@ class Estimator:
             doubts = np.exp(np.minimum(lost - np.maximum(found, -1e300), 0)) + 10 * (self.ensemble.neglected or 0)
             return Estimate(threshold, np.minimum(found, 0), np.zeros((len(logs), 1)), np.zeros((len(logs), 0)), doubts)
         bases, doubts = self._first_terms
-        parts = bases + (self._weights * (members - self._inside)) @ self._members
+        parts = bases + (self._weights * (members - self._control)) @ self._members
         if (
             overshot := (parts.sum(axis=1) <= 0) & bases.any(axis=1)
         ).any():  # The fitted toys alone are never negative.
@@ -174,7 +172,9 @@ class Estimator:
         bases, doubts, tail = self._bases.copy(), np.zeros(len(self._bases)), self.ensemble.tail
         for row, fit in enumerate(tail.hypotheses[: 0 if self._rtol is None else 2]):
             fold = tails.at_least if tail.side > 0 else tails.at_most
-            found = fold(tail.plane.distribution(fit), self.ensemble.edge, rtol=self._rtol or 0)
+            plane = tail.plane.distribution(fit)
+            blurred = replace(plane, variance=plane.variance + (self.ensemble.guide.blur * tail.plane.spread) ** 2)
+            found = fold(blurred, self.ensemble.edge, rtol=self._rtol or 0)
             bases[row], doubts[row] = (
                 math.exp(min(found.log_p[0] - self._units[row], 300)) / REPLICAS,
                 found.relative[0],

@@ -28,7 +28,7 @@ FEWEST_FITS, FIRST_FITS, MOST_FITS = 64, 1024, 2**20
 """In toys. Fewer than the first give no error worth stating, and the second are enough where fits cost little."""
 FEWEST_DRAWS, MOST_DRAWS = 32, 2**16
 """In each replica of each source."""
-MARGIN = 0.8
+MARGIN = 0.85
 """More work aims at this share of the error that is allowed, so that one more round is mostly enough."""
 
 
@@ -78,8 +78,8 @@ class Work:
         return self.fits >= self.most
 
     def raised(self, error: float, aim: float) -> Self:
-        """The work that should bring this error to the aim, in steps of 2 to 16."""
-        factor = min(max((error / (MARGIN * aim)) ** 2, 2.0), 16.0)
+        """The work that should bring this error to the aim, in steps of 2 to 8. A first sample has no guide, and overstates it."""
+        factor = min(max((error / (MARGIN * aim)) ** 2, 2.0), 8.0 if self.fits > 2 * FEWEST_FITS else 4.0)
         return replace(self, fits=min(self.fits * _power_of_two(1.4 * factor), self.most))
 
 
