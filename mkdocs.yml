@@ -33,6 +33,7 @@ nav:
       - expressions.md
       - root-files.md
       - outputs.md
+      - display.md
       - api.md
       - warnings.md
       - limits.md

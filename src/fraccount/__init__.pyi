@@ -9,6 +9,7 @@ from .inference.inspection import inspect as inspect
 from .inference.levels import cls as cls
 from .inference.limit import upper_limit as upper_limit
 from .inference.measure import measure as measure
+from .inference.regions.limits import regions as regions
 from .inference.run import run as run
 from .inference.significance import significance as significance
 from .model.histogram import Candidates as Candidates
@@ -17,6 +18,7 @@ from .paper.comparison import compare as compare
 from .paper.coverage import coverage as coverage
 from .paper.shape_test import shape_test as shape_test
 from .paper.tuning import tune as tune
+from .readers.display import with_display as with_display
 from .readers.load import load as load
 from .scans.merge import merge as merge
 from .scans.scan import scan as scan
@@ -26,4 +28,6 @@ from .templates.shapes import Shape as Shape
 from .templates.systematic import Systematic as Systematic
 from .version import __version__ as __version__
 from .writers.export import export as export
+from .writers.fit import save_fit as save_fit
+from .writers.fit import save_regions as save_regions
 from .writers.run import save_run as save_run

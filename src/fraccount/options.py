@@ -44,6 +44,7 @@ _MODEL = ("systematics", "fix", "bounds", "poi", "jobs")
 _DATA = ("blind", "inject")
 _LAW = ("weights", "R", *_MODEL, "calculator", "toys", "seed")
 _SEARCH = (*_LAW, "accuracy", "expected", "no_background", *_DATA)
+_REGIONS = ("systematics", "fix", "bounds", "jobs", "blind", "predict")
 COMMANDS = {
     "run": (*_SEARCH, "rule", "cl", "mu", "mean"),
     "limit": (*_SEARCH, "rule", "cl", "mean"),
@@ -54,7 +55,8 @@ COMMANDS = {
     "impacts": (*_SEARCH, "rule", "cl"),
     "impacts on mu": (*_MODEL, *_DATA),
     "measure": (*_LAW, "no_background", *_DATA),
-    "fit": (*_MODEL, *_DATA),
+    "fit": (*_MODEL, *_DATA, "predict"),
+    "regions": (*_REGIONS, "calculator", "accuracy", "toys", "seed", "expected", "rule", "cl"),
     "coverage": (*_LAW, "accuracy", "blind", "mu"),
     "tune": ("weights", *_MODEL, "calculator", "blind", "mu", "cl"),
     "shape-test": ("fix", "jobs", *_DATA, "p_cut"),
@@ -80,6 +82,7 @@ class Keywords(TypedDict, total=False):
     fix: Mapping[str, float] | None
     bounds: Mapping[str, Sequence[float]] | None
     poi: str | Sequence[str] | None
+    predict: str | Sequence[str] | None
     jobs: int | None
     toys: int | None
     seed: int | None
@@ -102,6 +105,7 @@ class Options:
     fix: Mapping[str, float] = field(default_factory=dict)
     bounds: Mapping[str, Sequence[float]] = field(default_factory=dict)
     poi: tuple[str, ...] = ()
+    predict: str | Sequence[str] = ()
     accuracy: float = 0.01
     jobs: int = 1
     toys: int = 10_000
@@ -149,11 +153,11 @@ def _cure(name: str, value: Any) -> str | None:
     if name == "bounds":
         fine = isinstance(value, Mapping) and all(map(_is_range, value.values()))
         return None if fine else "give parameter names with two numbers each, the lower one first"
-    if name == "poi":
+    if name in ("poi", "predict"):
         fine = isinstance(value, str) or (
             isinstance(value, list | tuple) and all(isinstance(one, str) for one in value)
         )
-        return None if fine else "give a parameter's name, or a list of names"
+        return None if fine else "give a name, or a list of names"
     holds, wanted = RANGES[name]
     return None if is_number(value) and holds(value) else f"give {wanted}"
 

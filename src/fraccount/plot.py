@@ -1,6 +1,9 @@
 """The public plots. Each takes a result and `ax=`, returns its main axes, and neither shows nor saves."""
 
-from fraccount.plots.fit import correlation, fitted_yields, goodness_of_fit, pulls
+from fraccount.plots.fits.curves import fitted_curves
+from fraccount.plots.fits.parameters import correlation, goodness_of_fit, pulls
+from fraccount.plots.fits.regions import region_limits
+from fraccount.plots.fits.yields import fitted_yields
 from fraccount.plots.impacts import impacts
 from fraccount.plots.levels import curve, laws
 from fraccount.plots.measure import measurement
@@ -23,6 +26,7 @@ __all__ = [
     "correlation",
     "coverage",
     "curve",
+    "fitted_curves",
     "fitted_yields",
     "goodness_of_fit",
     "impacts",
@@ -33,6 +37,7 @@ __all__ = [
     "ordered_bins",
     "p_value_scan",
     "pulls",
+    "region_limits",
     "sensitivity",
     "shape_test",
     "significance_map",

@@ -197,6 +197,13 @@ _VALUED: dict[str, Callable[[Any], Any]] = {
         callback=lambda _, __, names: names or None,
         help="The parameter that is tested or measured, in place of the signal strength.",
     ),
+    "predict": _method(
+        "--predict",
+        metavar="GLOB",
+        multiple=True,
+        callback=lambda _, __, globs: globs or None,
+        help="Leave these channels out of the fit; repeats.",
+    ),
     "accuracy": _method(
         "--accuracy",
         metavar="A",
@@ -235,12 +242,17 @@ style_options = together(
 )
 
 
+display_option = option(
+    "--display", metavar="FILE", help="A TOML file with a table [display]: titles, colours, groups."
+)
+
+
 def folder_option(text: str, *, required: bool = False) -> Callable[[F], F]:
     """`-o DIR`, as the flag `output`."""
     return option("-o", "--output", metavar="DIR", required=required, callback=_folder, help=text)
 
 
-plot_options = together(folder_option("Write the plots and the JSON into this folder."), style_options)
+plot_options = together(folder_option("Write the plots and the JSON into this folder."), style_options, display_option)
 
 
 def keywords(flags: Flags) -> dict[str, Any]:

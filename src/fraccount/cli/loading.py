@@ -73,6 +73,16 @@ def reading(flags: Flags) -> Iterator[dict[str, Any]]:
 
 def load_input(flags: Flags) -> Model:
     """Read INPUT as the flags say."""
+    model = _read(flags)
+    if flags.get("display") is None:
+        return model
+
+    from fraccount.readers.display import with_display
+
+    return with_display(model, flags["display"])
+
+
+def _read(flags: Flags) -> Model:
     with reading(flags) as settings:
         if points := given(flags, _POINTS):
             from fraccount.scans.sources import load_point

@@ -29,6 +29,7 @@ SECTIONS = {
         "cls": "Confidence levels at one signal strength.",
         "significance": "Discovery p-value and significance.",
         "measure": "Best-fit signal strength with its 68% interval.",
+        "regions": "Model-independent limits for each signal region.",
         "shape-test": "Test the shape alone, with the total held fixed.",
         "compare": "Test two hypotheses; the signal may be negative.",
     },

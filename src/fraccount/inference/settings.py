@@ -17,7 +17,7 @@ from fraccount.weights.filters import TUNED
 
 FITTING = ("fit", "impacts on mu", "interval", "likelihood-scan")
 """The commands that fit, whatever the input's own treatment of systematic errors."""
-MEASURING = ("fit", "measure", "likelihood-scan", "inspect")
+MEASURING = ("fit", "measure", "likelihood-scan", "inspect", "regions")
 """The commands that take several parameters of interest."""
 TESTING = ("run", "limit", "cls", "significance", "impacts", "coverage")
 """The commands that test the parameter of interest against 0."""
@@ -90,7 +90,7 @@ def _check_poi(model: Model, command: str, given: bool) -> None:
             "choose one with --poi"
         )
     first = next((one for one in model.parameters if one.name == names[0] and model.poi), model.strength)
-    if first.fixed and command not in ("fit", "inspect"):
+    if first.fixed and command not in ("fit", "inspect", "regions"):
         raise InputError(
             f"{model.where}{first.name!r} is fixed, so that {command} cannot vary it; leave it out of --fix"
         )

@@ -13,6 +13,7 @@ from fraccount.cli.printing import say, show
 @click.command("fit", cls=flags.Command)
 @flags.folder_option("Write fit.json, fit.root, tables, plots, HEPData and fit.html into this folder.")
 @flags.style_options
+@flags.display_option
 @flags.json_option
 @flags.computing_options("fit", systematics=("profile", "none"))
 @flags.input_options

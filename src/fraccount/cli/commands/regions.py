@@ -18,6 +18,7 @@ from fraccount.cli.printing import say, show
 @flags.cl_option
 @flags.folder_option("Write regions.json, the table, its plot, HEPData and regions.html into this folder.")
 @flags.style_options
+@flags.display_option
 @flags.json_option
 @flags.computing_options("regions")
 @flags.input_options

@@ -15,6 +15,7 @@ from fraccount.cli.printing import say, show
 @flags.cl_option
 @flags.mu_option
 @flags.style_options
+@flags.display_option
 @flags.json_option
 @flags.computing_options("run")
 @flags.input_options

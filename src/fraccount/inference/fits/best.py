@@ -33,7 +33,7 @@ class BestFit:
 def best_fit(setup: Setup) -> BestFit:
     """Fit the open bins of all channels but those that the option `predict` names."""
     model, likelihood = setup.model, setup.likelihood
-    predicted = select([channel.name for channel in model.channels], getattr(setup.options, "predict", ()), f"{model.where}--predict")
+    predicted = select([channel.name for channel in model.channels], setup.options.predict, f"{model.where}--predict")
     sizes = [channel.binning.size for channel in model.channels]
     fitted = np.repeat([channel.name not in predicted for channel in model.channels], sizes)
     counts = np.full(len(fitted), np.nan) if setup.open_data is None else np.where(fitted, setup.open_data, np.nan)
