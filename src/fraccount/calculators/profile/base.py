@@ -19,6 +19,7 @@ from fraccount.fitting.minimise import Search
 from fraccount.fitting.profile import Fitted, Profile
 from fraccount.folding import tails
 from fraccount.results.run import Statistic
+from fraccount.templates.curves.checks import has_curves, shape_notices
 
 
 def dropped_signal(setup: Setup) -> Iterator[Notice]:
@@ -29,8 +30,11 @@ def dropped_signal(setup: Setup) -> Iterator[Notice]:
 
 
 def negative_factors(fit: Fitted) -> Iterator[Notice]:
-    """The warning for free factors without a lower bound that this fit takes below 0."""
+    """The warnings for free factors that this fit takes below 0, and for shapes that it leaves unsound."""
     likelihood = fit.likelihood
+    values = {one.name: one.nominal for one in likelihood.model.parameters}
+    values |= {one.name: float(value) for one, value in zip(likelihood.parameters, fit.point, strict=True)}
+    yield from shape_notices(likelihood.model, values)
     if names := [likelihood.parameters[place].name for place in likelihood.open_factors if fit.point[place] < -1e-6]:
         message = (
             f"The fit takes {listing(map(repr, names))} below 0, which makes a yield negative. Give it a range in the "
@@ -142,7 +146,7 @@ class FittingCalculator:
     def notices(self) -> tuple[Notice, ...]:
         """The warnings that hold for every result of this model and its data."""
         found = list(dropped_signal(self.setup))
-        if self.setup.open_data is not None and self.likelihood.open_factors:
+        if self.setup.open_data is not None and (self.likelihood.open_factors or has_curves(self.likelihood.model)):
             for fit in (
                 self.observed.at(self.likelihood.origin),
                 *([] if self.setup.data is None else [self.observed.best]),
