@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import uproot
 from peer_models import profiled, random_workspace
 from pyhf import writexml
 from scipy.stats import gamma
 from written_out import differences, nll
 
-from fraccount import InputError, load
+from fraccount import InputError, load, upper_limit
 from fraccount.readers.workspace.read import Workspace
 
 STORED = Path(__file__).parent / "stored/histfactory"
@@ -175,3 +176,19 @@ def test_pyhf_s_dialect_refuses_what_only_root_reads_and_can_be_included(top, ed
         load(top, dialect="ROOT")
     Path("both.toml").write_text(f'[[include]]\nfile = "{top}"\ndialect = "pyhf"\n')
     assert load("both.toml").parameters == load(top, dialect="pyhf").parameters != load(top).parameters
+
+
+def test_a_wide_gaussian_shapesys_gives_the_limit_of_roostats(tmp_path):
+    """ROOT truncates the constraint at 0. A plain Gaussian gives 1.32."""
+    with uproot.recreate(tmp_path / "h.root") as file:
+        for name, values in {"s": [4, 6], "b": [60, 10], "n": [60, 5], "error": [0.1, 0.5]}.items():
+            file[name] = np.array(values, dtype=float), np.arange(3.0)
+    (tmp_path / "a.xml").write_text("""
+        <Channel Name="a" InputFile="h.root"><Data HistoName="n"/>
+        <Sample Name="s" HistoName="s"><NormFactor Name="xs" Val="1" Low="0" High="50"/></Sample>
+        <Sample Name="b" HistoName="b"><ShapeSys Name="g" HistoName="error"/></Sample></Channel>""")
+    (tmp_path / "top.xml").write_text("""
+        <Combination><Input>a.xml</Input>
+        <Measurement Name="m" Lumi="1" LumiRelErr="0.02"><POI>xs</POI></Measurement></Combination>""")
+    limit = upper_limit(load(tmp_path / "top.xml"), calculator="asymptotic")
+    assert (limit.observed, limit.expected[2]) == pytest.approx((1.5358, 1.8316), rel=0.005)

@@ -59,7 +59,7 @@ def test_the_likelihood_of_xml_is_pyhfs(real):
     paths = [path for path in (real / "histfactory").glob("*/config/example.xml") if "input4" not in str(path)]
     assert len(paths) > 7
     for path in paths:
-        assert_same_likelihood(load(path), parse(path, path.parents[1]))
+        assert_same_likelihood(load(path, dialect="pyhf"), parse(path, path.parents[1]))
 
 
 SAVED = {
@@ -161,3 +161,12 @@ def test_a_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
     (tmp_path / "large.json.gz").write_bytes(gzip.compress(b" " * 2**23))
     with pytest.raises(InputError, match="larger than the limit of 1 MiB"):
         load(tmp_path / "large.json.gz")
+
+
+@pytest.mark.parametrize(("bounds", "least"), [([-2, 5], -2), ([0, 5], 0), ([0.5, 5], 0)])
+def test_the_strength_keeps_the_name_and_a_negative_lower_bound_of_the_poi(tmp_path, bounds, least):
+    content = json.loads(json.dumps(random_workspace(1)).replace('"mu"', '"xs"'))
+    content["measurements"][0]["config"]["parameters"].append({"name": "xs", "bounds": [bounds]})
+    (tmp_path / "model.json").write_text(json.dumps(content))
+    strength = load(tmp_path / "model.json").strength
+    assert (strength.name, strength.bounds[0]) == ("xs", least)
