@@ -20,7 +20,7 @@ _WEIGHT_BINS = 10
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Yields between `edges`, and curves of weights, each with its own edges. The bins may have `names`, or be `numbered`."""
+    """Yields between `edges`, and curves of weights with their own edges. Bins may have `names`, or be `numbered`."""
 
     edges: Floats
     yields: ChannelYields
