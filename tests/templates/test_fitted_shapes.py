@@ -52,10 +52,10 @@ def test_bins_follow_the_parameters_and_free_events_start_from_the_data():
 
 
 def test_candidates_have_the_density_and_hidden_ones_are_gone():
-    x = np.array([101, 118, 124, 150.0])
+    x = np.linspace(100.001, 159.9, 9000)
     open_channel = Channel("c", signal=PEAK, background={"b": FALLING}, range=(100, 160), data=x, parameters=PARAMETERS)
     law = stats.truncexpon(60 * 0.05, 100, 20)
-    for channel, seen in ((open_channel, x), (open_channel.blinded([[120, 130]]), x[[0, 1, 3]])):
+    for channel, seen in ((open_channel, x), (open_channel.blinded([[120, 130]]), x[(x < 120) | (x > 130)])):
         heights = rates(Model([channel]), "b", slope=-0.05, c_b_events=7) / channel.binning.widths
         assert heights[channel.binning.shape[0] :] == pytest.approx(7 * law.pdf(seen), rel=2e-6)
 

@@ -14,6 +14,8 @@ from fraccount.templates.curves.integrals import Integrator
 from fraccount.templates.curves.landmarks import panels
 from fraccount.templates.curves.trials import branches, nominal
 
+BLOCK = 4096
+"""Candidates are evaluated so many at a time, which keeps the steps of a tape in the processor's cache."""
 ROUNDING = 1e-12
 """A curve that is below 0 by less than this share of its height is 0 there."""
 
@@ -39,8 +41,9 @@ def density(
     for branch in branches(closed, parameters):
         check(branch.substituted(nominal(branch, parameters)), edges[0], edges[-1], origin, signed)
     parts = [closed.at((edges[:-1] + edges[1:]) / 2) * np.diff(edges) if centres else integrator.bins(closed)]
-    if binning.candidates is not None and binning.widths is not None and len(binning.candidates):
-        parts.append(closed.at(binning.candidates) * binning.widths[len(edges) - 1 :])
+    if binning.candidates is not None and binning.widths is not None:
+        x, widths = binning.candidates, binning.widths[len(edges) - 1 :]
+        parts += [closed.at(x[k : k + BLOCK]) * widths[k : k + BLOCK] for k in range(0, len(x), BLOCK)]
     expression = stack(parts)
     return frozen(expression.value(nominal(expression, parameters))), Density(expression, curve, centres)
 

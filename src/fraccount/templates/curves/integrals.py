@@ -20,7 +20,6 @@ from fraccount.model.expression import (
     nodes,
     sums,
     total,
-    where,
 )
 from fraccount.model.parameter import Parameter
 from fraccount.templates.curves.landmarks import panels, varying
@@ -99,5 +98,5 @@ def _gaussian(edges: Floats, mean: Expression, sigma: Expression) -> Expression:
         pairs = np.arange(count)[:, None] + [0, 1]
         return sums(values, 2 * np.arange(count + 1), pairs.ravel(), np.tile([-1.0, 1.0], count))
 
-    tails = where(z < 0, 1.0, -1.0) * erfc(abs(z))
-    return math.sqrt(math.pi / 2) * abs(sigma) * (differences(tails) + differences(2 * (z >= 0)))
+    above = 2 * (z >= 0)
+    return math.sqrt(math.pi / 2) * abs(sigma) * (differences((1 - above) * erfc(abs(z))) + differences(above))
