@@ -149,3 +149,30 @@ def test_blind_bins_switch_off_the_signal_and_not_a_background_of_interest():
     result = fraccount.fit(regions(data=[9, 7], blind=True), poi="norm")
     assert (result.fixed_mu, result.poi["norm"].value) == (0, pytest.approx(1.5, rel=1e-5))
     assert result.yields["vr"].before.signal == pytest.approx(3)
+
+
+def bump(tmp_path, background):
+    counts = np.round(400 * -np.diff(np.exp(-np.arange(7) / 2))).tolist()
+    (tmp_path / "a.toml").write_text(
+        "[parameters]\nslope = { value = -0.1, range = [-2, 2] }\n"
+        f"[channels.sr]\nbins = {{ n = 6, low = 0, high = 6 }}\ndata = {counts}\nsignal.s = [0, 0, 5, 0, 0, 0]\n"
+        f"background.b = {{ {background}, events = 'free' }}\n"
+    )
+    return fraccount.load(tmp_path / "a.toml"), counts
+
+
+def test_the_parameters_of_a_function_that_was_not_chosen_are_left_out(tmp_path):
+    functions = "envelope = [{ shape = 'bernstein', order = 1 }, { shape = 'exponential', slope = 'slope' }]"
+    result = fraccount.fit(bump(tmp_path, functions)[0])
+    assert set(result.order) == {"mu", "slope", "sr_b_events", "sr_b_function"}
+    assert (result.parameters["slope"].value, result.gof_dof) == (pytest.approx(-0.5, abs=0.01), 3)
+    assert "undetermined-parameters" not in [warning.code for warning in result.warnings]
+
+
+def test_a_run_shows_a_fitted_shape_after_the_fit_of_the_background(tmp_path):
+    model, counts = bump(tmp_path, "shape = 'exponential', slope = 'slope'")
+    (yields,) = fraccount.run(model, calculator="asymptotic").yields
+    assert yields.background == pytest.approx(counts, abs=1)
+    assert (yields.signal.sum(), yields.background_uncertainty.total) == pytest.approx(
+        (5, sum(counts) ** 0.5), rel=1e-3
+    )

@@ -26,3 +26,10 @@ def test_weighted_candidates_at_the_centres_of_bins_are_merged_only_whole():
     binning = Binning(300, (Axis(edges),), candidates=edges[1:] - 0.5)
     assert Projection.shown(binning, most=40)(np.repeat([0.0, 1.0], 150)).tolist() == [5] * 30
     assert bin_labels(binning, "sr")[-1] == "sr [149, 150)"
+
+
+def test_wide_cells_are_shared_out_along_the_slope():
+    edges = np.array([0, 1, 1.2, 3, 3.1, 6, 9])
+    rates = -np.diff(np.exp(-edges / 4))
+    projection = Projection.shown(Binning(6, (Axis(edges),), candidates=np.zeros(0)), most=18).following(rates)
+    assert projection(rates) == pytest.approx(-np.diff(np.exp(-projection.edges / 4)), rel=0.02)

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fraccount.plots.canvas import own_axes, set_height, split
 from fraccount.plots.text import MU, escape
+from fraccount.results.display.rounding import Estimate
 from fraccount.results.fit import FittedParameter
 from fraccount.results.impacts import Impact, Impacts
 
@@ -85,9 +86,8 @@ def draw_pulls(ax: Axes, sources: Sequence[Impact | FittedParameter]) -> None:
             ax.errorbar(source.pull, row, xerr=source.constraint, fmt="o", color="black", markersize=5, linewidth=1.5)
             reach = max(reach, abs(source.pull) + 1)
         elif source.value is not None:
-            error = "" if source.error is None else f" \N{PLUS-MINUS SIGN} {source.error:.2g}"
             box = {"facecolor": "#e8eaed", "linewidth": 0, "pad": 1}
-            ax.text(0, row, f"{source.value:.3g}{error}", ha="center", va="center", size="x-small", bbox=box)
+            ax.text(0, row, str(Estimate(source.value, source.error)), ha="center", va="center", size="small", bbox=box)
     ax.set_xlim(-1.15 * reach, 1.15 * reach)
     ax.set_xlabel("Pull", loc="center")
 

@@ -159,7 +159,8 @@ def ordered_bins(result: Run, *, ax: Axes | None = None, log: bool | None = None
 
 def figures(result: Run) -> dict[str, Captioned]:
     """The plots of `fraccount run` by their files' stems, with the limit's own first."""
-    stack = "The rates are the nominal ones, with the signal on top and the background's error hatched."
+    state = "that of the background-only fit" if result.fitted_backgrounds else "the nominal one"
+    stack = f"The background is {state}, with its error hatched and the signal on top."
     plots = {
         "curve": Captioned(
             partial(curve, result),
@@ -191,7 +192,8 @@ def figures(result: Run) -> dict[str, Captioned]:
 
 
 def _look(result: Run, title: str) -> Look:
-    ratio_title = "Ratio to\npre-fit bkg." if result.method.get("systematics") == "profile" else "Ratio to\nbkg."
+    kind = "fitted " if result.fitted_backgrounds else "pre-fit " * (result.method.get("systematics") == "profile")
+    ratio_title = f"Ratio to\n{kind}bkg."
     palette = Palette.of(result.model.display, result.yields)
     return Look(palette, title, ratio_title, stacked=result.statistic.mu, injected=result.method.get("inject"))
 

@@ -1,12 +1,14 @@
 """A channel's flat bins laid out on its axes again, for plots and files."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fraccount.arrays import Floats
 from fraccount.model.binning import Binning
+from fraccount.model.channel import Channel
+from fraccount.model.effects import Density
 from fraccount.model.histogram import Axis
 from fraccount.results.display.table import shown
 from fraccount.results.yields import ChannelYields
@@ -14,6 +16,8 @@ from fraccount.results.yields import ChannelYields
 MOST_SHOWN_BINS = 150
 """More points than this run into one another in a plot."""
 UNBINNED_BINS = 40
+_STEEPEST = 2.0
+"""A log density that changes by more than this across a cell has a step there, and no slope."""
 
 
 def axes_of(binning: Binning) -> tuple[Axis, ...]:
@@ -24,6 +28,11 @@ def axes_of(binning: Binning) -> tuple[Axis, ...]:
 def has_flow(binning: Binning, axis: Axis) -> bool:
     """Whether this axis has an underflow and an overflow bin among the channel's bins."""
     return binning.flow == "keep" and bool(binning.axes) and not axis.categories
+
+
+def has_fitted_background(channel: Channel) -> bool:
+    """Whether the shape of one of its backgrounds is a function of parameters."""
+    return any(isinstance(effect, Density) for one in channel.samples if not one.signal for effect in one.effects)
 
 
 def has_free_edges(binning: Binning) -> bool:
@@ -77,12 +86,13 @@ class Projection:
     """A channel's flat bins summed into the bins between `edges` on one of its axes. Calling it sums an array.
 
     The first axis of that array runs over the flat bins. An unbinned channel's cell is shared among the bins that it
-    overlaps, and a candidate goes into the bin that holds it.
+    overlaps, and a candidate goes into the bin that holds it. Within a cell, the log density `rises` by so much.
     """
 
     binning: Binning
     along: int
     edges: Floats
+    rises: Floats | float = 0.0
 
     @classmethod
     def shown(cls, binning: Binning, along: int = 0, most: int | None = None) -> "Projection":
@@ -94,6 +104,15 @@ class Projection:
         least = math.ceil(count / (most or MOST_SHOWN_BINS))
         step = next((step for step in range(least, 2 * least) if count % step == 0), least)
         return cls(binning, along, np.append(fine[:-1:step], fine[-1]))
+
+    def following(self, rates: Floats) -> "Projection":
+        """The same, with an unbinned channel's cells shared out as the slope of these rates suggests."""
+        if not has_free_edges(self.binning) or len(fine := self.fine) < 3:
+            return self
+        widths = np.diff(fine)
+        with np.errstate(all="ignore"):
+            rises = np.gradient(np.log(rates[: len(widths)] / widths), fine[:-1] + widths / 2) * widths
+        return replace(self, rises=np.where(np.isfinite(rises), np.clip(rises, -_STEEPEST, _STEEPEST), 0.0))
 
     @property
     def axis(self) -> Axis:
@@ -112,6 +131,8 @@ class Projection:
         if binning.candidates is None:
             return np.add.reduceat(cells, np.searchsorted(fine, self.edges[:-1]))
         below = np.clip((self.edges[:, None] - fine[:-1]) / np.diff(fine), 0, 1)
+        with np.errstate(invalid="ignore"):
+            below = np.where(self.rises == 0, below, np.expm1(self.rises * below) / np.expm1(self.rises))
         sums = np.diff(below, axis=0) @ cells
         np.add.at(sums, np.searchsorted(self.edges[1:-1], binning.candidates, side="right"), values[count:])
         return np.asarray(sums)
@@ -119,7 +140,9 @@ class Projection:
 
 def published(binning: Binning, yields: ChannelYields) -> ChannelYields:
     """The yields in the bins of a table or a matrix: the channel's own, or even ones for an unbinned channel."""
-    return yields if binning.candidates is None else yields.gathered(Projection.shown(binning))
+    if binning.candidates is None:
+        return yields
+    return yields.gathered(Projection.shown(binning).following(yields.background))
 
 
 def bin_labels(binning: Binning, channel: str) -> list[str]:

@@ -21,6 +21,8 @@ class Region:
         The count, and the background that the control regions predict for it, with its error.
     observed_events, expected_events
         The upper limit on the number of signal events, and its band from -2 to +2 sigma.
+    observed_error
+        The numerical error of the observed limit, in events.
     visible_cross_section
         The observed limit over the luminosity, if that is known.
     clb
@@ -35,6 +37,7 @@ class Region:
     error: float
     observed_events: float | None
     expected_events: tuple[float, ...]
+    observed_error: float | None
     visible_cross_section: float | None
     clb: float | None
     p_value: float | None

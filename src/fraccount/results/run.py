@@ -41,7 +41,11 @@ class Curve:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Run(Result):
-    """Limit, levels and significance of one model. `yields` follow the order of the model's channels."""
+    """Limit, levels and significance of one model. `yields` follow the order of the model's channels.
+
+    They are the nominal ones. But a fitted shape has only starting values, so that a model with one has
+    `fitted_backgrounds`: those of the background-only fit.
+    """
 
     limit: Limit
     cls: ConfidenceLevels
@@ -50,6 +54,7 @@ class Run(Result):
     yields: tuple[ChannelYields, ...] = field(metadata=DETAIL)
     statistic: Statistic = field(metadata=DETAIL)
     curve: Curve = field(metadata=DETAIL)
+    fitted_backgrounds: bool = field(default=False, metadata=DETAIL)
 
 
 @summary.register

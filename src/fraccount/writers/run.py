@@ -56,6 +56,8 @@ def save_run(
     look = heading(model, style, label)
     channels = {channel.name: yields for channel, yields in zip(model.channels, result.yields, strict=True)}
     limits, yields = summary(result.limit)[0], yield_table(channels, model.display)
+    if result.fitted_backgrounds:
+        yields = replace(yields, title="Yields after the background-only fit, with the nominal signal")
     if len(model.channels) > MOST_CHANNELS:
         yields = replace(yields, note=f"Only the {MOST_CHANNELS} channels with the most weighted signal have a plot.")
     limit_records = replace(

@@ -9,6 +9,7 @@ from fraccount.calculators.setup import Setup
 from fraccount.errors import InputError, listing
 from fraccount.fitting.covariance import Covariance, covariance_of
 from fraccount.fitting.profile import Fitted, Profile
+from fraccount.model.effects import Density, Formula
 from fraccount.model.fixing import with_fixed
 from fraccount.model.names import select
 
@@ -21,6 +22,7 @@ class BestFit:
     """A fit with its errors. `pois` are the places of the parameters of interest that floated.
 
     `predicted` names the channels that were left out. If the others have no data, the fit is of `expected` counts.
+    `unfitted` marks the parameters that are fixed, or belong to a function that an envelope did not choose.
     """
 
     fit: Fitted
@@ -28,9 +30,10 @@ class BestFit:
     pois: tuple[int, ...]
     predicted: tuple[str, ...]
     expected: bool
+    unfitted: Mask
 
 
-def best_fit(setup: Setup) -> BestFit:
+def best_fit(setup: Setup, *, background_only: bool = False) -> BestFit:
     """Fit the open bins of all channels but those that the option `predict` names."""
     model, likelihood = setup.model, setup.likelihood
     predicted = select([channel.name for channel in model.channels], setup.options.predict, f"{model.where}--predict")
@@ -38,7 +41,8 @@ def best_fit(setup: Setup) -> BestFit:
     fitted = np.repeat([channel.name not in predicted for channel in model.channels], sizes)
     counts = np.full(len(fitted), np.nan) if setup.open_data is None else np.where(fitted, setup.open_data, np.nan)
     expected = bool(fitted.any() and np.isnan(counts).all())
-    if without_signal := _without_signal(setup, fitted, blind=not expected and bool(np.isnan(counts[fitted]).any())):
+    blind = not expected and bool(np.isnan(counts[fitted]).any())
+    if without_signal := _without_signal(setup, fitted, blind=blind or background_only):
         likelihood = replace(setup, model=with_fixed(model, without_signal, model.where)).likelihood
     if expected:
         data = likelihood.expected(likelihood.nominal)
@@ -49,7 +53,8 @@ def best_fit(setup: Setup) -> BestFit:
         fit = Profile(likelihood if pois[0] == likelihood.poi else likelihood.with_poi(pois[0]), data).best
     else:
         fit = Profile(likelihood, data).at(float(likelihood.nominal[likelihood.poi]))
-    best = BestFit(fit, covariance_of(fit), pois, tuple(predicted), expected)
+    unfitted = _unfitted(fit)
+    best = BestFit(fit, covariance_of(fit, unfitted), pois, tuple(predicted), expected, unfitted)
     if predicted and best.covariance.undetermined.any():
         _check_predictable(best)
     return best
@@ -67,6 +72,21 @@ def _without_signal(setup: Setup, fitted: Mask, *, blind: bool) -> dict[str, flo
     return {
         likelihood.parameters[place].name: likelihood.with_poi(place).origin for place in floating if blind and scaling
     }
+
+
+def _unfitted(fit: Fitted) -> Mask:
+    likelihood = fit.likelihood
+    fitted = {one.name: float(value) for one, value in zip(likelihood.parameters, fit.point, strict=True)}
+    discrete = [one for one in likelihood.model.parameters if one.constraint == "discrete"]
+    choices = {one.name: fitted.get(one.name, one.nominal) for one in discrete}
+    idle: set[str] = set()
+    if choices:
+        effects = [effect for one in likelihood.model.channels for sample in one.samples for effect in sample.effects]
+        chosen = [
+            effect.substituted(choices) if isinstance(effect, Formula | Density) else effect for effect in effects
+        ]
+        idle = {name for one in effects for name in one.names} - {name for one in chosen for name in one.names}
+    return np.array([one.fixed or (one.name in idle and one.constraint == "free") for one in likelihood.parameters])
 
 
 def _check_predictable(best: BestFit) -> None:

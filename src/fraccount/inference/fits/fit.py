@@ -70,7 +70,7 @@ def fit(model: Model, **options: Unpack[Keywords]) -> Fit:
     poi = {name: one for name, (one, _) in measured.items()}
     own = poi.get(names[first], ParameterOfInterest(None, None, None, None))
     fixed = likelihood.parameters[first].nominal if likelihood.parameters[first].fixed else None
-    floating = [place for place, one in enumerate(likelihood.parameters) if not one.fixed]
+    floating = np.flatnonzero(~best.unfitted).tolist()
     shown = [*best.pois, *(place for place in floating if place not in best.pois)]
     displayed = _with_all_signals(setup.model, model.poi).replace(parameters=likelihood.model.parameters[1:])
     goodness = _goodness(setup, best)
@@ -153,8 +153,8 @@ def _goodness(setup: Setup, best: BestFit) -> dict[str, Any]:
     if best.expected:
         return {"gof_statistic": None, "gof_dof": None, "gof_p_value": None, "notices": []}
     statistic, means = _against_saturated(setup, best.fit)
-    free = [one.constraint in ("free", "uniform") and not one.fixed for one in best.fit.likelihood.parameters]
-    dof = max(len(means) - int((free & ~best.covariance.undetermined).sum()), 0)
+    free = [one.constraint in ("free", "uniform") for one in best.fit.likelihood.parameters]
+    dof = max(len(means) - int((free & ~best.unfitted & ~best.covariance.undetermined).sum()), 0)
     p_value = 0.0 if math.isinf(statistic) else float(chdtrc(dof, statistic)) if dof else None
     return {
         "gof_statistic": statistic,

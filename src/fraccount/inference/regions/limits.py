@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
+from fraccount.calculators.choice import calculator_for
 from fraccount.errors import ComputationError, FraccountWarning, InputError, Notice, listing
 from fraccount.inference.fits.best import best_fit
 from fraccount.inference.fits.errors import error_notices
 from fraccount.inference.fits.yields import yields_of
-from fraccount.inference.levels import cls
 from fraccount.inference.limit import upper_limit
 from fraccount.inference.prepare import prepare
 from fraccount.inference.regions.counting import EVENTS, counting_model
@@ -145,11 +145,11 @@ def _region(
             predicted, notices = _prediction(model, name, options)
             limit = upper_limit(model, **taken_by("limit"))
             events = limit.observed_events
-            levels = cls(model, mu=events, **taken_by("cls")) if events and is_number(events) else None
+            clb, clb_error = _clb(model, events, taken_by("cls")) if events and is_number(events) else (None, 0.0)
             excess = None if events is None else significance(model, **taken_by("significance"))
     except ComputationError as failure:
         raise ComputationError(f"signal region {name!r}: {failure}") from failure
-    results = [limit, *filter(None, (levels, excess))]
+    results = [limit] if excess is None else [limit, excess]
     region = Region(
         name=name,
         data=predicted.data,
@@ -157,17 +157,24 @@ def _region(
         error=predicted.after.background_error,
         observed_events=events,
         expected_events=limit.expected_events,
+        observed_error=limit.observed_error,
         visible_cross_section=events / luminosity.value if luminosity and events is not None else None,
-        clb=levels.clb if levels else None,
+        clb=clb,
         p_value=excess.p_value if excess else None,
         z=excess.z if excess else None,
-        numerical_error=max(result.numerical_error for result in results),
+        numerical_error=max(clb_error, *(result.numerical_error for result in results)),
     )
     of_reading = set(model.all_notices())
     return region, [
         notice if notice in of_reading else replace(notice, message=f"Region {name!r}: {notice.message}", channel=name)
         for notice in (*notices, *(notice for result in results for notice in result.warnings))
     ]
+
+
+def _clb(model: Model, events: float, options: Mapping[str, Any]) -> tuple[float, float]:
+    """The observed CLb at this signal, and its relative error. Unlike `cls`, this spares the expected band."""
+    levels = calculator_for(prepare(model, {**options, "mu": events}, "cls")).levels(events, [None])
+    return float(levels.clb[0]), float(levels.error[0])
 
 
 def _prediction(model: Model, name: str, options: Mapping[str, Any]) -> tuple[FittedYields, list[Notice]]:

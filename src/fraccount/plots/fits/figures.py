@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from functools import partial
 
 from fraccount.model.channel import Channel
-from fraccount.model.effects import Density
 from fraccount.plots.canvas import Captioned
 from fraccount.plots.fits.curves import fitted_curves
 from fraccount.plots.fits.parameters import PULLS_PER_PAGE, correlation, goodness_of_fit, pulls
 from fraccount.plots.fits.yields import fitted_yields
 from fraccount.plots.search import MOST_CHANNELS
+from fraccount.results.cells import has_fitted_background
 from fraccount.results.display.table import shown
 from fraccount.results.fit import Fit
 
@@ -65,7 +65,4 @@ def _channel_figures(result: Fit, channel: Channel) -> Iterator[tuple[str, Capti
 def _has_curves(channel: Channel) -> bool:
     """Whether the channel is unbinned, or has one variable and a background of fitted shape."""
     binning = channel.binning
-    fitted = [
-        any(isinstance(one, Density) for one in sample.effects) for sample in channel.samples if not sample.signal
-    ]
-    return binning.candidates is not None or (len(binning.axes) == 1 and any(fitted))
+    return binning.candidates is not None or (len(binning.axes) == 1 and has_fitted_background(channel))

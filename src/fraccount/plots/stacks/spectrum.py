@@ -55,7 +55,16 @@ def projected(yields: ChannelYields, projection: Projection) -> Spectrum:
     if not binning.axes and binning.label:
         title = f"bin of {title}"
     flow = has_flow(binning, axis) and unmerged
-    return Spectrum(edges, yields.gathered(projection), {}, title, y_title, names, flow, numbered=not binning.axes)
+    return Spectrum(
+        edges,
+        yields.gathered(projection.following(yields.background)),
+        {},
+        title,
+        y_title,
+        names,
+        flow,
+        numbered=not binning.axes,
+    )
 
 
 def along_axis(result: Run, index: int, along: int) -> Spectrum:

@@ -43,7 +43,8 @@ def write_run(result: Run, folder: Path) -> None:
             with_band(variable("Upper limit", [band[2] for band in bands], Limit="Expected", CL=level), bands),
         ],
     )
-    tables = {"limit": limits, **_yield_tables(result.model, result.yields, result.yields, "Pre-fit")}
+    stage = "Post-fit, background only" if result.fitted_backgrounds else "Pre-fit"
+    tables = {"limit": limits, **_yield_tables(result.model, result.yields, result.yields, stage)}
     write_submission(folder, result.model.title, tables, result.model.display.energy)
 
 
