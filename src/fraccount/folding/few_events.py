@@ -6,12 +6,13 @@ is no mixture, the recursion of `lattice` is far quicker. A point that it cannot
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fraccount.arrays import Floats
-from fraccount.folding.counts import TINY, Counts
+from fraccount.folding.counts import ROUNDING, TINY, Counts
 from fraccount.folding.fourier.roughness import log_mode
 from fraccount.folding.lattice import Lattice, fitting_cells
 
@@ -35,8 +36,8 @@ FITTING_GAIN = 1.25
 """The error is proportional to its spacing, and about this much smaller if the weights lie well on it."""
 MOST_REFINEMENT = 128
 """An error that asks for a spacing finer by more than this comes from an atom, which listing will settle sooner."""
-LISTING_DEPTH, LEAST_DEPTH, LISTING_STEP, LISTING_GAIN = 24, 6, 8, 0.4
-"""Sets of counts are listed down to 1 / 24 of the present error, but at first to no less than 1 / 6 of the allowed one.
+LISTING_DEPTH, LEAST_DEPTH, LISTING_STEP, LISTING_GAIN = 64, 8, 8, 0.4
+"""Sets of counts are listed down to 1 / 64 of the present error, but at first to no less than 1 / 8 of the allowed one.
 That is repeated at least 8 times deeper, for as long as it cuts the error to 0.4 of what it was."""
 NEARLY = 4
 """Listing can gain about this factor even where no set stands out."""
@@ -54,6 +55,12 @@ class Settled(NamedTuple):
     x: float
     p: float
     error: float
+
+
+Interval = Callable[[Lattice, int], tuple[float, float] | None]
+"""Where on a lattice the point of this index may lie; None if the lattice does not reach it."""
+Evaluate = Callable[[Lattice, int, float, float], tuple[Settled, float]]
+"""That point, sought in that interval, with the error that it may have."""
 
 
 def suits(counts: Counts) -> bool:
@@ -96,7 +103,7 @@ def quantiles(counts: Counts, levels: Floats, rtol: float) -> list[Settled | Non
     def evaluate(lattice: Lattice, index: int, low: float, high: float) -> tuple[Settled, float]:
         allowed = _allowed(wanted[index], rtol)
         x = lattice.crossing(wanted[index], low, high, allowed * CROSSING_SHARE)
-        return Settled(x, *lattice.below(x + float(counts.tie(np.array(x))))), allowed
+        return Settled(x, *lattice.below(x + ROUNDING * (x + abs(counts.offset)))), allowed
 
     return _settle(weights, rates, first, len(wanted), interval, evaluate)
 
@@ -149,50 +156,51 @@ def _allowed(p: float, rtol: float) -> float:
 
 
 def _settle(
-    weights: Floats,
-    rates: Floats,
-    lattice: Lattice,
-    count: int,
-    interval: Callable[[Lattice, int], tuple[float, float] | None],
-    evaluate: Callable[[Lattice, int, float, float], tuple[Settled, float]],
+    weights: Floats, rates: Floats, lattice: Lattice, count: int, interval: Interval, evaluate: Evaluate
 ) -> list[Settled | None]:
     """Try the open points on a lattice, make the lattice that the highest of the remaining ones needs, and repeat."""
     found: list[Settled | None] = [None] * count
-    needs = dict.fromkeys(range(count), (math.inf, math.inf))  # the top and the spacing of each open point
-    most_cells = _most_cells(weights)
+    open_points, most_cells = list(range(count)), _most_cells(weights)
     while True:
-        tries = LEAST_TRIES + TRIES_A_CELL * lattice.cells
-        for index in [index for index, (_, spacing) in needs.items() if lattice.spacing < 2 * spacing]:
-            if (ends := interval(lattice, index)) is None:
-                del needs[index]
-                continue
-            lattice.forget()
-            point, allowed = evaluate(lattice, index, *ends)
-            least = math.inf
-            # Where the error is far too large, listing only pays if single sets stand out.
-            while point.error > allowed and (point.error < NEARLY * allowed or lattice.is_peaked(*ends)):
-                least = min(max(point.error / LISTING_DEPTH, allowed / LEAST_DEPTH), least / LISTING_STEP)
-                if not lattice.resolve(*ends, least, tries):
-                    break
-                before, (point, allowed) = point, evaluate(lattice, index, *ends)
-                if point.error > LISTING_GAIN * before.error:
-                    break
-            # Without the listed atoms, the error falls with the spacing, which is at least halved.
-            top = max(2 * ends[1] - ends[0], float(weights[0]))
-            spacing = lattice.spacing * min(
-                max(FITTING_GAIN * allowed / (point.error + TINY), 1 / MOST_REFINEMENT), 0.5
+        needs: dict[int, tuple[float, float]] = {}  # the top and the spacing for each point that stays open
+        reached = [(ends, index) for index in open_points if (ends := interval(lattice, index)) is not None]
+        for ends, index in sorted(reached, reverse=True):
+            # Once a higher point needs a finer lattice, listing is put off until then.
+            point, allowed = _on_this_lattice(
+                lattice, partial(evaluate, lattice, index, *ends), ends, listing=not needs
             )
-            needs[index] = top, max(spacing, top / most_cells)
             if point.error <= allowed:
                 found[index] = point._replace(error=point.error + SUM_ROUNDING * point.p)
+                continue
+            top = max(2 * ends[1] - ends[0], float(weights[0]))
+            ratio = min(max(FITTING_GAIN * allowed / point.error, 1 / MOST_REFINEMENT), 0.5)
+            spacing = max(ratio * lattice.spacing, top / most_cells)
             # A point is given up once the largest lattice would be little finer than this one.
-            if point.error <= allowed or needs[index][1] > 0.6 * lattice.spacing:
-                del needs[index]
+            if needs or spacing < 0.6 * lattice.spacing:
+                needs[index] = top, spacing
         if not needs:
             return found
-        (top, spacing), *others = sorted(needs.values(), reverse=True)
+        open_points, ((top, spacing), *others) = list(needs), needs.values()
         for its_top, its_spacing in others:
             # A finer lattice that also serves this point may cost less than a second one.
             if its_spacing < spacing and top / its_spacing < min(top / spacing + its_top / its_spacing, most_cells):
                 spacing = its_spacing
         lattice = Lattice(weights, rates, top, fitting_cells(weights, rates, top, max(top / spacing, FIRST_CELLS)))
+
+
+def _on_this_lattice(
+    lattice: Lattice, evaluate: Callable[[], tuple[Settled, float]], ends: tuple[float, float], *, listing: bool
+) -> tuple[Settled, float]:
+    """A point with its allowed error, from ever lighter listed sets for as long as that is needed and helps."""
+    lattice.forget()
+    point, allowed = evaluate()
+    least, tries = math.inf, LEAST_TRIES + TRIES_A_CELL * lattice.cells
+    # Where the error is far too large, listing only pays if single sets stand out.
+    while point.error > allowed and (point.error < NEARLY * allowed or (listing and lattice.is_peaked(*ends))):
+        least = min(max(point.error / LISTING_DEPTH, allowed / LEAST_DEPTH), least / LISTING_STEP)
+        if not lattice.resolve(*ends, least, tries):
+            break
+        before, (point, allowed) = point, evaluate()
+        if point.error > LISTING_GAIN * before.error:
+            break
+    return point, allowed

@@ -83,7 +83,8 @@ cdef class Lattice:
             self.light += self.steps[i] == 0
             self.usable += self.steps[i] < 4 * cells
         self._bound_remainder()
-        self.last = cells + cells // NEIGHBOURHOOD + <Py_ssize_t>ceil(-self.least_remainder / self.spacing) + 1
+        doubtful = (self.most_remainder - self.least_remainder) / self.spacing  # cells past the top that can matter
+        self.last = cells + cells // NEIGHBOURHOOD + <Py_ssize_t>ceil(doubtful) + 1
         self._recur()
         self.forget()
 

@@ -36,7 +36,7 @@ def frequentist_level(
     """CLsb at the strength `mu`, or CLb at 0, as the fraction of all observers who would find a level as low.
 
     Each observer's rates are off by the sources of error. The nominal level CL_obs is reached by such an observer at
-    the sum X*, and the result is the mean of the nominal P(X <= X*). The weights are held fixed. The argument needs
+    the sum X*, and the result is the mean of the nominal P(X <= X*). The weights are fixed. The argument needs
     a continuous X and small errors, so anything else is refused.
 
     Parameters

@@ -10,7 +10,7 @@ from fraccount.arrays import Complexes, Floats, Ints, Mask
 from fraccount.folding.counts import MOST_EXPONENT, Counts, log_mixture, log_pmf
 
 MOST_ENTRIES = 4_000_000
-"""Atoms times components that are held at once."""
+"""Atoms times components that are kept at once."""
 AMPLE_RATE = 2
 """A count of a higher rate is taken as Gaussian, to foresee how many sets there would be."""
 MOST_MOVE = 20_000
