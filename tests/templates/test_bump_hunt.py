@@ -35,14 +35,14 @@ def rates(form, lows, highs, mu, events, c, scale):
     return 20 * mu * (peak(highs) - peak(lows)) + 400 * events * share
 
 
-def fitted(form, data, mu=None, measured=0.0):
+def fitted(form, data, mu=None):
     """The least -ln L and its point. The data are counts in intervals, which for candidates are narrow."""
     lows, highs, counts = data
 
     def nll(point):
         point = point if mu is None else [mu, *point]
         terms = counts @ np.log(np.maximum(rates(form, lows, highs, *point) / (highs - lows), 1e-300))
-        return 20 * point[0] + 400 * point[1] - terms + (point[3] - measured) ** 2 / 2
+        return 20 * point[0] + 400 * point[1] - terms + point[3] ** 2 / 2
 
     best = optimize.minimize(
         nll, [1, 1, -3.5, 0][mu is not None :], method="BFGS", jac="3-point", options={"gtol": 1e-4}
@@ -54,12 +54,13 @@ CANDIDATES = (X - 1e-3, X + 1e-3, np.ones(len(X)))
 BINS = (EDGES[:-1], EDGES[1:], np.histogram(X, EDGES)[0])
 
 
-@pytest.mark.parametrize("forms", [["exponential"], ["power"], ["power", "exponential"], ["exponential", "power"]])
 @pytest.mark.parametrize(("data", "binning"), [(CANDIDATES, {"range": (LOW, HIGH)}), (BINS, {"edges": EDGES})])
-def test_the_significance(forms, data, binning):
-    null, best = (min(fitted(form, data, mu)[0] for form in forms) for mu in (0.0, None))
-    z = fraccount.significance(model(forms, **binning), calculator="asymptotic").z
-    assert z == pytest.approx(np.sqrt(2 * (null - best)), rel=1e-4)
+def test_the_significance_of_each_function_and_of_their_envelope(data, binning):
+    least = {(form, mu): fitted(form, data, mu)[0] for form in SHAPES for mu in (0.0, None)}
+    for forms in (["exponential"], ["power"], ["power", "exponential"], ["exponential", "power"]):
+        null, best = (min(least[form, mu] for form in forms) for mu in (0.0, None))
+        z = fraccount.significance(model(forms, **binning), calculator="asymptotic").z
+        assert z == pytest.approx(np.sqrt(2 * (null - best)), rel=1e-4)
 
 
 def test_the_unbinned_limit_with_asimov_data_on_a_fine_grid():

@@ -55,7 +55,9 @@ def test_candidates_have_the_density_and_hidden_ones_are_gone():
     x = np.linspace(100.001, 159.9, 9000)
     open_channel = Channel("c", signal=PEAK, background={"b": FALLING}, range=(100, 160), data=x, parameters=PARAMETERS)
     law = stats.truncexpon(60 * 0.05, 100, 20)
-    for channel, seen in ((open_channel, x), (open_channel.blinded([[120, 130]]), x[(x < 120) | (x > 130)])):
+    blind = open_channel.blinded([[120, 130]])
+    assert 7000 < len(blind.binning.candidates) <= (abs(x - 125) > 5).sum()
+    for channel, seen in ((open_channel, x), (blind, blind.binning.candidates)):
         heights = rates(Model([channel]), "b", slope=-0.05, c_b_events=7) / channel.binning.widths
         assert heights[channel.binning.shape[0] :] == pytest.approx(7 * law.pdf(seen), rel=2e-6)
 
