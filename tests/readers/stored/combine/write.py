@@ -18,7 +18,13 @@ TEMPLATES = {
     "bins": [20, 18, 15, 12, 9, 7],
     "data_obs": [88, 75, 60, 43, 15, 9],
 }
-VARIATIONS = {"": (0, 0), "_tiltUp": (0.1, 0.3), "_tiltDown": (-0.05, -0.2), "_bendUp": (0.2, -0.4), "_bendDown": (0, 0.3)}
+VARIATIONS = {
+    "": (0, 0),
+    "_tiltUp": (0.1, 0.3),
+    "_tiltDown": (-0.05, -0.2),
+    "_bendUp": (0.2, -0.4),
+    "_bendDown": (0, 0.3),
+}
 WORKSPACES = {
     "templates": ["templates.txt"],
     "functions": ["functions.txt"],
@@ -80,7 +86,7 @@ def shapes():
 
 
 def likelihood(name, rng):
-    """Without the envelope's penalty, which Combine adds itself."""
+    """Without the envelope's penalty, which Combine adds itself. As there, constraints have a constant normalisation."""
     with ROOT.TFile(f"{name}.root") as file:
         w = file["w"]
     w["r"].setMax(3)
@@ -90,13 +96,14 @@ def likelihood(name, rng):
     for number in range(4):
         for key, one in floating.items():
             reach = 0.4 * start[key] if key.startswith("prop_bin") and start[key] else 1.5
-            one.setVal(round(rng.uniform(max(one.getMin(), start[key] - reach), min(one.getMax(), start[key] + reach)), 4))
+            one.setVal(
+                round(rng.uniform(max(one.getMin(), start[key] - reach), min(one.getMax(), start[key] + reach)), 4)
+            )
         at = {key: one.getVal() for key, one in floating.items() if pdf.dependsOn(one)}
         if w.cat("choice"):
             w["choice"].setIndex(number)
             at["choice"] = number
-        auxiliary = w["ModelConfig"].GetGlobalObservables()
-        points.append({"at": at, "nll": round(pdf.createNLL(data, GlobalObservables=auxiliary, EvalBackend="legacy").getVal(), 8)})
+        points.append({"at": at, "nll": round(pdf.createNLL(data, EvalBackend="legacy").getVal(), 8)})
     return points
 
 
@@ -111,7 +118,9 @@ def main():
         command = ["text2workspace.py", *words, "-m", "124.5", "--no-b-only", "--no-wrappers", "-o", f"{name}.root"]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         found[name] = likelihood(name, rng)
-    Path("likelihoods.json").write_text("{\n" + ",\n".join(f'"{k}": {json.dumps(v)}' for k, v in found.items()) + "\n}\n")
+    Path("likelihoods.json").write_text(
+        "{\n" + ",\n".join(f'"{k}": {json.dumps(v)}' for k, v in found.items()) + "\n}\n"
+    )
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from fraccount.readers.roofit.stream.cursor import DamageError, Frame
 
 # ROOT's numbers for the plain types, and the C++ names that stand inside containers, as codes of the struct module.
 BY_NUMBER = dict(zip((1, 2, 3, 4, 5, 6, 8, 9, 11, 12, 13, 14, 15, 16, 17, 18), "bhiqfidfBHIQIqQ?", strict=True))
+_INTS = (3, 13)
 BY_NAME = {
     **dict.fromkeys(("double", "Double_t"), "d"),
     **dict.fromkeys(("float", "Float_t"), "f"),
@@ -71,11 +72,15 @@ class Layouts:
 
 
 def _member(element: Any) -> Member:
+    """An enumeration is written as an int, also inside a vector."""
+    name = re.sub(r"^const |std::| (?=\*)", "", str(element.member("fTypeName")))
+    if name.startswith("vector<") and element.member("fCtype", none_if_missing=True) in _INTS:
+        name = "vector<int>"
     return Member(
         str(element.member("fName")),
         element.classname.removeprefix("TStreamer"),
         int(element.member("fType")),
-        re.sub(r"^const |std::| (?=\*)", "", str(element.member("fTypeName"))),
+        name,
         int(element.member("fArrayLength")),
         str(element.member("fCountName", none_if_missing=True) or ""),
     )

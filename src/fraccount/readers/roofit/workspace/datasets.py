@@ -7,7 +7,7 @@ from fraccount.readers.roofit.graph import Data
 from fraccount.readers.roofit.stream.cursor import DamageError
 from fraccount.readers.roofit.stream.keys import basket_bytes, stored_object
 from fraccount.readers.roofit.stream.stored import Stored
-from fraccount.readers.roofit.workspace.variables import members, read_variable
+from fraccount.readers.roofit.workspace.variables import check_numbers, members, read_variable
 from fraccount.readers.root.opening import RootFile
 
 _LEAVES = {"TLeafD": ">d", "TLeafF": ">f", "TLeafI": ">i"}
@@ -25,6 +25,7 @@ def read_data(stored: Stored, file: RootFile) -> Data:
     arrays = [*columns.values(), *([] if weights is None else [weights])]
     if len({len(values) for values in arrays}) > 1 or not set(edges or ()) <= set(columns):
         raise DamageError(f"the columns of the data set {stored.name!r} differ in length")
+    check_numbers(stored.name, [weights, *(edges or {}).values()])
     return Data(stored.name, columns, weights, edges, variances, variables)
 
 

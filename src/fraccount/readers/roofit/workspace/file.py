@@ -13,7 +13,7 @@ from fraccount.readers.roofit.stream.stored import Stored
 from fraccount.readers.roofit.workspace import combine_classes, roofit_classes
 from fraccount.readers.roofit.workspace.datasets import read_data
 from fraccount.readers.roofit.workspace.source import Source
-from fraccount.readers.roofit.workspace.variables import members, read_category, read_variable
+from fraccount.readers.roofit.workspace.variables import check_numbers, members, read_category, read_variable
 from fraccount.readers.root.opening import RootFile, reading
 
 CLASSES = {**roofit_classes.CLASSES, **combine_classes.CLASSES}
@@ -157,7 +157,8 @@ class Workspace:
         if stored.kind == "RooRealVar":
             return replace(read_variable(stored), **self.changes.get(stored.name, {}))
         if stored.kind == "RooConstVar":
-            return float(stored["_value"])
+            check_numbers(stored.name, value := float(stored["_value"]))
+            return value
         if stored.kind == "RooCategory":
             return replace(read_category(stored), **self.changes.get(stored.name, {}))
         if stored.kind not in CLASSES:

@@ -7,7 +7,7 @@ from typing import Any
 from fraccount.errors import InputError
 from fraccount.readers.roofit.graph import Data, Node, Part, Variable
 from fraccount.readers.roofit.stream.stored import Stored
-from fraccount.readers.roofit.workspace.variables import members
+from fraccount.readers.roofit.workspace.variables import check_numbers, members
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ class Source:
         return found.name if isinstance(found, Stored) else found or ""
 
     def node(self, kind: str, settings: Mapping[str, Any] | None = None, **inputs: Any) -> Node:
+        check_numbers(self.name, [*inputs.values(), *(settings or {}).values()])
         return Node(self.name, kind, inputs, settings or {}, self.process)
 
     def density(self, function: Part) -> Node:

@@ -11,6 +11,7 @@ from fraccount.readers.roofit.stream.cursor import DamageError
 from fraccount.readers.roofit.stream.stored import Stored
 
 _FIXED_BINNINGS = ("RooUniformBinning", "RooBinning", "RooRangeBinning")
+_LARGEST = 1e100
 _INFINITE = 1e30
 """What ROOT wrote for an open end of a range until version 6.30."""
 
@@ -24,6 +25,15 @@ def members(collection: Stored | list[Stored]) -> list[Stored]:
     return collection
 
 
+def check_numbers(name: str, values: object) -> None:
+    """Refuse a number that is not finite or absurdly large, wherever it lies in lists and arrays."""
+    if isinstance(values, list | tuple):
+        for one in values:
+            check_numbers(name, one)
+    elif isinstance(values, float | np.ndarray) and not (np.abs(values) < _LARGEST).all():
+        raise DamageError(f"{name!r} holds a number that is not finite")
+
+
 def read_variable(stored: Stored) -> Variable:
     binning = stored["_binning"]
     low, high = _range(binning, stored.name)
@@ -34,8 +44,7 @@ def read_variable(stored: Stored) -> Variable:
         bins = frozen([low, *inner[(inner > low + slack) & (inner < high - slack)], high])
     if not (1 <= bins <= MAX_BINS if isinstance(bins, int) else (np.diff(bins) >= 0).all()):
         bins = 1
-    if not math.isfinite(value := float(stored["_value"])):
-        raise DamageError(f"the variable {stored.name!r} has the value {value}")
+    check_numbers(stored.name, value := float(stored["_value"]))
     title, unit = stored["fTitle"] or stored.name, stored["_unit"]
     label = f"{title} [{unit}]" if unit else title
     return Variable(stored.name, value, (low, high), is_constant(stored), bins, label, _named_ranges(stored))
