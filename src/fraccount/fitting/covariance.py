@@ -1,7 +1,7 @@
 """The errors and correlations of a fit, from its Hessian."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,7 +45,8 @@ def covariance_of(fit: Fitted, fixed: Mask | None = None) -> Covariance:
     likelihood, point, data = fit.likelihood, fit.point, fit.data
     free = (likelihood.low < likelihood.high) & (True if fixed is None else ~fixed)
     free[list(likelihood.constraints.penalties)] = False
-    slopes, curvatures = gradient(likelihood, point, data), hessian(likelihood, point, data, WALL)
+    unpadded = replace(data, counts=data.counts - likelihood.padding)  # The barrier would hide a pressing gradient.
+    slopes, curvatures = gradient(likelihood, point, unpadded), hessian(likelihood, point, data, WALL)
     room, slopes = np.where(slopes > 0, point - likelihood.low, likelihood.high - point), np.abs(slopes)
     pressed = free & (room < 1e-6 / np.maximum(slopes, 1e-100))
     unwalled = hessian(likelihood, point, data, math.inf) if pressed.any() else curvatures

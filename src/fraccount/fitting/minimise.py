@@ -18,8 +18,6 @@ SAME = 1e-6
 """Two fits within this of each other in -ln L have found the same maximum."""
 THREADED = 10_000
 """From this size of the jacobian on, BLAS would use threads, whose number could change the last digits."""
-LEAST_CANDIDATE = 1e-3
-"""A candidate's own bin with less than this holds none: Asimov data put about 1e-10 of a cell there."""
 LEAST_SHARE = 8
 """Fewer fits are not worth a thread."""
 
@@ -28,13 +26,14 @@ LEAST_SHARE = 8
 class Minima:
     """For each data set the best point, -ln L there, and whether the fit converged.
 
-    A `doubtful` fit has met a second maximum.
+    A `doubtful` fit has met a second maximum. `evaluations` of the likelihood measure the work of all fits.
     """
 
     points: Floats
     values: Floats
     converged: Mask
     doubtful: Mask
+    evaluations: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +55,6 @@ def minimise(
 ) -> Minima:
     """Fit each row from its start, where the `fixed` parameters stay. Each argument has that many rows, or one for all."""
     search, size = search or Search(), len(likelihood.parameters)
-    cells = likelihood.cells
-    if search.terms is None and not cells.all() and not (data.counts[:, ~cells] >= LEAST_CANDIDATE).any():
-        search = replace(search, bounds=search.bounds or (likelihood.low, likelihood.high))
-        likelihood, data = likelihood.in_cells, Data(data.counts[:, cells], data.centres, data.seen[cells])
     fixed = np.zeros((1, size), dtype=bool) if fixed is None else fixed.reshape(-1, size)
     starts = starts.reshape(-1, size)
     points = np.empty((max(rows) if all(rows := (len(data), len(starts), len(fixed))) else 0, size))
@@ -83,23 +78,23 @@ def _continuous(likelihood: Likelihood, data: Data, points: Floats, fixed: Mask,
     low, high = search.bounds or (likelihood.low, likelihood.high)
     inputs: list[Any] = [np.ascontiguousarray(one) for one in (data.counts, data.centres, fixed.view(np.uint8))]
 
-    def fit(first: int, end: int) -> None:
+    def fit(first: int, end: int) -> int:
         rows = slice(first, end)
         counts, centres, stays = (one if len(one) == 1 else one[rows] for one in inputs)
         fitter = Fitter(likelihood.tables, search.terms or likelihood.terms, SOFTNESS)
         results = values[rows], converged[rows].view(np.uint8), doubtful[rows].view(np.uint8)
         seen = data.seen.view(np.uint8)
-        fitter.fit(
+        return fitter.fit(
             counts, centres, seen, points[rows], stays, low, high, search.tolerance, search.local - first, *results
         )
 
     if (parts := min(4 * search.jobs, len(points) // LEAST_SHARE)) < 2 or search.jobs == 1:
-        fit(0, len(points))
+        evaluations = fit(0, len(points))
     else:
         ends = [len(points) * part // parts for part in range(parts + 1)]
         with ThreadPoolExecutor(search.jobs) as threads:
-            list(threads.map(fit, ends[:-1], ends[1:]))
-    return Minima(points, values, converged, doubtful)
+            evaluations = sum(threads.map(fit, ends[:-1], ends[1:]))
+    return Minima(points, values, converged, doubtful, evaluations)
 
 
 def _with_choices(likelihood: Likelihood, data: Data, points: Floats, fixed: Mask, search: Search) -> Minima:
@@ -129,6 +124,7 @@ def _with_choices(likelihood: Likelihood, data: Data, points: Floats, fixed: Mas
                     np.where(better, other.values, best.values),
                     np.where(better, other.converged, best.converged),
                     np.where(better, other.doubtful, best.doubtful),
+                    best.evaluations + other.evaluations,
                 )
             settled = settled + 1 if (best.points[:, place] == chosen).all() else 1
             if settled == len(constraints.penalties):

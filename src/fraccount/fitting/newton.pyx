@@ -11,8 +11,9 @@ that makes the fit slow, conjugate gradients bring in the rest.
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
+from fraccount.fitting.maxima cimport Prospects
 from fraccount.fitting.quadratic cimport PINNED, Quadratic
-from fraccount.likelihood.curves cimport COEFFICIENTS, FORMULA, LINEAR, Curve, curve_at
+from fraccount.likelihood.curves cimport FORMULA, Curve
 from fraccount.likelihood.expectation cimport Expectation, Slopes, Tables
 from fraccount.likelihood.memory cimport Memory, add_multiple, clip, copy, dot, fill
 from fraccount.likelihood.terms cimport Terms, precision, truncation
@@ -32,11 +33,10 @@ cdef double LEAST_DIAGONAL = 0.2
 cdef int MOST_CONJUGATE_STEPS = 12
 cdef double PROBE = 1e-6
 """The step of a difference quotient, in standard deviations."""
-cdef double[8] FAR_POINTS = [-3.5, -2.0, -1.0, -0.5, 0.5, 1.0, 2.0, 3.5]
-"""The values of a nuisance parameter at which another maximum is looked for."""
-cdef double FAR = 0.7, NEARLY = 0.1
-"""Such a point must be FAR from the fit, and promise to come within NEARLY of it; a parabola gives FAR^2 / 2."""
 cdef int MOST_RESTARTS = 12
+"""A fit looks at so many prospects of another maximum."""
+cdef double APART = 0.1
+"""Two maxima differ by more than this in a parameter."""
 
 
 @cython.final
@@ -47,7 +47,9 @@ cdef class Fitter:
     cdef Terms terms
     cdef Expectation expectation
     cdef Quadratic quadratic
+    cdef Prospects prospects
     cdef Memory memory
+    cdef Py_ssize_t evaluations
     cdef Slopes nearby
     cdef int size
     cdef double value, softness, least_softness, barrier
@@ -73,7 +75,6 @@ cdef class Fitter:
     cdef double* turn
     cdef double* trial
     cdef double* best
-    cdef double* promises
     cdef double* vectors
 
     def __init__(self, Tables tables, Terms terms, double softness):
@@ -81,14 +82,14 @@ cdef class Fitter:
         cdef int size = tables.floating, counts = terms.size + tables.height
         self.tables, self.terms, self.memory, self.size, self.least_softness = tables, terms, memory, size, softness
         self.expectation = Expectation(tables)
-        self.quadratic = Quadratic(self.expectation)
+        self.quadratic, self.prospects = Quadratic(self.expectation), Prospects(self.expectation, terms)
         self.expectation.new_slopes(&self.nearby)
         self.means, self.reached, self.duals = memory.doubles(counts), memory.doubles(counts), memory.doubles(counts)
         self.residuals, self.growth, self.ratios = memory.doubles(counts), memory.doubles(counts), memory.doubles(counts)
         self.low, self.high, self.below = memory.doubles(size), memory.doubles(size), memory.doubles(size)
         self.above, self.gradient, self.constraints = memory.doubles(size), memory.doubles(size), memory.doubles(size)
         self.step, self.turn, self.trial = memory.doubles(size), memory.doubles(size), memory.doubles(size)
-        self.best, self.promises, self.vectors = memory.doubles(size), memory.doubles(8 * size), memory.doubles(6 * size)
+        self.best, self.vectors = memory.doubles(size), memory.doubles(6 * size)
 
     def fit(
         self, const double[:, ::1] counts, const double[:, ::1] centres, const unsigned char[::1] seen,
@@ -98,7 +99,7 @@ cdef class Fitter:
     ):
         """Moves each of the `points` to its maximum. The data and `fixed` have as many rows, or one for all.
 
-        From the row `first_searched` on, other maxima are looked for too.
+        From the row `first_searched` on, other maxima are looked for too. Returns the number of evaluations.
         """
         cdef Py_ssize_t row
         cdef int place
@@ -117,6 +118,7 @@ cdef class Fitter:
                 if converged[row] and row >= first_searched:
                     doubtful[row] = self._search(tolerance)
                 values[row] = self.value
+        return self.evaluations
 
     cdef bint _local_fit(self, double tolerance) noexcept nogil:
         """A fit that stalls, in a corner or along a mean of 0, is led there by ever lower barriers and sharper corners."""
@@ -133,69 +135,31 @@ cdef class Fitter:
         return self._descend(tolerance, 5 * MOST_STEPS, self.terms.padding, self.least_softness)
 
     cdef bint _search(self, double tolerance) noexcept nogil:
-        """Looks for a better maximum, which a bent interpolation can hide on the other side of its nominal value.
-
-        The Poisson terms are convex in the means. So -ln L lies above its tangent in them, and another value of a
-        parameter can be better only if that tangent, with the parameter's own constraint, falls there. The fit starts
-        again from each such value, the most promising first. Returns whether a second maximum was met.
-        """
-        cdef double value = self.value, far
-        cdef int attempt, place, k, best
+        """Starts again wherever maxima.pyx sees a prospect, and keeps the best. Returns whether it met a second maximum."""
+        cdef double value = self.value, far = 0
+        cdef int attempt, place
         cdef bint arrived, met = False
         copy(self.best, self.point, self.size)
-        self._find_promises()
+        self.prospects.find(self.best, value, self.centres, self.low, self.high)
         for attempt in range(MOST_RESTARTS):
-            best = 0
-            for k in range(8 * self.size):
-                best = k if self.promises[k] < self.promises[best] else best
-            if not self.promises[best] < NEARLY:
+            place = self.prospects.take(&far)
+            if place < 0:
                 break
-            place, far = best // 8, FAR_POINTS[best % 8]
-            for k in range(8):
-                if (FAR_POINTS[k] - self.best[place]) * (far - self.best[place]) > 0:
-                    self.promises[8 * place + k] = INFINITY
             self.point[place] = far
             fill(self.duals, 1.0, self.terms.size)
             arrived = self._descend(tolerance, MOST_STEPS, self.barrier, self.softness)
-            met = met or (arrived and fabs(self.point[place] - self.best[place]) > NEARLY)
+            met = met or (arrived and fabs(self.point[place] - self.best[place]) > APART)
             if arrived and self.value < value - STALLED:
                 value = self.value
                 copy(self.best, self.point, self.size)
-                self._find_promises()
+                self.prospects.find(self.best, value, self.centres, self.low, self.high)
             copy(self.point, self.best, self.size)
             self.value = value
         return met
 
-    cdef void _find_promises(self) noexcept nogil:
-        """The change of that tangent from the fit to each far point: the constraint's, and what the curves' bends add."""
-        cdef int place, curve, k, kind
-        cdef double distance, pull, weight, rise
-        cdef double* promises
-        fill(self.promises, INFINITY, 8 * self.size)
-        for curve in range(self.tables.n_curves):
-            kind, place = self.tables.curves[curve].kind, self.tables.curves[curve].place
-            pull = self.expectation.pulls[curve]
-            if kind == LINEAR or kind == FORMULA or place >= self.size or self.terms.above[place] == 0 or pull == 0:
-                continue
-            promises = self.promises + 8 * place
-            for k in range(8):
-                distance = FAR_POINTS[k] - self.point[place]
-                if promises[k] == INFINITY:
-                    weight = precision(self.terms, place, FAR_POINTS[k], self.centres[place]) / 2
-                    rise = FAR_POINTS[k] - self.centres[place]
-                    # No term is negative, so that the constraint alone must stay below the fit's -ln L.
-                    if fabs(distance) < FAR or weight * rise * rise > self.value + 1:
-                        continue
-                    if not self.low[place] <= FAR_POINTS[k] <= self.high[place]:
-                        continue
-                    promises[k] = weight * distance * distance
-                promises[k] += pull * (
-                    curve_at(kind, self.tables.coefficients + COEFFICIENTS * curve, FAR_POINTS[k]).value
-                    - self.expectation.curves[curve].value - distance * self.expectation.curves[curve].slope
-                )
-
     cdef double _value_at(self, const double* point) noexcept nogil:
         """-ln L, with the padded means left in `reached`."""
+        self.evaluations += 1
         self.expectation.evaluate(point, self.softness, self.reached)
         self.terms.extend(point, self.reached)
         return self.terms.value(point, self.reached, self.counts, self.centres, self.seen, self.barrier)
@@ -326,6 +290,7 @@ cdef class Fitter:
             self.trial[place] = self.point[place] + probe * direction[place]
         self.expectation.evaluate(self.trial, self.softness, self.reached)
         self.expectation.differentiate(&self.nearby, NULL)
+        self.evaluations += 1
         self.expectation.backward(&self.nearby, self.residuals, bins, other)
         self.expectation.backward(&self.quadratic.slopes, self.residuals, bins, self.trial)
         for place in range(self.size):

@@ -45,6 +45,11 @@ class Fitted:
         return np.where(means > 3 * self.likelihood.padding, means, 0.0)
 
     @cached_property
+    def in_cells(self) -> Floats:
+        """The same without the bins of an unbinned channel's candidates, as toys have them."""
+        return self.means[self.likelihood.cells]
+
+    @cached_property
     def impossible(self) -> Mask:
         """The bins that have events, though none are expected."""
         return np.asarray((self.means == 0) & (self.data.counts[0] > 1e3 * self.likelihood.padding))

@@ -10,7 +10,7 @@ cdef struct CurveRow:
     int kind, place
 
 cdef struct SampleRow:
-    int first_bin, size, first_cell, first_use, end_use, first_shift, end_shift, density, clipped, rescaled
+    int first_bin, size, first_cell, first_use, end_use, first_shift, end_shift, density, clipped, rescaled, wild
 
 cdef struct ShiftRow:
     int curve, offset
@@ -71,8 +71,11 @@ cdef class Expectation:
     cdef Curve* curves
     cdef double* pulls
     cdef double* products
+    cdef double* caps
     cdef double* rescalings
     cdef double* templates
+    cdef double* heights
+    cdef double* floor_pulls
     cdef double* passed
     cdef double* rounded
     cdef double* bin_factors
@@ -83,6 +86,8 @@ cdef class Expectation:
     cdef int* corners
 
     cdef void evaluate(self, const double* point, double softness, double* bins) noexcept nogil
+    cdef double _cap(self, const SampleRow* sample) noexcept nogil
+    cdef bint _grows(self, int curve) noexcept nogil
     cdef void _shift_template(self, const SampleRow* sample) noexcept nogil
     cdef double _floor_template(self, int number, double softness) noexcept nogil
     cdef void _add_bin_errors(self, double* bins) noexcept nogil

@@ -10,11 +10,15 @@ from libc.string cimport memset
 
 import numpy as np
 
-from fraccount.likelihood.curves cimport COEFFICIENTS, FORMULA, Curve, curve_at
+from fraccount.likelihood.curves cimport COEFFICIENTS, FORMULA, HISTFACTORY, Curve, curve_at
 from fraccount.likelihood.memory cimport Memory, add_multiple, copy, dot, fill
 
 cdef int MOST_CORNERS = 48
 """Rows for templates at the corner of their floor. A fit seldom rests in more than a few corners at once."""
+cdef double MOST_GROWTH = 1e8
+"""A huge variation makes HistFactory's polynomial pass through 0. At that root the sample's yield is free, however far
+its other factors grow, and a fit may run there until the root has too few digits. So in such a `wild` sample the other
+factors stop growing here. That leaves the maximum as it is, since the root makes up for them."""
 cdef double SHARP = 0.01
 """A corner gets a row if it bends -ln L by more than this over the template's largest shift."""
 
@@ -124,6 +128,9 @@ cdef class Expectation:
         self.products = memory.doubles(tables.n_samples)
         self.rescalings = memory.doubles(tables.n_samples)
         self.templates = memory.doubles(tables.cells)
+        self.heights = memory.doubles(tables.cells)
+        self.floor_pulls = memory.doubles(tables.cells)
+        self.caps = memory.doubles(tables.n_samples)
         self.passed = memory.doubles(tables.cells)
         self.rounded = memory.doubles(tables.cells)
         self.bin_factors = memory.doubles(tables.cells)
@@ -157,7 +164,7 @@ cdef class Expectation:
         fill(bins, 0.0, self.tables.bins)
         for number in range(self.tables.n_samples):
             sample = &self.tables.samples[number]
-            product = 1.0
+            product = self.caps[number] = self._cap(sample) if sample.wild else 1.0
             for k in range(sample.first_use, sample.end_use):
                 product *= self.curves[self.tables.uses[k]].value
             self.products[number] = product
@@ -169,6 +176,18 @@ cdef class Expectation:
                 k = sample.first_cell + i
                 bins[sample.first_bin + i] += product * self.templates[k] * self.bin_factors[k]
         self._add_bin_errors(bins)
+
+    cdef double _cap(self, const SampleRow* sample) noexcept nogil:
+        """The factor that keeps the product of a sample's rising normalisations at or below MOST_GROWTH."""
+        cdef double growth = 1
+        cdef int use
+        for use in range(sample.first_use, sample.end_use):
+            if self._grows(self.tables.uses[use]):
+                growth *= self.curves[self.tables.uses[use]].value
+        return min(MOST_GROWTH / growth, 1.0)
+
+    cdef inline bint _grows(self, int curve) noexcept nogil:
+        return self.tables.curves[curve].kind == HISTFACTORY and self.curves[curve].value > 1
 
     cdef void _shift_template(self, const SampleRow* sample) noexcept nogil:
         """Each shift adds odd t + even ramp(t)."""
@@ -196,6 +215,7 @@ cdef class Expectation:
         for cell in range(sample.first_cell, sample.first_cell + sample.size):
             before += self.templates[cell]
             z, width = self.templates[cell] - floor, softness * self.tables.amplitudes[cell]
+            self.heights[cell] = z
             if z <= 0:
                 self.templates[cell] = floor
             if width > 0:
@@ -233,7 +253,7 @@ cdef class Expectation:
         cdef int number
         memset(slopes.shared, 0, sizeof(double) * (self.tables.columns + 1) * self.tables.height)
         fill(slopes.own, 0.0, self.tables.places)
-        fill(self.pulls, 0.0, self.tables.n_curves)
+        fill(self.pulls, 0.0, self.tables.n_curves if residuals else 0)
         slopes.rows = self.tables.bins
         if self.tables.has_tape:
             self.tables.tape.evaluate(self.point, self.tape_scratch, True)
@@ -283,10 +303,10 @@ cdef class Expectation:
             if self.curves[k].value != 0:
                 others = self.products[number] / self.curves[k].value
             else:
-                others = 1.0
+                others = self.caps[number]
                 for other in range(sample.first_use, sample.end_use):
                     others *= 1.0 if other == use else self.curves[self.tables.uses[other]].value
-            if others == 0:
+            if others == 0 or (self.caps[number] < 1 and self._grows(k)):
                 continue
             self.pulls[k] += others * pull
             if self.tables.curves[k].kind != FORMULA:
@@ -326,6 +346,7 @@ cdef class Expectation:
             for i in range(size if sample.clipped else 0):
                 cell = sample.first_cell + i
                 slope = self.by_template[i] * self.rounded[cell]
+                self.floor_pulls[cell] = self.by_template[i]
                 self.by_template[i] *= self.passed[cell]
                 if slope * self.tables.amplitudes[cell] * self.tables.amplitudes[cell] > SHARP and slopes.rows < height:
                     self.corners[corners], self.rounded[cell] = i, sqrt(slope)

@@ -28,6 +28,8 @@ HISTFACTORY, COMBINE, LINEAR, RAMP, FORMULA = range(5)
 """The kinds of curve, as in curves.pxd."""
 FLOOR = 1e-9
 """A clipped template stays above this fraction of its nominal total."""
+TAME = 1.5
+"""With |ln down| + |ln up| below this, HistFactory's polynomial stays well above 0."""
 LEAST_FACTOR = 1e-100
 """Stands in for a variation of 0, whose logarithm is needed."""
 
@@ -54,7 +56,7 @@ class Layout:
     """Rows of the kind and the parameter's place, or for a formula its row in `outputs`."""
     coefficients: Floats
     samples: Table
-    """Rows of: first bin, bins, first cell, a range of `uses`, a range of `shifts`, density, clipped, rescaled."""
+    """Rows of: first bin, bins, first cell, a range of `uses`, a range of `shifts`, density, clipped, rescaled, wild."""
     uses: Table
     """The curves that multiply each sample."""
     nominal: Floats
@@ -105,10 +107,11 @@ class _Draft:
         self._bin_errors: list[tuple[int, int, int, float]] = []
         self._template: Expression | None = None
         self._exponent: Expression | None = None
+        self._wild = False
 
     def add_sample(self, sample: Sample) -> None:
         uses, shifts, size = len(self._uses), len(self._shifts), len(sample.nominal)
-        self._template = self._exponent = None
+        self._template, self._exponent, self._wild = None, None, False
         for effect in sample.effects:
             self.add(effect)
         if self._exponent is not None and sample.nominal.any():
@@ -117,7 +120,7 @@ class _Draft:
             self._template = after * (expression.total(before) / expression.total(after))
         density = -1 if self._template is None else self._output(self._template)
         spans = uses, len(self._uses), shifts, len(self._shifts)
-        self._rows.append((self.bins, size, self._cells, *spans, density, sample.clipped, sample.rescaled))
+        self._rows.append((self.bins, size, self._cells, *spans, density, sample.clipped, sample.rescaled, self._wild))
         own = self._shift_values[2 * shifts :] if sample.clipped else []
         self._amplitudes.append(np.abs(own).max(axis=0) if own else np.zeros(size))
         self._samples.append(sample)
@@ -132,6 +135,7 @@ class _Draft:
         kind = HISTFACTORY if effect.interpolation == "histfactory" else COMBINE
         down, up = math.log(max(effect.down, LEAST_FACTOR)), math.log(max(effect.up, LEAST_FACTOR))
         self._uses.append(self._curve(kind, self._places[effect.parameter], down, up))
+        self._wild |= kind == HISTFACTORY and abs(down) + abs(up) > TAME and _passes_zero(down, up)
 
     @add.register
     def _(self, effect: Factor) -> None:
@@ -236,6 +240,11 @@ class _Draft:
         places = range(len(self._parameters))
         column_of = [columns.get(place, -1) if place < self._floating else len(columns) for place in places]
         return column_of, [own.get(place, 0) for place in places]
+
+
+def _passes_zero(log_down: float, log_up: float) -> bool:
+    coefficients = np.append(1.0, joining_polynomial(np.array([log_down]), np.array([log_up])))
+    return bool(np.polyval(coefficients[::-1], np.linspace(-1, 1, 201)).min() <= 0)
 
 
 def _ramp(u: Expression, region: float) -> Expression:

@@ -163,5 +163,5 @@ def _likelihood_ratios(setup: Setup, excess: Excess, toys: int, dice: _Dice) -> 
         by_count = np.hstack([np.zeros((size, likelihood.bins)), uniforms[:, likelihood.constraints.counted]])
         data = at_quantiles(likelihood, mean, np.zeros(size, dtype=np.int64), by_count, ndtri(uniforms))
         data.counts[:, : likelihood.bins] = dice.counts(np.tile(mean.counts[:, : likelihood.bins], (size, 1)))
-        roots = signed_roots(likelihood, data, truth, likelihood.moved(truth, likelihood.scale), search)
+        roots = signed_roots(likelihood, data, truth, likelihood.moved(truth, likelihood.scale), search)[0]
         yield np.nan_to_num(roots**2, nan=0.0, posinf=np.inf), int(np.isnan(roots).sum())

@@ -94,7 +94,7 @@ class AsymptoticCalculator(FittingCalculator):
         """The Asimov data behind the observed levels, which are the fitted ones whatever the band assumes."""
         if self.setup.options.expected == "postfit" or not self._refitted:
             return self.background
-        return Profile.asimov(self.likelihood, self.observed.at(0.0).point, self.least, like_peers=True)
+        return Profile.asimov(self.likelihood.in_cells, self.observed.at(0.0).point, self.least, like_peers=True)
 
     def _excess(self, fit: Fitted, best: Fitted, distance: float) -> float:
         """The data's z: sqrt(q_A) - sqrt(q), or (q_A - q) / (2 sqrt(q_A)) for q-tilde beyond q_A."""

@@ -95,7 +95,7 @@ class FittingCalculator:
         """The fits of the data expected at this strength, with fitted or nominal parameters as the options say."""
         prefit = self.setup.options.expected == "prefit"
         point = self.likelihood.moved(self.likelihood.nominal, mu) if prefit else self.observed.at(mu).point
-        return Profile.asimov(self.likelihood, point, self.least, like_peers=self.like_peers)
+        return Profile.asimov(self.likelihood.in_cells, point, self.least, like_peers=self.like_peers)
 
     def levels(self, mu: float, outcomes: Sequence[Outcome], *, slack: float = 1.0) -> Levels:
         """The confidence levels at the strength mu."""
@@ -126,7 +126,11 @@ class FittingCalculator:
 
     def statistic(self, mu: float) -> Statistic:
         """The weights and the two distributions of the tangent plane at the data, or the expected data if they are blind."""
-        profile = self.background if self.setup.data is None else self.observed
+        profile = (
+            self.observed
+            if self.setup.data is not None
+            else Profile.asimov(self.likelihood, self.background.best.point, self.least)
+        )
         tangent = tangent_at(profile, mu)
         both = tangent.distribution(profile.at(0.0)), tangent.distribution(profile.at(mu))
         low, high = tails.span(*both)

@@ -21,7 +21,7 @@ class Round:
     """One ensemble's estimate, with the relative `error` of what is wanted and the `aim` for it.
 
     `slope` is d ln P / d ln mu of the tested hypothesis with the order of the outcomes unchanged, where the tail has a
-    third hypothesis beside that one. `guide` makes the one for a next round.
+    third hypothesis beside that one. `guide` makes the one for a next round. A toy's fits took so many `evaluations`.
     """
 
     estimate: Estimate
@@ -30,6 +30,7 @@ class Round:
     exact: bool
     slope: float
     guide: Callable[[], Guide]
+    evaluations: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ def one_round(sampler: Sampler, question: Question, work: Work, guide: Guide) ->
         question.aim(estimate, slope),
         ensemble.neglected is not None,
     )
-    found = Round(estimate, error, aim, exact, slope, partial(estimator.guide, estimate))
+    found = Round(estimate, error, aim, exact, slope, partial(estimator.guide, estimate), ensemble.evaluations)
     if exact or not work.fits or error <= WORTH_FOLDING * aim or not tail.plane.low.likelihood.constraints.plain:
         return found
     if estimator.share_of_first_term(estimate, ratio=question.ratio) < 0.3:
@@ -79,6 +80,7 @@ def one_round(sampler: Sampler, question: Question, work: Work, guide: Guide) ->
 def converged(sampler: Sampler, question: Question, work: Work) -> Round:
     """The first answer that meets its aim, or else the last that the budget allows."""
     found = one_round(sampler, question, work, Guide())
+    work = work.costing(found.evaluations)
     while not (found.error <= found.aim or found.exact or work.spent):
         progress.report("Toys", work.fits, None, found.error)
         work = work.raised(found.error, found.aim)

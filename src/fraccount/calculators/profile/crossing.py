@@ -55,6 +55,7 @@ def find_crossing(
     for _ in range(MOST_ROUNDS):
         seen = probe(math.exp(x), work, guide)
         found, depth = seen.found, seen.depth
+        work = work.costing(found.evaluations)
         slope = -found.slope / depth if 0 < depth < math.inf else math.nan
         if found.exact or not (searched or (SLOPES[0] < slope < SLOPES[1] and abs(x - math.log(start)) < 3)):
             # A list of outcomes has no noise but may jump, and a level without a slope may never reach alpha.

@@ -22,10 +22,10 @@ CHUNK = 2**19
 """The most random numbers that are worked on at once."""
 REPORTED = 3e8
 """The operations between two reports of progress."""
-LEAST_CHANCE = 0.04
-"""A toy far from the threshold has this share of the chance of one on it, since the plane may be wrong out there."""
-STAKES = 0.15, 4.0
-"""The range in which a toy's weight counts for its chance, against a usual one's. Heavier toys lie far from a sharp edge."""
+SCOUTING = 0.25
+"""This share of the fits goes to toys at any distance from the threshold, in case the plane is far wrong there."""
+LIGHTEST, HEAVIEST = 0.3, 100.0
+"""The range in which a toy's weight counts for its chance, against the mean weight in the tail."""
 ON_PLANE = 1e-7
 """A toy within this many standard deviations of the threshold lies on it, as the data's own counts do."""
 UNLISTED = 1e-9
@@ -61,7 +61,7 @@ class Guide:
 
     offset: float = 0.0
     blur: float = 0.0
-    width: float = 0.35
+    width: float = 0.45
 
     def control(self, distances: Floats) -> Floats:
         """The probability that a toy at each distance from the threshold is in the tail."""
@@ -73,7 +73,8 @@ class Ensemble:
     """`logs` are the toys' weights under each hypothesis, and `distances` how far each lies inside the tail as the plane
     has it, which begins at the X `edge`. The toys that were `picked`, each by its chance, have their side r in `roots`.
 
-    A list of all outcomes has the probability that it `neglected`. A sample has None there.
+    A list of all outcomes has the probability that it `neglected`. A sample has None there, and the mean
+    number of `evaluations` of the likelihood that a fitted toy took.
     """
 
     tail: Tail
@@ -85,6 +86,7 @@ class Ensemble:
     chances: Floats
     roots: Floats
     neglected: float | None = None
+    evaluations: float = 0.0
 
 
 class Sampler:
@@ -100,8 +102,9 @@ class Sampler:
 
     def ensemble(self, tail: Tail, work: Work, guide: Guide) -> Ensemble:
         """A list of all outcomes if they are few, and else a sample."""
-        middle = tail.plane.tilted(tail.hypotheses[0], mean=tail.plane.observed if tail.edge is None else tail.edge)
-        means = [middle.counts[0], *(fit.means for fit in tail.hypotheses)]
+        edge = tail.plane.observed if tail.edge is None else tail.edge
+        middle = tail.plane.tilted(tail.hypotheses[0], mean=edge + tail.side * guide.offset * tail.plane.spread)
+        means = [middle.counts[0], *(fit.in_cells for fit in tail.hypotheses)]
         hypotheses = Data(
             np.array(means), np.array([middle.centres[0], *(fit.point for fit in tail.hypotheses)]), middle.seen
         )
@@ -109,7 +112,7 @@ class Sampler:
         if not self._order[1].size and (found := toys.listed(hypotheses, UNLISTED, most)):
             outcomes, logs = found
             every, neglected = np.arange(len(outcomes)), max(1 - float(np.exp(logs).sum(axis=1).min()), UNLISTED)
-            roots = self._roots(tail, outcomes)
+            roots = self._roots(tail, outcomes)[0]
             return Ensemble(
                 tail, guide, math.nan, logs[1:], np.full(len(every), -1.0), every, np.ones(len(every)), roots, neglected
             )
@@ -140,18 +143,24 @@ class Sampler:
         edge += tail.side * ((guide.offset - ON_PLANE) * tail.plane.spread - 1e-13 * abs(edge))
         distances = tail.side * (lines - edge) / tail.plane.spread
         chances = _chances(logs[:2], distances, guide, work.fits)
-        picked, roots = np.flatnonzero(lots < chances), [np.zeros(0)]
+        picked, parts = np.flatnonzero(lots < chances), [(np.zeros(0), 0)]
         batch = min(size, max(int(REPORTED * self._search.jobs / self._cost), 8 * self._search.jobs))
         for first in range(0, len(picked), batch):
             numbers = picked[first : first + batch]
             chosen = drawn[numbers] if work.draws <= size else self._drawn(tail.plane, hypotheses, numbers)[0]
-            roots.append(self._roots(tail, chosen))
+            parts.append(self._roots(tail, chosen))
             if len(picked) > batch:
                 progress.report("Toys", first + len(numbers), len(picked))
-        return Ensemble(tail, guide, edge, logs, distances, picked, chances[picked], np.concatenate(roots))
+        roots, evaluations = np.concatenate([part[0] for part in parts]), sum(part[1] for part in parts)
+        return Ensemble(
+            tail, guide, edge, logs, distances, picked, chances[picked], roots, None, evaluations / max(len(roots), 1)
+        )
 
-    def _roots(self, tail: Tail, drawn: Data) -> Floats:
-        return tail.side * signed_roots(self._likelihood, drawn, tail.hypotheses[0].point, tail.near_best, self._search)
+    def _roots(self, tail: Tail, drawn: Data) -> tuple[Floats, int]:
+        roots, evaluations = signed_roots(
+            self._likelihood, drawn, tail.hypotheses[0].point, tail.near_best, self._search
+        )
+        return tail.side * roots, evaluations
 
     def _drawn(self, plane: Tangent, hypotheses: Data, numbers: Ints) -> tuple[Data, Floats]:
         """These toys, and for each the uniform number that decides whether it is fitted."""
@@ -203,13 +212,15 @@ def _rounded(values: Floats) -> Floats:
 
 
 def _chances(logs: Floats, distances: Floats, guide: Guide, fits: int) -> Floats:
-    """Chances that add up to `fits`. They follow what a toy would change if the plane misjudged it, and the root of
-    the probability of that, which falls with its distance from the edge."""
-    nearness = 1 / (1 + (distances / guide.width) ** 2)
+    """Chances that add up to about `fits`. The variance is least if they follow what a toy would change if the plane
+    misjudged it, times the root of the probability of that, which falls as a Gaussian with its distance."""
     inside = logs[:, distances >= 0] if (distances >= 0).any() else logs
     tops = np.maximum(inside.max(axis=1, keepdims=True), -1e300)
     shares = np.exp(np.minimum(logs - tops, 50)) / np.maximum(np.exp(inside - tops).sum(axis=1, keepdims=True), 1)
-    stakes = shares.sum(axis=0)
-    usual = math.exp(float(nearness**2 @ np.log(stakes + 1e-300) / (nearness @ nearness)))
-    wanted = (nearness + LEAST_CHANCE) * np.clip(stakes / usual, STAKES[0], STAKES[1] * (1 + 10 * guide.blur))
-    return np.asarray(np.minimum(wanted * (fits / wanted.sum()), 1.0))
+    # Far out in a tail the weights rise so steeply that the bulk, where no toy is misjudged, would take all the fits.
+    stakes = np.minimum(shares.sum(axis=0), HEAVIEST / inside.shape[1]) + LIGHTEST / inside.shape[1]
+    squares = (distances / guide.width) ** 2
+    near, far = stakes * np.exp(-(squares - squares.min()) / 4), np.sqrt(stakes) / (1 + squares / 4)
+    wanted = (1 - SCOUTING) * near / near.sum() + SCOUTING * far / far.sum()
+    chances = np.minimum(fits * wanted, 1.0)
+    return np.asarray(np.minimum(chances * min(fits / chances.sum(), 2.0), 1.0))

@@ -20,9 +20,8 @@ from fraccount.folding import tails
 
 LEAST_WIDTH, MOST_WIDTH = 0.12, 1.5
 """The range of a guide's width."""
-OFFSETS, BLURS = (0.0, -0.4, 0.4, -0.8, 0.8, -1.3, 1.3), (0.0, 0.6, 1.1, 1.8)
-"""The guides that are tried, in units of the mean distance of the toys that were misjudged."""
-GUIDING_TOYS = 2048
+FEWEST_GUIDING = 16
+"""Fewer fitted toys than this say too little about the threshold."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,21 +114,29 @@ class Estimator:
         return 1 - (rest.error(ratio=ratio) / found.error(ratio=ratio)) ** 2
 
     def guide(self, found: Estimate) -> Guide:
-        """The offset and the blur with which the plane would have misjudged least, for a later sample."""
-        before = self.ensemble.guide
-        if self._exact or not self._roots.size:
+        """For a later sample: a straight line of r against X gives the true threshold's offset, and its scatter the blur.
+
+        The sharp edge is kept where it misjudges less, as it does beside an atom of outcomes that tie with the data.
+        """
+        before, distances = self.ensemble.guide, self.ensemble.distances[self.ensemble.picked]
+        used = np.isfinite(self._roots) & (np.abs(distances) < 3 * before.width + 0.5)
+        if self._exact or used.sum() < FEWEST_GUIDING or not distances[used].std() > 0:
             return before
-        some = slice(GUIDING_TOYS)
-        distances, members = self.ensemble.distances[self.ensemble.picked[some]], self._roots[some] >= with_ties(found.threshold)
-        stakes = np.minimum(found.stakes[:2, some].sum(axis=0), 0.2)
-        wrong = stakes * (members != (distances >= 0))
-        if np.count_nonzero(wrong) < 4:
-            return replace(before, width=max(before.width / 1.5, LEAST_WIDTH))
-        reach = float(wrong @ np.abs(distances) / wrong.sum())
-        trials = [Guide(shift * reach, blur * reach) for shift in OFFSETS for blur in BLURS]
-        losses = [float(stakes @ (members - one.control(distances - one.offset)) ** 2) for one in trials]
-        best = trials[int(np.argmin(losses))]
-        return Guide(before.offset + best.offset, best.blur, min(max(1.2 * best.blur, 0.7 * reach, LEAST_WIDTH), MOST_WIDTH))
+        x, r = distances[used], self._roots[used]
+        slope = float((x - x.mean()) @ r / (len(x) * x.var()))
+        if not slope > 0:
+            return replace(before, width=MOST_WIDTH)
+        offset = min(max(float(x.mean() + (found.threshold - r.mean()) / slope), -MOST_WIDTH), MOST_WIDTH)
+        blur = min(float((r / slope - x).std()), MOST_WIDTH)
+        stakes, members = np.minimum(found.stakes[:2, used].sum(axis=0), 0.2), r >= with_ties(found.threshold)
+        trials = [Guide(-before.offset), Guide(offset, blur / 2), Guide(offset, blur)]
+        best = min(trials, key=lambda one: float(stakes @ (members - one.control(x - one.offset)) ** 2))
+        # The scatter's tails need not be Gaussian, so that the toys which made the variance must lie within reach too.
+        away = distances - best.offset
+        variances = (found.stakes[0] * ((self._roots >= with_ties(found.threshold)) - best.control(away))) ** 2
+        reach = math.sqrt(float(variances @ away**2) / (float(variances.sum()) or 1.0))
+        width = max(math.hypot(1.2 * blur, offset - best.offset, LEAST_WIDTH), 0.75 * reach)
+        return Guide(before.offset + best.offset, best.blur, min(width, MOST_WIDTH))
 
     def _estimate(self, threshold: float, members: Floats) -> Estimate:
         if self._exact:

@@ -35,12 +35,12 @@ class FoldCalculator(PlanarCalculator):
     @cached_property
     def sampler(self) -> Sampler:
         """The source of all toys."""
-        return Sampler(self.likelihood, self.search)
+        return Sampler(self.likelihood.in_cells, self.search)
 
     def work(self, outcome: Outcome, slack: float = 1.0) -> Work:
         """The work to begin with for this outcome."""
         accuracy = self.setup.options.accuracy
-        return Work.first(self.likelihood, accuracy, slack * limit_aim(accuracy, outcome))
+        return Work.first(self.likelihood.in_cells, accuracy, slack * limit_aim(accuracy, outcome))
 
     def levels(self, mu: float, outcomes: Sequence[Outcome], *, slack: float = 1.0) -> Levels:
         """CLsb and CLb: the probabilities of r <= the outcome's r."""
@@ -105,7 +105,9 @@ class FoldCalculator(PlanarCalculator):
         tested, null = hypotheses[:2]
         plane = tangent_at(self.background, tested.mu)
         if abs(sigmas := float(ndtri(quantile))) > 0.1:
-            plane = tangent_at(Profile(self.likelihood, plane.tilted(null, sigmas=sigmas), self.least), tested.mu)
+            plane = tangent_at(
+                Profile(self.likelihood.in_cells, plane.tilted(null, sigmas=sigmas), self.least), tested.mu
+            )
         return Tail(hypotheses, -1, plane, None, quantile)
 
     def _levels(self, mu: float, outcome: Outcome, slack: float) -> Round:

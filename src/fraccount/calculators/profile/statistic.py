@@ -16,6 +16,9 @@ from fraccount.likelihood.likelihood import Data, Likelihood
 
 TOY_TOLERANCE = 1e-5
 """A toy's fit ends after a step that promises less than this in -2 ln L, and leaves about a hundredth of it."""
+FARTHEST = 100.0
+"""A toy's best fit stays within so many times the tested distance. Where errors can cancel the signal it would run on
+for ever, and gain next to nothing."""
 TIE = 1e-5
 """Two values of r^2 that differ by less than this, or than this fraction below 1, differ by the fits' errors alone."""
 
@@ -30,11 +33,19 @@ def with_ties(root: float) -> float:
     return root - TIE / 2 * min(abs(root), 1 / max(abs(root), 1.0)) - 1e-10 * abs(root)
 
 
-def signed_roots(likelihood: Likelihood, toys: Data, tested: Floats, near_best: Floats, search: Search) -> Floats:
-    """r of each toy at the point `tested`; NaN where a fit fails. The free fits start from `near_best`."""
-    search = replace(search, tolerance=TOY_TOLERANCE)
+def signed_roots(
+    likelihood: Likelihood, toys: Data, tested: Floats, near_best: Floats, search: Search
+) -> tuple[Floats, int]:
+    """r of each toy at the point `tested`, NaN where a fit fails; and the evaluations that this took.
+
+    The free fits start from `near_best`.
+    """
     mu, poi = tested[likelihood.poi], likelihood.only_poi
+    low, high = search.bounds or (likelihood.low, likelihood.high)
+    farthest = max(mu, near_best[likelihood.poi]) + FARTHEST * max(abs(mu - likelihood.origin), likelihood.scale)
+    search = replace(search, tolerance=TOY_TOLERANCE, bounds=(low, np.where(poi, np.minimum(high, farthest), high)))
     fits, bests = minimise(likelihood, toys, tested, poi, search), minimise(likelihood, toys, near_best, None, search)
+    evaluations = [fits.evaluations, bests.evaluations]
 
     def again(found: Minima, rows: Mask, starts: Floats, fixed: Mask | None) -> None:
         if not rows.any():
@@ -43,6 +54,7 @@ def signed_roots(likelihood: Likelihood, toys: Data, tested: Floats, near_best: 
         if fixed is not None:
             starts[:, likelihood.poi] = mu
         other = minimise(likelihood, toys[places], starts, fixed, search)
+        evaluations.append(other.evaluations)
         better = other.converged & ((other.values < found.values[places]) | ~found.converged[places])
         places = places[better]
         found.points[places], found.values[places], found.converged[places] = (
@@ -57,4 +69,4 @@ def signed_roots(likelihood: Likelihood, toys: Data, tested: Floats, near_best: 
     again(fits, doubtful | ~fits.converged, bests.points, poi)
     with np.errstate(invalid="ignore"):
         roots = np.sqrt(2 * np.maximum(fits.values - bests.values, 0)) * np.sign(bests.points[:, likelihood.poi] - mu)
-    return np.where(fits.converged & bests.converged, roots, np.nan)
+    return np.where(fits.converged & bests.converged, roots, np.nan), sum(evaluations)

@@ -49,6 +49,11 @@ class Tangent:
         return weights * (sizes > noise), (high - low) * (spreads > noise)
 
     @cached_property
+    def weights(self) -> Floats:
+        """The weights of the counts that toys have, which lack the bins of the data's candidates."""
+        return self.terms[0][self.high.likelihood.cells]
+
+    @cached_property
     def observed(self) -> float:
         """X of the data."""
         return float(self.high.data.counts[0] @ self.terms[0])
@@ -57,19 +62,19 @@ class Tangent:
     def spread(self) -> float:
         """The standard deviation of X, midway between the two fits."""
         found = self.distribution(self.high)
-        return math.sqrt(found.weights**2 @ (found.rates + self.low.means) / 2 + found.variance) or 1.0
+        return math.sqrt(found.weights**2 @ (found.rates + self.low.in_cells) / 2 + found.variance) or 1.0
 
     def of(self, data: Data) -> Floats:
-        """X of each data set."""
-        weights, slopes = self.terms
+        """X of each toy."""
+        weights, slopes = self.weights, self.terms[1]
         return data.counts @ weights + (data.centres - self.high.data.centres) @ slopes
 
     def distribution(self, fit: Fitted) -> Distribution:
         """The distribution of X if the parameters of this fit are true."""
-        weights, slopes = self.terms
+        weights, slopes = self.weights, self.terms[1]
         means, variances = fit.likelihood.constraints.moments(fit.point)
         offset = float(slopes @ (means - self.high.data.centres[0]))
-        return Distribution(weights, fit.means, mean=offset, variance=float(slopes**2 @ variances))
+        return Distribution(weights, fit.in_cells, mean=offset, variance=float(slopes**2 @ variances))
 
     def tilted(self, fit: Fitted, *, mean: float | None = None, sigmas: float = 0.0) -> Data:
         """The mean data of this fit, once its distribution is multiplied by exp(u X).

@@ -103,12 +103,12 @@ class ToyCalculator(FittingCalculator):
 
     def pool(self, null: Fitted, other: Fitted, side: int) -> Pool:
         """The toys of both fits, with the root of q0 (side 1), of q-tilde at the other fit (-1), or with r there (0)."""
-        likelihood, parts = self.likelihood, []
+        likelihood, parts = self.likelihood.in_cells, []
         tested = null if side > 0 else other
-        both = Data(np.array([null.means, other.means]), np.array([null.point, other.point]), null.data.seen)
+        both = Data(np.array([null.in_cells, other.in_cells]), np.array([null.point, other.point]), likelihood.cells)
         for stream, source in enumerate((null, other)):
             for data, copies in self._toys(source, stream):
-                roots = signed_roots(likelihood, data, tested.point, source.point, self.search)
+                roots = signed_roots(likelihood, data, tested.point, source.point, self.search)[0]
                 under_null, under_other = toys.log_densities(likelihood, both, data)
                 parts.append(
                     np.array([np.maximum(side * roots, 0) if side else roots, under_other - under_null])[:, copies]
@@ -129,8 +129,8 @@ class ToyCalculator(FittingCalculator):
 
     def _toys(self, source: Fitted, stream: int) -> Iterator[tuple[Data, Ints]]:
         """Chunks of distinct toys, each with the row of every toy that was drawn."""
-        options, likelihood = self.setup.options, self.likelihood
-        size = max(1, CHUNK // (len(source.means) + len(source.point)))
+        options, likelihood = self.setup.options, self.likelihood.in_cells
+        size = max(1, CHUNK // (len(source.in_cells) + len(source.point)))
         for first in range(0, options.toys, size):
             rng = np.random.default_rng([options.seed, stream, first])
             data = toys.drawn(likelihood, source.point, min(size, options.toys - first), rng)

@@ -28,6 +28,8 @@ FEWEST_FITS, FIRST_FITS, MOST_FITS = 64, 1024, 2**20
 """In toys. Fewer than the first give no error worth stating, and the second are enough where fits cost little."""
 FEWEST_DRAWS, MOST_DRAWS = 32, 2**16
 """In each replica of each source."""
+USUAL_EVALUATIONS = 12.0
+"""Of the likelihood, in the two fits of a toy."""
 MARGIN = 0.85
 """More work aims at this share of the error that is allowed, so that one more round is mostly enough."""
 
@@ -51,20 +53,31 @@ def p_value_aim(accuracy: float, z: float) -> float:
 
 @dataclass(frozen=True)
 class Work:
-    """About `fits` toys are fitted, of `ratio` times as many that are drawn. `most` is the budget."""
+    """About `fits` toys are fitted, of `ratio` times as many that are drawn. The `budget` is in
+    evaluations of the likelihood, of which a toy takes `evaluations`."""
 
     fits: int
     ratio: int
-    most: int
+    budget: float
+    evaluations: float = USUAL_EVALUATIONS
 
     @classmethod
     def first(cls, likelihood: Likelihood, accuracy: float, aim: float) -> Self:
         """The work to begin with for a number whose limit has this aim, where the observed limit has `accuracy`."""
         cost, share = fit_cost(likelihood), (accuracy / aim) ** 2
         fits = _power_of_two(min(max(FIRST_COST / cost, 2 * FEWEST_FITS), FIRST_FITS) * max(share, 1 / 4))
-        most = _power_of_two(min(BUDGET * (USUAL_ACCURACY / aim) ** 2 / cost, MOST_FITS))
-        ratio = 4 if cost < 1000 * (len(likelihood.usual) + len(likelihood.nominal)) else 16
-        return cls(max(min(fits, most), FEWEST_FITS), ratio, max(most, FEWEST_FITS))
+        ratio = 4 if cost < 1000 * (len(likelihood.usual) + len(likelihood.nominal)) else 8
+        work = cls(fits, ratio, BUDGET * (USUAL_ACCURACY / aim) ** 2 / cost * USUAL_EVALUATIONS)
+        return replace(work, fits=max(min(fits, work.most), FEWEST_FITS))
+
+    def costing(self, evaluations: float) -> Self:
+        """The same work, now that a toy is known to take so many evaluations."""
+        return replace(self, evaluations=max(evaluations, USUAL_EVALUATIONS))
+
+    @property
+    def most(self) -> int:
+        """The fits of the largest round that the budget allows."""
+        return max(_power_of_two(min(self.budget / self.evaluations, MOST_FITS)), FEWEST_FITS)
 
     @property
     def draws(self) -> int:
@@ -93,7 +106,7 @@ def fit_cost(likelihood: Likelihood) -> float:
     small, large = sorted((layout.bins, layout.columns))
     step = slopes + 40 * (layout.bins + layout.floating) + 4 * len(layout.nominal) + small * large * (small / 16 + 3)
     step += 0 if layout.tape is None else 2 * np.size(layout.tape.scratch())
-    return 8 * step * max(sum(map(len, likelihood.constraints.penalties.values())), 1)
+    return 8 * step
 
 
 def _power_of_two(number: float) -> int:
