@@ -16,6 +16,7 @@ nav:
       - workflow.md
       - systematics.md
       - scans.md
+      - bump-hunt.md
       - from-pyhf.md
       - from-combine.md
       - from-tlimit.md
