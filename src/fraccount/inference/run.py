@@ -9,6 +9,7 @@ from fraccount.calculators.calculator import Calculator
 from fraccount.calculators.choice import calculator_for
 from fraccount.calculators.setup import Setup
 from fraccount.errors import FraccountWarning
+from fraccount.inference.fits.yields import with_fitted_backgrounds
 from fraccount.inference.levels import levels_of
 from fraccount.inference.limit import limit_of
 from fraccount.inference.prepare import prepare
@@ -16,6 +17,7 @@ from fraccount.inference.significance import significance_of
 from fraccount.model.model import Model
 from fraccount.notices import condensed
 from fraccount.options import Keywords
+from fraccount.results.cells import has_fitted_background
 from fraccount.results.run import Curve, Run
 from fraccount.results.search import ConfidenceLevels, Limit, Significance
 from fraccount.results.yields import ChannelYields, Uncertainty
@@ -41,12 +43,14 @@ def run(
     notices = tuple(dict.fromkeys(notice for part in parts for notice in part.warnings))
     for notice in condensed(notices):
         warnings.warn(notice.message, FraccountWarning, stacklevel=2)
+    shaped = setup.fitted and setup.open_data is not None and any(map(has_fitted_background, setup.model.channels))
     return Run(
         limit=limit,
         cls=levels,
         significance=significance,
         model=setup.model,
-        yields=_yields(setup),
+        yields=with_fitted_backgrounds(setup, _yields(setup)) if shaped else _yields(setup),
+        fitted_backgrounds=shaped,
         statistic=calculator.statistic(setup.options.mu),
         curve=_curve(setup, calculator, limit),
         warnings=notices,
