@@ -9,6 +9,8 @@ from .inference.inspection import inspect as inspect
 from .inference.levels import cls as cls
 from .inference.limit import upper_limit as upper_limit
 from .inference.measure import measure as measure
+from .inference.measuring.likelihood import Likelihood as Likelihood
+from .inference.measuring.likelihood_scan import likelihood_scan as likelihood_scan
 from .inference.regions.limits import regions as regions
 from .inference.run import run as run
 from .inference.significance import significance as significance

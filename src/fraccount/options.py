@@ -55,7 +55,7 @@ COMMANDS = {
     "impacts": (*_SEARCH, "rule", "cl"),
     "impacts on mu": (*_MODEL, *_DATA),
     "measure": (*_LAW, "no_background", *_DATA),
-    "fit": (*_MODEL, *_DATA, "predict"),
+    "fit": (*_MODEL, *_DATA, "predict", "toys", "seed"),
     "regions": (*_REGIONS, "calculator", "accuracy", "toys", "seed", "expected", "rule", "cl"),
     "coverage": (*_LAW, "accuracy", "blind", "mu"),
     "tune": ("weights", *_MODEL, "calculator", "blind", "mu", "cl"),

@@ -6,6 +6,7 @@ from fraccount.plots.fits.regions import region_limits
 from fraccount.plots.fits.yields import fitted_yields
 from fraccount.plots.impacts import impacts
 from fraccount.plots.levels import curve, laws
+from fraccount.plots.likelihood_scan import likelihood_scan
 from fraccount.plots.measure import measurement
 from fraccount.plots.paper.comparison import comparison
 from fraccount.plots.paper.coverage import coverage
@@ -31,6 +32,7 @@ __all__ = [
     "goodness_of_fit",
     "impacts",
     "laws",
+    "likelihood_scan",
     "limit_map",
     "limit_scan",
     "measurement",

@@ -71,7 +71,7 @@ def texts(_context: click.Context, flag: click.Parameter, given: tuple[str, ...]
     pairs: dict[str, str] = {}
     for text in given:
         name, equals, value = map(
-            str.strip, text.rpartition("=") if flag.name in ("fix", "bounds") else text.partition("=")
+            str.strip, text.rpartition("=") if flag.name in ("fix", "bounds", "ranges") else text.partition("=")
         )
         if not (name and equals and value):
             raise click.BadParameter(f"{text!r} is not NAME=VALUE")
@@ -89,15 +89,16 @@ def _pairs(context: click.Context, flag: click.Parameter, given: tuple[str, ...]
     return pairs or None
 
 
-def _ranges(context: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> dict[str, list[float]] | None:
-    ranges = {}
+def ranges(context: click.Context, flag: click.Parameter, given: tuple[str, ...]) -> dict[str, list[float]] | None:
+    """The callback of a repeated NAME=LOW,HIGH. An end that is left out is infinite."""
+    found = {}
     for name, text in (texts(context, flag, given) or {}).items():
         try:
             low, high = text.split(",")
-            ranges[name] = [float(low.strip() or "-inf"), float(high.strip() or "inf")]
+            found[name] = [float(low.strip() or "-inf"), float(high.strip() or "inf")]
         except ValueError:
             raise click.BadParameter(f"the range {text!r} of {name!r} is not LOW,HIGH") from None
-    return ranges or None
+    return found or None
 
 
 def _folder(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
@@ -187,7 +188,7 @@ _VALUED: dict[str, Callable[[Any], Any]] = {
         "--bounds",
         metavar="NAME=LOW,HIGH",
         multiple=True,
-        callback=_ranges,
+        callback=ranges,
         help="A parameter's range, mu's too; repeats.",
     ),
     "poi": _method(

@@ -30,6 +30,7 @@ SECTIONS = {
         "significance": "Discovery p-value and significance.",
         "measure": "Best-fit signal strength with its 68% interval.",
         "regions": "Model-independent limits for each signal region.",
+        "likelihood-scan": "The profile likelihood along one parameter, or over two.",
         "shape-test": "Test the shape alone, with the total held fixed.",
         "compare": "Test two hypotheses; the signal may be negative.",
     },

@@ -21,7 +21,7 @@ MEASURING = ("fit", "measure", "likelihood-scan", "inspect", "regions")
 """The commands that take several parameters of interest."""
 TESTING = ("run", "limit", "cls", "significance", "impacts", "coverage")
 """The commands that test the parameter of interest against 0."""
-SAMPLING = ("coverage",)
+SAMPLING = ("coverage", "fit")
 """The commands that take `toys` and `seed` under any calculator."""
 UNCONSTRAINED = ("free", "discrete")
 
