@@ -1,14 +1,13 @@
-"""The signal strength that the data suggest, with its interval."""
+"""The values of the parameters of interest that the data suggest, with their intervals."""
 
 import math
 from dataclasses import replace
 from typing import NamedTuple, Unpack
 
 import numpy as np
-from scipy.special import ndtri_exp
+from scipy.special import chdtri, ndtri_exp
 
 from fraccount.arrays import Floats
-from fraccount.calculators.profile.base import best_fit_profile
 from fraccount.calculators.roots import NoRootError, find_root
 from fraccount.calculators.setup import Setup
 from fraccount.calculators.weighted.calculator import WeightedCalculator
@@ -16,15 +15,15 @@ from fraccount.calculators.weighted.choice import folded_for, refined
 from fraccount.calculators.weighted.engines import Hypothesis, Normal
 from fraccount.calculators.weighted.marginal import FIRST_GRID
 from fraccount.errors import ComputationError, Notice
-from fraccount.inference.measuring.intervals import profile_interval
+from fraccount.inference.measuring.estimates import ONE_SIGMA, estimates_of
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
-from fraccount.options import Keywords
-from fraccount.results.measurement import Measurement
+from fraccount.options import Keywords, checked
+from fraccount.results.measurement import STRENGTH_TITLE, MeasuredParameter, Measurement
 
 _DEFICIT = Notice(
     "deficit-below-background",
-    "The data lie more than one sigma below the background, so that the interval has shrunk to 0. Quote a limit.",
+    "The data lie so far below the background that the interval has shrunk to 0. Quote a limit.",
 )
 
 
@@ -34,40 +33,76 @@ class _Estimate(NamedTuple):
     error: float
 
 
-def measure(model: Model, **options: Unpack[Keywords]) -> Measurement:
-    """The strength at which the mean of X is the observed X, which may be negative, and its 68% interval.
+def measure(model: Model, *, cl: float | None = None, **options: Unpack[Keywords]) -> Measurement:
+    """The best value of the signal strength, or of other parameters, each with its interval.
 
-    The interval ends where P(X >= X_obs) and P(X <= X_obs) are Phi(-1), or at 0. R = "auto" is the signal rate here.
-    Where parameters are fitted, it is the likelihood's maximum, and the ends lie where -2 ln L has risen by 1.
+    Where parameters are fitted, the best values are those of the likelihood's highest maximum. An interval ends where
+    -2 ln L, with all other parameters fitted anew, has risen by 1.
+
+    With fixed weights, the strength is that at which the mean of X is the observed X, and may be negative. Its interval
+    ends where P(X >= X_obs) and P(X <= X_obs) are Phi(-1), or at 0. R = "auto" is the signal rate here.
+
+    Parameters
+    ----------
+    model
+        The model, from `fraccount.load` or `fraccount.Model`.
+    cl
+        The intervals' confidence level, in place of one standard deviation's 0.683.
+    **options
+        `poi` names one or several parameters to measure, in which the yields need not be linear. `bounds` gives ranges
+        and `fix` values. `inject` replaces the data by the counts expected at a value, and `blind` ignores them.
+        `systematics`, `weights`, `R`, `calculator`, `toys`, `seed` and `no_background` are as for `upper_limit`.
+
+    Returns
+    -------
+    Measurement
+        `mu` and `interval` of the first parameter of interest, and all of them by name in `parameters`.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> model = fraccount.Model([fraccount.Channel("sr", signal=[10.0], background=[80.0], data=[100])])
+    >>> result = fraccount.measure(model, systematics="profile")
+    >>> print(f"{result.mu:.2f}, from {result.interval[0]:.2f} to {result.interval[1]:.2f}")
+    2.00, from 1.03 to 3.03
     """
+    level = checked({"cl": cl}).get("cl", ONE_SIGMA)
+    rise = 1.0 if cl is None else float(chdtri(1, 1 - level))
     setup = prepare(model, options, "measure")
-    observed = setup.data is not None
-    if not observed:
-        setup = replace(setup, open_data=setup.signal + setup.background * (not setup.options.no_background))
-    notices, method = [], {}
+    observed, method, correlation = setup.data is not None, {}, None
     if setup.fitted:
-        profile = best_fit_profile(setup)
-        found = _Estimate(profile.best.mu, *profile_interval(profile))
-        if found.mu <= found.interval[0]:
-            message = f"The signal strength rests at {found.mu:.4g}, the least that the input or its rates allow."
-            notices.append(Notice("strength-at-bound", message))
+        estimates = estimates_of(setup, rise)
+        if flat := [one.name for one in estimates.intervals if one.undetermined]:
+            raise ComputationError(
+                f"the data do not determine {flat[0]!r}, since it changes no yield or other parameters can take its "
+                "place; constrain or fix them"
+            )
+        parameters, error, notices = estimates.parameters, estimates.error, estimates.notices
+        correlation = estimates.correlation()
     else:
+        if not observed:
+            setup = replace(setup, open_data=setup.signal + setup.background * (not setup.options.no_background))
         if setup.in_force.get("R") == "auto":
             setup = replace(setup, options=replace(setup.options, R="rate"))
             method = {"R": setup.nominal.events, "R_choice": "auto"}
         calculator = WeightedCalculator(setup)
-        found = _counted(setup, calculator)
-        notices = [*calculator.advice, *([] if found.interval[1] else [_DEFICIT])]
+        mu, interval, error = _counted(setup, calculator, math.sqrt(rise))
+        parameters = {"mu": MeasuredParameter(mu, interval, title=STRENGTH_TITLE)}
+        notices = [*calculator.advice, *([] if interval[1] else [_DEFICIT])]
+    first = next(iter(parameters.values()))
     return Measurement(
-        mu=found.mu if observed else None,
-        interval=found.interval if observed else None,
-        expected_interval=None if observed else found.interval,
-        **setup.report(found.error, method=method, notices=notices),
+        mu=first.value if observed else None,
+        interval=first.interval if observed else None,
+        expected_interval=None if observed else first.interval,
+        cl=level,
+        parameters=parameters,
+        correlation=correlation,
+        **setup.report(error, method=method, notices=notices),
     )
 
 
-def _counted(setup: Setup, calculator: WeightedCalculator) -> _Estimate:
-    """The error is relative to each end, or to the interval's half width where that is larger."""
+def _counted(setup: Setup, calculator: WeightedCalculator, z: float) -> _Estimate:
+    """The ends lie where a tail is Phi(-z). The error is relative to each, or to the half width if that is larger."""
     assert setup.data is not None
     weights, engine, subtracts = calculator.weights(1.0), calculator.engine, not setup.options.no_background
     x = np.array([math.fsum(weights * setup.data)])
@@ -83,10 +118,10 @@ def _counted(setup: Setup, calculator: WeightedCalculator) -> _Estimate:
             tested = Hypothesis(weights, max(strength, 0.0), subtracts)
             tail = refined(engine, lambda one: (one.at_most if side > 0 else one.at_least)(tested, x))
             sigmas = float(np.clip(ndtri_exp(tail.log_p[0]), -8, 8))
-            return -side * (sigmas + 1) + min(strength, 0.0) / scale, min(0.7 * float(tail.relative[0]), 0.5)
+            return -side * (sigmas + z) + min(strength, 0.0) / scale, min(0.7 * float(tail.relative[0]), 0.5)
 
         try:
-            steps, error = find_root(distance, max(side, -mu / scale), tolerance=1e-4)
+            steps, error = find_root(distance, max(side * z, -mu / scale), tolerance=1e-4)
         except NoRootError:
             raise ComputationError(
                 "the interval has no end; look for an error that lets the signal vanish, such as a large relative one"

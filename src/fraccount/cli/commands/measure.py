@@ -10,12 +10,13 @@ from fraccount.cli.saving import save_and_show
 
 
 @click.command("measure", cls=flags.Command)
+@flags.option("--cl", type=float, metavar="CL", help="The confidence level.  [default: 0.683]")
 @flags.plot_options
 @flags.json_option
 @flags.computing_options("measure")
 @flags.input_options
 def command(**given: Any) -> None:
-    """The best-fit signal strength with its 68% interval."""
+    """The best-fit signal strength, or each --poi, with its 68% interval."""
     from fraccount.inference.measure import measure
 
     model = load_input(given)
