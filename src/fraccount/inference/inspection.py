@@ -15,7 +15,6 @@ from fraccount.errors import ComputationError, Notice
 from fraccount.inference.prepare import prepare
 from fraccount.model.binning import Binning
 from fraccount.model.channel import Channel
-from fraccount.model.effects import parameters_of
 from fraccount.model.model import Model
 from fraccount.model.priors import width
 from fraccount.options import Keywords
@@ -103,7 +102,7 @@ def _sources(setup: Setup) -> Iterator[SourceSummary]:
     acts: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for channel in model.channels:
         for sample in channel.samples:
-            for source in {source_of[name] for effect in sample.effects for name in parameters_of(effect)}:
+            for source in {source_of[name] for effect in sample.effects for name in effect.names}:
                 acts[source].append((channel.name, sample.name))
     members: dict[str, list[int]] = defaultdict(list)
     for place, one in enumerate(model.parameters):
