@@ -96,6 +96,13 @@ def test_one_bin_expects_the_sum_of_the_bins_at_any_parameters(seed, clipped):
     assert background(counting_model(model, "sr", ())) == pytest.approx(background(model), abs=1e-6)
 
 
+def test_without_any_data_the_control_regions_still_give_their_errors():
+    result = fraccount.regions(search(), signal_regions="sr_*", predict="vr", blind=True, calculator="asymptotic")
+    region = result.regions[0]
+    assert (region.data, region.observed_events) == (None, None)
+    assert (region.background, region.error) == pytest.approx((10, 10 * np.hypot(0.1, np.log(1.2))), rel=1e-3)
+
+
 def test_a_parameter_of_one_region_can_be_fixed():
     model = search().with_systematics([Systematic("own", channels=["sr_b"], samples=["b"], free=True)])
     options = {"signal_regions": "sr_*", "predict": "vr", "calculator": "asymptotic"}

@@ -19,7 +19,7 @@ from fraccount.model.display import Luminosity
 from fraccount.model.model import Model
 from fraccount.model.names import select
 from fraccount.notices import condensed
-from fraccount.options import COMMANDS, Keywords, is_number
+from fraccount.options import COMMANDS, Keywords, Options, is_number
 from fraccount.progress import report
 from fraccount.results.fit import FittedYields
 from fraccount.results.regions import Region, Regions
@@ -83,10 +83,10 @@ def regions(
             f"{listing(map(repr, others))}; give each its value without signal, with --fix NAME=VALUE"
         )
     whole = whole.replace(options={}, notices=[one for one in whole.notices if one.code not in _ABOUT_THE_SIGNAL])
-    passed = {name: value for name, value in in_force.items() if name not in _IN_THE_MODEL} | {
-        "cl": settings.cl,
-        "jobs": settings.jobs,
-    }
+    # A default is not passed on, since an option that is given must have a meaning beside the others.
+    passed = {name: value for name, value in vars(settings).items() if value != getattr(Options(), name)}
+    passed = {name: value for name, value in passed.items() if name not in _IN_THE_MODEL}
+    passed["systematics"] = settings.systematics
     found: list[Region] = []
     notices: list[Notice] = []
     for name in chosen:
@@ -182,7 +182,7 @@ def _prediction(model: Model, name: str, options: Mapping[str, Any]) -> tuple[Fi
     if options["systematics"] in ("marginal", "shift"):
         model = model.replace(channels=[channel for channel in model.channels if channel.name == name])
     treatment = "none" if options["systematics"] == "none" else "profile"
-    given = {"fix": {EVENTS.name: 0.0}, "predict": [name], "systematics": treatment, "blind": options["blind"]}
+    given = {"fix": {EVENTS.name: 0.0}, "predict": [name], "systematics": treatment, "blind": options.get("blind")}
     setup = prepare(model, given, "fit")
     best = best_fit(setup)
     return yields_of(setup, best, setup.model, setup.likelihood.nominal)[name], list(error_notices(best.covariance))
