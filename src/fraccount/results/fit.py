@@ -10,6 +10,7 @@ from fraccount.results.display.table import Table
 from fraccount.results.summary import summary
 from fraccount.results.yields import ChannelYields, count
 
+GOF_TITLES = {"saturated": "against the saturated model", "ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling"}
 _MOST_LISTED = 30
 
 
@@ -111,8 +112,10 @@ class Fit(Result):
         The correlation matrix, and the names of its rows and columns.
     yields
         Each channel's events before and after the fit.
-    gof_statistic, gof_dof, gof_p_value
-        -2 ln L against the saturated model, the degrees of freedom, and the p-value.
+    gof_test, gof_statistic, gof_dof, gof_p_value
+        The goodness of fit: its statistic's name and value, the degrees of freedom, and the p-value.
+    gof_p_value_error
+        The standard error of a p-value that comes from toys.
     """
 
     mu: float | None
@@ -124,6 +127,7 @@ class Fit(Result):
     order: tuple[str, ...]
     correlation: Floats
     yields: Mapping[str, FittedYields]
+    gof_test: str
     gof_statistic: float | None
     gof_dof: int | None
     gof_p_value: float | None
@@ -165,7 +169,11 @@ def _tables(result: Fit) -> list[Table]:
     ]
     goodness = [(result.gof_statistic, result.gof_dof, result.gof_p_value)] * (result.gof_p_value is not None)
     fixed = "" if result.fixed_mu is None else f" (signal at {result.fixed_mu:g})"
-    toys = "" if result.gof_toys is None else f"The p-value is from {len(result.gof_toys)} toys."
+    toys = (
+        ""
+        if result.gof_toys is None
+        else f"From {len(result.gof_toys)} toys, p has an error of {result.gof_p_value_error:.2g}."
+    )
     tables = [
         Table(
             "Signal strength" if list(result.poi) == ["mu"] else "Parameters of interest",
@@ -178,6 +186,6 @@ def _tables(result: Fit) -> list[Table]:
             ("channel", "data", "before", "error", "after", "error", "z"),
             yields,
         ),
-        Table("Goodness of fit, against the saturated model", ("-2 ln L", "d.o.f.", "p-value"), goodness, toys),
+        Table(f"Goodness of fit, {GOF_TITLES[result.gof_test]}", ("statistic", "d.o.f.", "p-value"), goodness, toys),
     ]
     return [table for table in tables if table.rows or table.note]

@@ -11,6 +11,13 @@ from fraccount.cli.printing import say, show
 
 
 @click.command("fit", cls=flags.Command)
+@flags.option(
+    "--gof",
+    type=click.Choice(("saturated", "ks", "ad")),
+    default="saturated",
+    metavar="NAME",
+    help="The statistic of the goodness of fit: saturated, ks (Kolmogorov-Smirnov) or ad (Anderson-Darling).",
+)
 @flags.folder_option("Write fit.json, fit.root, tables, plots, HEPData and fit.html into this folder.")
 @flags.style_options
 @flags.display_option
@@ -25,7 +32,7 @@ def command(**given: Any) -> None:
     """
     from fraccount.inference.fits.fit import fit
 
-    result = fit(load_input(given), **flags.keywords(given))
+    result = fit(load_input(given), gof=given["gof"], **flags.keywords(given))
     if given["output"] is not None:
         from fraccount.writers.fit import save_fit
 

@@ -9,6 +9,7 @@ from fraccount.calculators.setup import Setup
 from fraccount.errors import InputError, listing
 from fraccount.fitting.covariance import Covariance, covariance_of
 from fraccount.fitting.profile import Fitted, Profile
+from fraccount.inference.measuring.maxima import maxima_of
 from fraccount.model.effects import Density, Formula
 from fraccount.model.fixing import with_fixed
 from fraccount.model.names import select
@@ -23,6 +24,7 @@ class BestFit:
 
     `predicted` names the channels that were left out. If the others have no data, the fit is of `expected` counts.
     `unfitted` marks the parameters that are fixed, or belong to a function that an envelope did not choose.
+    `maxima` are all that were found, this fit first.
     """
 
     fit: Fitted
@@ -31,6 +33,7 @@ class BestFit:
     predicted: tuple[str, ...]
     expected: bool
     unfitted: Mask
+    maxima: tuple[Fitted, ...] = ()
 
 
 def best_fit(setup: Setup, *, background_only: bool = False) -> BestFit:
@@ -50,11 +53,14 @@ def best_fit(setup: Setup, *, background_only: bool = False) -> BestFit:
     else:
         data = likelihood.observed(counts)
     if pois := tuple(place for place in likelihood.pois if not likelihood.parameters[place].fixed):
-        fit = Profile(likelihood if pois[0] == likelihood.poi else likelihood.with_poi(pois[0]), data).best
+        first = Profile(likelihood if pois[0] == likelihood.poi else likelihood.with_poi(pois[0]), data).best
+        maxima = maxima_of(first, setup.options.jobs)
     else:
-        fit = Profile(likelihood, data).at(float(likelihood.nominal[likelihood.poi]))
-    unfitted = _unfitted(fit)
-    best = BestFit(fit, covariance_of(fit, unfitted), pois, tuple(predicted), expected, unfitted)
+        maxima = [Profile(likelihood, data).at(float(likelihood.nominal[likelihood.poi]))]
+    unfitted = _unfitted(maxima[0])
+    best = BestFit(
+        maxima[0], covariance_of(maxima[0], unfitted), pois, tuple(predicted), expected, unfitted, tuple(maxima)
+    )
     if predicted and best.covariance.undetermined.any():
         _check_predictable(best)
     return best

@@ -1,36 +1,33 @@
 """The fit behind `profile`, with the checks that a collaboration asks for."""
 
-import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
-from scipy.special import chdtrc
 
 from fraccount.arrays import Floats
 from fraccount.calculators.profile.base import dropped_signal, negative_factors
 from fraccount.calculators.setup import Setup
-from fraccount.errors import Notice
 from fraccount.fitting.covariance import FIT_ERROR
-from fraccount.fitting.profile import Fitted, Profile
 from fraccount.inference.fits.best import BestFit, best_fit
 from fraccount.inference.fits.breakdown import SourceGroups
 from fraccount.inference.fits.errors import at_edge, error_notices, fitted_parameter
 from fraccount.inference.fits.yields import yields_of
-from fraccount.inference.measuring.intervals import profile_interval
+from fraccount.inference.measuring.goodness import Goodness, goodness_of_fit
+from fraccount.inference.measuring.intervals import Interval, interval_of, other_maxima
+from fraccount.inference.measuring.statistics import Test
 from fraccount.inference.prepare import prepare
-from fraccount.likelihood.likelihood import Data, Likelihood
+from fraccount.likelihood.likelihood import Likelihood
 from fraccount.model.effects import Factor, Formula
 from fraccount.model.model import Model
 from fraccount.model.parameter import STRENGTH
 from fraccount.model.sample import Sample
 from fraccount.options import Keywords
-from fraccount.results.cells import Projection
 from fraccount.results.fit import Fit, ParameterOfInterest
 
 
-def fit(model: Model, **options: Unpack[Keywords]) -> Fit:
+def fit(model: Model, *, gof: Test = "saturated", **options: Unpack[Keywords]) -> Fit:
     """Fit a model: its parameters with their pulls and correlations, its yields, and the goodness of fit.
 
     Where fitted bins are blind, or none has any signal, the strength is fixed at 0. Without data, the counts that the
@@ -40,12 +37,16 @@ def fit(model: Model, **options: Unpack[Keywords]) -> Fit:
     ----------
     model
         The model, from `fraccount.load` or `fraccount.Model`.
+    gof
+        The statistic of the goodness of fit: against the "saturated" model, Kolmogorov-Smirnov ("ks") or
+        Anderson-Darling ("ad").
     **options
         `predict` names channels, or globs, that are left out of the fit and predicted by it. `fix={"mu": 0}` makes it
         the background-only fit, and fixes any other parameter likewise. `poi` names one or several parameters of
         interest, which each get an interval and a breakdown of their error. `bounds` gives ranges, `inject` replaces
         the data by the counts expected at a strength, `blind` ignores them, and `systematics="none"` fixes all
-        constrained parameters.
+        constrained parameters. `toys` asks for so many toys of the goodness of fit, from `seed` or `rng`. Without it,
+        toys are drawn only where the chi-square distribution does not hold.
 
     Returns
     -------
@@ -66,15 +67,22 @@ def fit(model: Model, **options: Unpack[Keywords]) -> Fit:
     best = best_fit(setup)
     fitted, errors, likelihood = best.fit, best.covariance, best.fit.likelihood
     names, first = _names(likelihood), likelihood.pois[0]
-    measured = {names[place]: _measured(best, place) for place in best.pois}
-    poi = {name: one for name, (one, _) in measured.items()}
+    measured = [place for place in best.pois if not best.expected and not errors.undetermined[place]]
+    intervals = {place: interval_of(fitted, place) for place in measured}
+    poi = {names[place]: _measured(best, place, intervals.get(place)) for place in best.pois}
     own = poi.get(names[first], ParameterOfInterest(None, None, None, None))
     fixed = likelihood.parameters[first].nominal if likelihood.parameters[first].fixed else None
     floating = np.flatnonzero(~best.unfitted).tolist()
     shown = [*best.pois, *(place for place in floating if place not in best.pois)]
     displayed = _with_all_signals(setup.model, model.poi).replace(parameters=likelihood.model.parameters[1:])
-    goodness = _goodness(setup, best)
-    notices = [*dropped_signal(setup), *negative_factors(fitted), *error_notices(errors), *goodness.pop("notices")]
+    goodness = (
+        Goodness()
+        if best.expected
+        else goodness_of_fit(setup, fitted, errors.undetermined | best.unfitted, toys=options.get("toys"), test=gof)
+    )
+    notices = [*dropped_signal(setup), *negative_factors(fitted), *error_notices(errors), *goodness.notices]
+    for place, interval in intervals.items():
+        notices += [*interval.notices(), *other_maxima(best.maxima, place, interval)]
     return Fit(
         mu=fixed if setup.likelihood.parameters[setup.likelihood.poi].fixed else own.value,
         mu_error=own.error,
@@ -89,8 +97,15 @@ def fit(model: Model, **options: Unpack[Keywords]) -> Fit:
         covariance=errors.matrix[np.ix_(shown, shown)],
         nll=fitted.value,
         has_data=not best.expected,
-        **goodness,
-        **setup.report(max([FIT_ERROR, *(error for _, error in measured.values())]), notices=notices),
+        gof_test=gof,
+        gof_statistic=goodness.statistic,
+        gof_dof=goodness.dof,
+        gof_p_value=goodness.p_value,
+        gof_p_value_error=goodness.p_value_error,
+        gof_toys=goodness.toys,
+        **setup.report(
+            max([FIT_ERROR, *(one.error for one in intervals.values())]), method=goodness.method, notices=notices
+        ),
     )
 
 
@@ -131,62 +146,18 @@ def _with_nominal_signal(setup: Setup, given: Model) -> Floats:
     return point
 
 
-def _measured(best: BestFit, place: int) -> tuple[ParameterOfInterest, float]:
-    """One parameter of interest, and the relative numerical error of its interval."""
+def _measured(best: BestFit, place: int, found: Interval | None) -> ParameterOfInterest:
     fitted = best.fit
     if place != fitted.likelihood.poi:
         fitted = replace(fitted, likelihood=fitted.likelihood.with_poi(place))
     errors, likelihood = replace(best.covariance, fit=fitted), fitted.likelihood
     value = None if best.expected else fitted.mu
     if errors.undetermined[place]:
-        return ParameterOfInterest(value, None, None, None), FIT_ERROR
-    interval, accuracy = (None, FIT_ERROR) if best.expected else profile_interval(Profile(likelihood, fitted.data))
+        return ParameterOfInterest(value, None, None, None)
+    interval = found.ends if found else None
     if at_edge(errors):  # The curvature says little there, and the error is one-sided.
         error = max(abs(end - fitted.mu) for end in interval) if interval else errors.error(place)
-        return ParameterOfInterest(value, error, interval, None), accuracy
+        return ParameterOfInterest(value, error, interval, None)
     groups = SourceGroups.of(likelihood.model.display, likelihood.parameters, fitted.point)
     breakdown = groups.breakdown(float(errors.matrix[place, place]), errors.matrix[place])
-    return ParameterOfInterest(value, errors.error(place), interval, breakdown), accuracy
-
-
-def _goodness(setup: Setup, best: BestFit) -> dict[str, Any]:
-    if best.expected:
-        return {"gof_statistic": None, "gof_dof": None, "gof_p_value": None, "notices": []}
-    statistic, means = _against_saturated(setup, best.fit)
-    free = [one.constraint in ("free", "uniform") for one in best.fit.likelihood.parameters]
-    dof = max(len(means) - int((free & ~best.unfitted & ~best.covariance.undetermined).sum()), 0)
-    p_value = 0.0 if math.isinf(statistic) else float(chdtrc(dof, statistic)) if dof else None
-    return {
-        "gof_statistic": statistic,
-        "gof_dof": dof,
-        "gof_p_value": p_value,
-        "notices": [*(_sparse(means) if dof else ())],
-    }
-
-
-def _against_saturated(setup: Setup, best: Fitted) -> tuple[float, Floats]:
-    """-2 ln L against a perfect fit, and the means of the bins that count. Unbinned channels enter as shown."""
-    seen, statistic, means = best.data.seen.copy(), 0.0, []
-    for channel, bins in zip(setup.model.channels, setup.model.slices, strict=True):
-        if channel.binning.candidates is None:
-            means.append(best.means[bins][seen[bins]])
-            continue
-        gather = Projection.shown(channel.binning, most=20)
-        known = gather(np.where(seen[bins], 0.0, 1.0)) < 1e-6
-        seen[bins] = False
-        n, m = gather(best.data.counts[0, bins])[known], np.maximum(gather(best.means[bins]), 1e-300)[known]
-        statistic += 2 * float((m - n + n * np.log(np.maximum(n, 1e-300) / m)).sum())
-        means.append(m)
-    binned = Data(best.data.counts, best.data.centres, seen)
-    statistic += 2 * best.likelihood.value(best.point, binned)
-    counted = np.concatenate(means)
-    return math.inf if best.impossible.any() else max(statistic, 0.0), counted[counted > 1e-6]
-
-
-def _sparse(means: Floats) -> Iterator[Notice]:
-    if (few := int((means < 2).sum())) > len(means) / 5:
-        message = (
-            f"{few} of {len(means)} bins expect fewer than 2 events, so that the goodness of fit does not follow the "
-            "chi-square law that its p-value assumes."
-        )
-        yield Notice("gof-low-counts", message)
+    return ParameterOfInterest(value, errors.error(place), interval, breakdown)

@@ -11,7 +11,7 @@ from fraccount.errors import InputError
 from fraccount.plots.canvas import legend_above, own_axes, set_height
 from fraccount.plots.impacts import draw_pulls
 from fraccount.plots.text import axis_title, name_or_title
-from fraccount.results.fit import Fit
+from fraccount.results.fit import GOF_TITLES, Fit
 from fraccount.results.fit_tables import description, parameter_title
 
 PULLS_PER_PAGE = 40
@@ -120,7 +120,7 @@ def correlation(result: Fit, *, ax: Axes | None = None, most: int = 20) -> Axes:
 
 
 def goodness_of_fit(result: Fit, *, ax: Axes | None = None) -> Axes:
-    """Draw the statistic against the saturated model, on the distribution that gives its p-value.
+    """Draw the statistic of the goodness of fit, on the distribution that gives its p-value.
 
     Parameters
     ----------
@@ -156,13 +156,18 @@ def goodness_of_fit(result: Fit, *, ax: Axes | None = None) -> Axes:
         peak = min(float(density.max()), 0.6)
     else:
         finite = toys[np.isfinite(toys)]
-        edges = np.linspace(min(finite.min(), seen), max(np.quantile(finite, 0.999), 1.05 * seen, 1.0), 41)
+        seen = min(result.gof_statistic, 3 * float(finite.max()))
+        edges = np.linspace(min(finite.min(), seen), max(np.quantile(finite, 0.999), 1.05 * seen, 1e-3), 41)
         density = np.histogram(finite, edges)[0] / (len(toys) * np.diff(edges))
         entries = [(ax.stairs(density, edges, color=_BLUE, linewidth=2), f"{len(toys)} toys")]
         peak = float(density.max())
     tail = ax.stairs(density, np.maximum(edges, seen), fill=True, color=_BLUE, alpha=0.3, linewidth=0)
     line = ax.vlines(seen, 0, peak, color="black", linewidth=2)
-    ax.set(xlabel="\N{MINUS SIGN}2 ln (L / saturated L)", ylabel="Probability density")
+    saturated = "\N{MINUS SIGN}2 ln (L / saturated L)"
+    ax.set(
+        xlabel=saturated if result.gof_test == "saturated" else f"{GOF_TITLES[result.gof_test]} statistic",
+        ylabel="Probability density",
+    )
     others = [(line, f"Data: {result.gof_statistic:.4g}"), (tail, f"p = {result.gof_p_value:.3g}")]
     legend_above(ax, [*entries, *others], 0.0, peak, title=axis_title(description(result)))
     return ax
