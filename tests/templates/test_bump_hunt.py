@@ -86,3 +86,14 @@ def test_a_limit_on_a_coupling_is_the_root_of_that_on_the_strength():
     assert fraccount.upper_limit(coupled, poi="g", calculator="asymptotic").observed == pytest.approx(
         strength**0.5, rel=1e-3
     )
+
+
+def test_a_signal_that_is_added_later_gets_cells_of_its_own():
+    background = {"b": Shape("exponential", slope="slope", events="free"), "fixed": Shape("flat", events=30)}
+    keywords = {"background": background, "data": X, "range": (LOW, HIGH), "parameters": PARAMETERS}
+    later = Channel("c", **keywords).with_samples(signal=PEAK, parameters=PARAMETERS)
+    first, second = (
+        fraccount.upper_limit(Model([channel]), calculator="asymptotic")
+        for channel in (Channel("c", signal=PEAK, **keywords), later)
+    )
+    assert [second.observed, *second.expected] == pytest.approx([first.observed, *first.expected], rel=2e-3)

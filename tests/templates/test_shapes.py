@@ -94,7 +94,7 @@ def test_a_model_made_from_a_lambda_pickles():
         (lambda: nominal(Shape("flat", events=1), range=(1, 0)), "range"),
         (lambda: nominal(Shape("flat", events=1), range=(0, 1), edges=[0, 1]), "both edges and a range"),
         (
-            lambda: Channel("c", background=Shape("flat", events=1), range=(70, 110)).with_samples(signal=NAMED[0][0]),
+            lambda: Channel("c", background=lambda x: x, range=(70, 110)).with_samples(signal=NAMED[0][0]),
             "does not resolve",
         ),
     ],

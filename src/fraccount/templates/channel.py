@@ -13,8 +13,12 @@ from fraccount.model.parameter import STRENGTH, Parameter
 from fraccount.model.sample import Sample
 from fraccount.templates.cells import unbinned
 from fraccount.templates.filling import blinding, building
+from fraccount.templates.filling.refining import refined
 from fraccount.templates.filling.samples import entries_of, samples_of, start_free_events
 from fraccount.templates.scope import Scope, declared, merged
+
+MOST_SIGNAL, MOST_BACKGROUND = 0.004, 0.05
+"""The share of an added sample that one cell of an unbinned channel may hold: about twice that of its own samples."""
 
 
 class Channel(plain.Channel):
@@ -67,20 +71,17 @@ class Channel(plain.Channel):
     ) -> Self:
         """A copy with further samples, given as to the constructor, in the bins that the channel has."""
         entries = entries_of(self.name, signal, background, [sample.name for sample in self.samples])
-        binning = dataclasses.replace(self.binning, declared=True, origin="the channel")
         scope = _scope(parameters, f"channel {self.name!r}")
+        scope.parameters = {one.name: one for one in self.parameters} | scope.parameters
+        binning = dataclasses.replace(self.binning, declared=True, origin="the channel")
         start_free_events(self.name, entries, binning, self.data, self.hidden, scope)
         samples, notices = samples_of(self.name, entries, binning, scope)
-        for sample in samples if binning.widths is not None else ():
-            # The cells were laid out for the samples that the channel had.
-            if np.abs(sample.nominal).max() > (0.004 if sample.signal else 0.05) * np.abs(sample.nominal).sum():
-                raise InputError(
-                    f"the unbinned channel {self.name!r} does not resolve the added sample {sample.name!r}; "
-                    "declare it together with the channel's other samples"
-                )
-        return self.replace(
-            samples=(*self.samples, *samples),
-            binning=binning,
+        channel = self.replace(binning=binning)
+        if binning.widths is not None and not all(map(_is_resolved, samples)):
+            channel = self.replace(**vars(refined(channel, entries, scope)))
+            samples, notices = samples_of(self.name, entries, channel.binning, scope)
+        return channel.replace(
+            samples=(*channel.samples, *samples),
             notices=(*self.notices, *notices),
             parameters=merged([*self.parameters, *_named(samples, scope)]),
         )
@@ -107,6 +108,12 @@ class Channel(plain.Channel):
             hidden=hidden,
             notices=[notice for notice in self.notices if notice.code not in building.DATA_CODES],
         )
+
+
+def _is_resolved(sample: Sample) -> bool:
+    """Whether cells that were laid out for other samples are fine enough for this one."""
+    sizes = np.abs(sample.nominal)
+    return bool(sizes.max() <= (MOST_SIGNAL if sample.signal else MOST_BACKGROUND) * sizes.sum())
 
 
 def _scope(parameters: Mapping[str, Any] | None, where: str) -> Scope:

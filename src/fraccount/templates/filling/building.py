@@ -62,7 +62,7 @@ def unbinned_fields(
     stretches = cells.unbinned(Axis(distinct(np.empty(0), windows.ravel(), ends[0], ends[1])), np.empty(0))
     totals = np.histogram(x, stretches.axes[0].edges)[0].astype(np.float64) if observed else None
     start_free_events(name, entries, stretches, totals, blinding.hidden_bins(stretches, windows, where), scope)
-    edges = _cell_edges(name, entries, (float(ends[0]), float(ends[1])), windows.ravel().tolist(), scope)
+    edges = cell_edges(name, entries, (float(ends[0]), float(ends[1])), windows.ravel().tolist(), scope)
     (axis,) = labelled([Axis(edges)], label, where)
     binning = cells.unbinned(axis, x)
     samples, notices = samples_of(name, entries, binning, scope)
@@ -77,14 +77,19 @@ def unbinned_fields(
     }
 
 
-def _cell_edges(
-    name: str, entries: Sequence[Entry], span: tuple[float, float], cuts: Sequence[float], scope: Scope
+def cell_edges(
+    name: str,
+    entries: Sequence[Entry],
+    span: tuple[float, float],
+    cuts: Sequence[float],
+    scope: Scope,
+    fitted: bool = False,
 ) -> Floats:
-    """Few cells where parameters are fitted, and else many, in which the weights are folded."""
+    """Few cells where these samples have parameters or others are `fitted`; else many, for folding the weights."""
     terms = [(entry.signal, resolved(entry.terms, span, scope, f"{name}_{entry.name}")) for entry in entries]
     roles = [[term for signal, own in terms if signal == role for term in own] for role in (True, False)]
     signal, background = (plain_terms(role, scope) for role in roles)
-    if all(term.curve is None and term.scale.is_constant for role in roles for term in role):
+    if not fitted and all(term.curve is None and term.scale.is_constant for role in roles for term in role):
         return cells.cell_edges(signal, background, *span, cuts)
     if any(isinstance(part, Shape) and callable(part.shape) for _, part in signal + background):
         cuts = cells.cell_edges(signal, background, *span, cuts).tolist()  # A Python function has no graph to read.
