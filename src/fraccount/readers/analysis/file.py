@@ -142,7 +142,11 @@ class AnalysisFile:
             workspace = store.remember(("workspace", file), partial(Workspace, file))
             read = partial(workspace.part, keys.get("patch", ()), keys.get("measurement"))
         else:
-            flow = {"flow": reading.flow} if kind == "root" else {}
+            flow = (
+                {"flow": reading.flow}
+                if kind == "root" and not keys.keys().isdisjoint(("signal", "background"))
+                else {}
+            )
             read = partial(read_format, file, kind, **keys, **flow, blind=reading.blind)
         key = ("include", file, tuple(keys.items()), reading.flow, reading.blind, reading.unblind)
         model: Model = store.remember(key, lambda: without_data(read()) if reading.blind else read())
