@@ -4,11 +4,12 @@ import re
 from dataclasses import replace
 from functools import partial
 
+import enumeration
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from fraccount import Channel, InputError, Model, Systematic, compare, shape_test, upper_limit
+from fraccount import Channel, InputError, Model, Systematic, compare, shape_test, significance, upper_limit
 from fraccount.calculators.calculator import BAND
 from fraccount.calculators.weighted.calculator import WeightedCalculator
 from fraccount.inference.prepare import prepare
@@ -42,7 +43,7 @@ def test_one_event_can_nearly_tie_with_two_lighter_ones():
 
 @pytest.mark.parametrize(
     ("background", "data"),
-    [([0.45, 0.5], [0, 2]), ([0.5, 0.5], [0, 2]), ([0.4999, 0.5], [0, 0]), ([4999, 5e3], [5e3] * 2)],
+    [([0.45, 0.5], [0, 2]), ([0.5, 0.5], [0, 2]), ([0.4999, 0.5], [0, 0]), ([500, 500.5], [0, 0])],
 )
 def test_no_warning_where_the_limit_does_not_jump(background, data):
     assert other_limit(upper_limit(bins([1, 1], background, data))) is None
@@ -74,3 +75,15 @@ def test_only_a_plain_strength_is_tested():
     for function in (partial(upper_limit, systematics="marginal"), compare, shape_test):
         with pytest.raises(InputError, match="function of"):
             function(model.replace(channels=[channel.replace(samples=squared)]))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_far_expected_p_value_allows_for_the_error_of_its_median(seed):
+    rng = np.random.default_rng(seed)
+    signal, background = rng.uniform(1, 8, 4), rng.uniform(0.05, 1, 4)
+    result = significance(bins(signal, background, None), weights="signal")
+    weights = signal / signal.max()
+    median = enumeration.quantile(enumeration.atoms(weights, signal + background), 0.5)
+    counts = np.indices([34] * 4).reshape(4, -1).T
+    exact = stats.poisson.pmf(counts[counts @ weights >= median - 1e-11], background).prod(axis=1).sum()
+    assert abs(result.expected_p_value / exact - 1) <= result.numerical_error <= 1e-3

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri_exp
 
 from fraccount.arrays import Floats
 from fraccount.calculators.calculator import CURVE_SLACK, Discovery, Levels, Limits, Outcome
@@ -16,13 +15,14 @@ from fraccount.calculators.solving import LIMIT_SLACK
 from fraccount.calculators.weighted import accuracy
 from fraccount.calculators.weighted.advice import advice
 from fraccount.calculators.weighted.choice import engine_for, folded_for
-from fraccount.calculators.weighted.engines import Hypothesis, Normal
+from fraccount.calculators.weighted.discovery import discovery
+from fraccount.calculators.weighted.engines import Hypothesis
 from fraccount.calculators.weighted.estimate import effective_events
-from fraccount.calculators.weighted.exclusion import Exclusion, hazard, weight_sum
+from fraccount.calculators.weighted.exclusion import Exclusion, weight_sum
 from fraccount.calculators.weighted.near_ties import near_ties
 from fraccount.calculators.weighted.weighting import TUNING_ALPHA, Weighting, roughly_tuned
 from fraccount.errors import Notice
-from fraccount.folding.distribution import Distribution, Tail
+from fraccount.folding.distribution import Distribution
 from fraccount.results.run import Statistic
 from fraccount.weights.strength import check_plain_strength
 
@@ -30,8 +30,9 @@ TUNING_TOLERANCE, MOST_TUNING_STEPS = 0.05, 4
 """R is left alone once it is this close to half the limit that it gives; the limit then moves by some 1e-5."""
 CLOSED_FORM_EVENTS = 8
 """With more effective background events and no errors, the closed form of the limit is within that tolerance."""
-MOST_SHARPENING = 30
-"""A level that missed its aim is folded again, up to so many times more finely."""
+SHARPENING_MARGIN, MOST_SHARPENING = 4, 100
+"""A result that missed its aim is folded again: 4 times more finely than it seems to need, since the first
+folding may have been better than was asked, and up to 100 times more finely in all."""
 SHOWN_BINS, UNSHOWN_TAIL = 100, 2e-3
 """The histograms of X have about so many bins, and leave out this much at either end."""
 
@@ -73,10 +74,8 @@ class WeightedCalculator:
 
     def levels(self, mu: float, outcomes: Sequence[Outcome], *, slack: float = 1.0) -> Levels:
         found = self._exclusion(slack).levels(mu, outcomes)
-        # A small CLs magnifies the error of its quantile. Without nodes, a finer folding takes that back.
-        excess = float(found.error.max(initial=0)) / (slack * accuracy.aim(0))
-        if excess > 1 and self.engine is self._folded and self._folded.marginal is None:
-            found = self._exclusion(slack / min(2 * excess, MOST_SHARPENING)).levels(mu, outcomes)
+        if sharper := self._sharper(float(found.error.max(initial=0)) / slack):
+            found = min(found, self._exclusion(slack * sharper).levels(mu, outcomes), key=lambda one: one.error.max())
         return replace(found, notices=self.advice)
 
     def curve(self, strengths: Floats, outcomes: Sequence[Outcome], rule: str) -> Floats:
@@ -84,21 +83,12 @@ class WeightedCalculator:
         return np.exp([exclusion.levels(mu, outcomes).log_level(rule) for mu in strengths.tolist()]).T
 
     def discovery(self, *, expected: bool) -> Discovery:
-        weights, engine, data = self.weights(1.0), self.engine, self.setup.data
-        while True:
-            if expected:
-                median = engine.quantiles(Hypothesis(weights, 1.0), np.array([0.5]))
-                tail = engine.at_least(Hypothesis(weights, 0.0), median.x)
-                averaging = np.hypot(tail.spread, self._error_from_median(weights, median, tail))
-            else:
-                assert data is not None
-                tail = engine.at_least(Hypothesis(weights, 0.0), weight_sum(weights, data))
-                averaging = tail.spread
-            if (finer := engine.finer(tail.log_p, averaging)) is None:
-                break
-            engine = finer
-        error = float(tail.folding_error[0] + averaging[0])
-        return Discovery(float(tail.p[0]), error, -float(ndtri_exp(tail.log_p[0])), self.advice)
+        weights, data = self.weights(1.0), None if expected else self.setup.data
+        found = discovery(self.engine, self.nominal, weights, data)
+        if sharper := self._sharper(found.error):
+            again = discovery(self.engine.with_slack(sharper), self.nominal, weights, data)
+            found = min(found, again, key=lambda one: one.error)
+        return replace(found, notices=self.advice)
 
     def statistic(self, mu: float) -> Statistic:
         weights, data = self.weights(mu), self.setup.data
@@ -148,19 +138,14 @@ class WeightedCalculator:
             weighting = replace(weighting, auto_R=wanted)
         return weighting
 
-    def _error_from_median(self, weights: Floats, median: Tail, tail: Tail) -> float:
-        """The relative error of the background's tail from the noise in the median of signal + background.
+    def _sharper(self, error: float) -> float | None:
+        """The slack below 1 with which a result of this error would meet its aim, if finer foldings are all it needs.
 
-        A relative error e of the probability 1/2 moves a Gaussian's median by (e / 2) / phi(0) = e sqrt(pi / 2) of its
-        standard deviation, unless it lies well inside an atom. Along x, ln p falls at the rate hazard / sigma_b.
+        A far tail magnifies the error of the quantile at which it is taken.
         """
-        if np.isinf(tail.log_p[0]) or median.p[0] > 0.5 * (1 + 2 * median.relative[0]):
-            return 0.0
-        noise = float(median.relative[0] if self.sampled else median.spread[0])
-        slope = float(hazard(tail.log_p)[0])
-        (mean_b, sigma_b), (_, sigma_sb) = (Normal(self.nominal).moments(Hypothesis(weights, mu)) for mu in (0.0, 1.0))
-        sigma_b = max(sigma_b, float(median.x[0] - mean_b) / slope)  # a skewed tail falls more slowly
-        return noise * math.sqrt(math.pi / 2) * sigma_sb * slope / sigma_b if sigma_b else 0.0
+        if error <= accuracy.aim(0) or self.engine is not self._folded or self._folded.marginal is not None:
+            return None
+        return max(accuracy.aim(0) / error / SHARPENING_MARGIN, 1 / MOST_SHARPENING)
 
 
 def _edges(weights: Floats, low: float, high: float) -> Floats:
