@@ -1,7 +1,6 @@
 """Fixed weights test mu s + b, so that they need a parameter of interest which only scales the signal."""
 
 from fraccount.errors import InputError, listing
-from fraccount.model.effects import parameters_of
 from fraccount.model.model import Model
 
 _CURE = "use --systematics profile"
@@ -16,7 +15,7 @@ def check_plain_strength(model: Model) -> None:
         )
     for channel in model.channels:
         for sample in channel.samples:
-            if any(strength in parameters_of(effect) for effect in sample.effects):
+            if any(strength in effect.names for effect in sample.effects):
                 raise InputError(
                     f"{model.where}sample {sample.name!r} of channel {channel.name!r} is a function of {strength!r}, "
                     f"but fixed weights need a strength that only scales the signal; {_CURE}"
