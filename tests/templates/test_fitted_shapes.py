@@ -1,6 +1,7 @@
 """Shapes and scales with parameters, in Python and in the analysis file, against closed forms."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -162,3 +163,12 @@ def test_parameters_that_are_idle_or_ill_declared(tmp_path):
 
 def test_a_label_titles_numbered_bins():
     assert Channel("c", signal=[1, 2], label="m_{T}").binning.label == "m_{T}"
+
+
+def test_a_rooworkspace_is_included_with_its_shapes(tmp_path):
+    path = Path(__file__).parents[1] / "readers" / "stored" / "workspaces.root"
+    included = load(tmp_path, f"[[include]]\nfile = '{path}'\nmeasurement = 'gaussian'\n")
+    alone = fraccount.load(path, measurement="gaussian")
+    for ours, theirs in zip(included.channels[0].samples, alone.channels[0].samples, strict=True):
+        assert np.array_equal(ours.nominal, theirs.nominal)
+        assert len(ours.effects) == len(theirs.effects)
