@@ -167,8 +167,8 @@ def test_a_label_titles_numbered_bins():
 
 def test_a_rooworkspace_is_included_with_its_shapes(tmp_path):
     path = Path(__file__).parents[1] / "readers" / "stored" / "workspaces.root"
-    included = load(tmp_path, f"[[include]]\nfile = '{path}'\nmeasurement = 'gaussian'\n")
-    alone = fraccount.load(path, measurement="gaussian")
+    included = load(tmp_path, f"[[include]]\nfile = '{path}'\nmeasurement = 'gaussian:ModelConfig'\n")
+    alone = fraccount.load(path, measurement="gaussian:ModelConfig")
     for ours, theirs in zip(included.channels[0].samples, alone.channels[0].samples, strict=True):
         assert np.array_equal(ours.nominal, theirs.nominal)
         assert len(ours.effects) == len(theirs.effects)

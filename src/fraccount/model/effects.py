@@ -181,8 +181,3 @@ def _restricted(array: Expression, kept: Mask) -> Expression:
 
 
 Effect = Shift | Normalisation | Factor | BinFactors | BinErrors | Formula | Density
-
-
-def parameters_of(effect: Effect) -> tuple[str, ...]:
-    """The names of the parameters that an effect depends on."""
-    return effect.names
