@@ -131,7 +131,7 @@ def _with_all_signals(model: Model, poi: Collection[str]) -> Model:
 def _fixed_strength(best: BestFit) -> float | None:
     """The strength if it was fixed; 0 also if parameters of interest stand in for it and were all fixed at 0."""
     likelihood, model = best.fit.likelihood, best.fit.likelihood.model
-    if model.poi and not best.pois and not best.fit.point[likelihood.pois].any():
+    if model.poi and model.strength.fixed and not best.pois and not best.fit.point[likelihood.pois].any():
         return 0.0
     stands_in = model.poi and model.strength.nominal == 1
     return model.strength.nominal if model.strength.fixed and not stands_in else None
