@@ -6,12 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import uproot
-from click.testing import CliRunner
+from combine_runs import deviance, fraccount, tree
 from peer_models import COUNTING, SHAPES, TEMPLATES, write_card
 from scipy.optimize import brentq, minimize
 from scipy.stats import norm, poisson
-
-from fraccount.cli.main import main
 
 ONE_BIN = "bin a\nobservation 8\nbin a a\nprocess sig top\nprocess 0 1\nrate 2 5\n"
 WITH_ERRORS = ONE_BIN + "n lnN - 1.2\nm lnN 1.1 -\nset group = n\n"
@@ -23,28 +21,12 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def combine(words, card=ONE_BIN, status=0):
-    result = CliRunner().invoke(
-        main, ["combine", str(card) if isinstance(card, Path) else "-", *words.split()], input=str(card)
-    )
-    assert result.exit_code == status, result.stderr
-    return result
-
-
-def tree():
-    (path,) = Path().glob("higgsCombine*.root")
-    with uproot.open(path) as file:
-        columns = file["limit"].arrays(library="np")
-    path.unlink()
-    return columns
+    return fraccount(f"combine {card if isinstance(card, Path) else '-'} {words}", status, str(card))
 
 
 def limits(words, card=ONE_BIN):
     combine(words, card)
     return tree()["limit"]
-
-
-def deviance(n, mean):
-    return 2 * (mean - n + n * math.log(n / mean))
 
 
 def asymptotic_cls(r, quantile=None, n=8, b=5):
@@ -75,7 +57,9 @@ def test_asymptotic_limits_in_text_and_tree():
     assert list(columns["quantileExpected"]) == list(np.float32([*QUANTILES, -1]))
     assert (columns["mh"][0], columns["YEAR"][0], columns["iToy"][0]) == (float(np.float32(125.38)), "2018", 0)
     assert [str(columns[name].dtype) for name in ("limit", "iSeed", "t_cpu")] == ["float64", "int32", "float32"]
-    assert all(words in result.stderr for words in ("ran the asymptotic formulas", "low-counts", "--rMax, --cmin"))
+    assert all(
+        words in result.stderr for words in ("ran the asymptotic formulas", "low-counts", "--cmin", "beyond-range")
+    )
 
 
 def test_the_other_forms_of_asymptotic_limits():
@@ -148,6 +132,62 @@ def test_parameter_options_act_like_an_edited_card(words, same):
     assert limits(words, WITH_ERRORS) == pytest.approx(limits("", same), rel=3e-4)
 
 
+def test_patterns_freeze_what_they_do_in_combine():
+    free = ONE_BIN.replace("bin a\nobservation 8", "bin a c\nobservation 8 30").replace("rate 2 5", "rate 2 5 20")
+    free = free.replace("bin a a", "bin a a c").replace("sig top", "sig top top").replace("0 1", "0 1 1")
+    card = free + "n lnN - 1.2 -\nk rateParam * top 1\n"
+    assert limits("--freezeParameters rgx{.*}", card) == pytest.approx(
+        limits("", free + "k rateParam * top 1"), rel=3e-4
+    )
+    assert limits("--freezeParameters var{.*}", card) == pytest.approx(limits("", ONE_BIN), rel=3e-4)
+    frozen = card + "nuisance edit freeze n"
+    assert limits("--floatParameters all --redefineSignalPOIs r", frozen) == pytest.approx(limits("", card))
+
+
+def test_the_options_that_change_the_band():
+    usual, shifts = limits(""), norm.ppf(QUANTILES)
+    sigma = usual[2] / norm.isf(0.025)
+    old = sigma * (shifts + norm.isf(0.05 * np.array(QUANTILES)))
+    assert limits("--newExpected 0") == pytest.approx([*old, usual[5]])
+    sigmas = shifts + norm.isf(0.05 * norm.cdf(shifts + math.sqrt(deviance(9, 5))))
+    wanted = [brentq(lambda r, z=z: deviance(9, 5 + 2 * r) - z**2, 2, 30 if z > 0 else 0) for z in sigmas]
+    assert limits("--signalStrengthForExpected 2") == pytest.approx([*wanted, usual[5]], rel=1e-3)
+
+
+def test_a_range_that_excludes_the_answer_is_warned_about_or_strict():
+    usual = limits("")
+    assert "beyond-range" not in combine("--rMax 30").stderr
+    assert "limit-at-bound" in combine("--rMax 3 --strictBounds").stderr
+    columns = tree()
+    assert (list(columns["limit"]), columns["limitErr"][5]) == (list(np.minimum(usual, 3)), -1)
+    assert "best fit 1.5 lies outside" in combine("-M Significance --setParameterRanges r=0,1").stderr
+
+
+def test_a_deficit_without_the_bound_at_zero():
+    card = ONE_BIN.replace("8", "2")
+
+    def level(r):
+        root = math.sqrt(deviance(2, 5 + 2 * r))
+        return norm.sf(root) / norm.cdf(math.sqrt(deviance(5, 5 + 2 * r)) - root)
+
+    assert limits("--qtilde 0 --run observed", card) == pytest.approx([solved(level)], rel=3e-4)
+    assert limits("--qtilde 0 --noFitAsimov --run observed", card) == pytest.approx([solved(level)], rel=3e-4)
+    z = -math.sqrt(deviance(2, 5))
+    assert limits("-M Significance --uncapped 1 --rMin -2", card) == pytest.approx([z], rel=1e-5)
+    assert limits("-M Significance --uncapped 1 --rMin -2 --pvalue", card) == pytest.approx([norm.sf(z)], rel=1e-5)
+    assert "strength-at-bound" in combine("-M Significance --uncapped 1", card).stderr
+    assert list(tree()["limit"]) == [0]
+    assert limits("-M Significance --signalForSignificance 1") == pytest.approx([math.sqrt(deviance(8, 7))], rel=1e-5)
+
+
+def test_feldman_cousins_gives_the_published_interval():
+    """Table IV of Phys. Rev. D 57 (1998) 3873 has 0.15 to 8.47 for 6 events on a background of 3."""
+    card = ONE_BIN.replace("8", "6").replace("2 5", "1 3")
+    text = combine("-M HybridNew --LHCmode LHC-feldman-cousins --cl 0.9 --readHybridResults --grid g.root", card).stdout
+    assert re.search(r"\n -- HybridNew -- \nfound 90 % confidence regions\n  \S+ \(\+/- \S+\) < r < ", text)
+    assert tree()["limit"] == pytest.approx([0.15, 8.47, 8.47], abs=0.015)
+
+
 def test_masks_mass_keywords_and_the_name_of_the_data(tmp_path):
     only_a = "bin a\nobservation 7\nbin a a\nprocess sig top\nprocess 0 1\nrate 3 6\n"
     assert limits("--setParameters mask_b=1", COUNTING) == pytest.approx(limits("", only_a), rel=3e-4)
@@ -173,8 +213,9 @@ def test_toys_are_seeded_and_spread_like_the_significance_should(kind):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("-M FitDiagnostics --saveShapes", "the method 'FitDiagnostics' is not supported"),
-        ("--redefineSignalPOIs k", "--redefineSignalPOIs is not supported"),
+        ("-M MarkovChainMC", "the method 'MarkovChainMC' is not supported"),
+        ("--redefineSignalPOIs k", "there is no parameter 'k'"),
+        ("--newExpected 0 --calculator fold", "need the asymptotic calculator"),
         ("--text2workspace=-P", "--text2workspace is not supported"),
         ("-M HybridNew --testStat TEV", "TEV"),
         ("-M Significance --run blind", "--run is an option of AsymptoticLimits"),
@@ -196,8 +237,7 @@ def test_what_is_not_supported_is_refused_and_writes_nothing(words, message):
     assert (message in result.stderr, result.stdout, list(Path().iterdir())) == (True, "", [])
 
 
-def test_a_workspace_is_refused_and_the_help_is_shown():
-    assert "name the text datacard" in combine("", Path("workspace.root"), status=2).stderr
+def test_the_help_is_shown():
     assert "--freezeParameters" in combine("--help").stdout
 
 
@@ -221,7 +261,7 @@ def test_against_results_that_combine_has_published(real, group, card, words, to
 
 
 def test_the_five_channel_card_has_the_significance_of_its_own_numbers(real):
-    """Combine's stored results for this card, from an early version, are lower by 0.03 in the limits and 0.07 in z."""
+    """Combine's stored results for this card are from an early version. Version 10.6 gives the limits at the end."""
     folder = real / "combine/benchmarks/summer11/hwws.130"
     lines = [line.split() for line in (folder / "comb_hww.txt").read_text().splitlines()]
     channels, processes, numbers, rates = [line[1:] for line in lines if line[0] in ("bin", "process", "rate")][1:]
@@ -252,6 +292,7 @@ def test_the_five_channel_card_has_the_significance_of_its_own_numbers(real):
 
     wanted = math.sqrt(2 * (least(0) - least(9)))
     assert limits("-M Significance", folder / "comb_hww.txt") == pytest.approx([wanted], rel=1e-4)
+    assert limits("-m 130", folder / "comb_hww.txt")[[2, 5]] == pytest.approx([0.9844, 1.7852], rel=0.006)
 
 
 def test_blind_limits_start_a_sideband_at_one_more_event_and_keep_its_count():

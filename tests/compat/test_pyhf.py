@@ -64,6 +64,29 @@ def test_the_command_prints_what_pyhf_prints(spec, words):
     assert "ran the asymptotic formulas" in result.stderr
 
 
+@pytest.mark.parametrize("spec", [deficit(0), random_workspace(6), random_workspace(3)])
+def test_inspect_prints_and_writes_what_pyhf_does(spec, tmp_path):
+    words = ["inspect", "--output-file"]
+    theirs = CliRunner().invoke(pyhf_command, [*words, str(tmp_path / "theirs")], input=json.dumps(spec)).stdout
+    assert ours(*words, str(tmp_path / "ours"), spec=spec).stdout == theirs
+    assert (tmp_path / "ours").read_text() == (tmp_path / "theirs").read_text()
+
+
+@pytest.mark.parametrize("spec", [two_bins(), deficit(-3), *map(random_workspace, range(5))])
+def test_fit_finds_a_maximum_of_pyhfs_likelihood_that_is_as_high_as_pyhfs(spec):
+    """Workspace 3 has two maxima, and from its own start pyhf stops at one that is lower by 0.78 in -2 ln L."""
+    name = spec["measurements"][-1]["name"]
+    found = json.loads(ours("fit", "--value", "--measurement", name, spec=spec).stdout)
+    space = pyhf.Workspace(spec)
+    model = space.model(measurement_name=name)
+    _, least = pyhf.infer.mle.fit(space.data(model), model, return_fitted_val=True, tolerance=1e-10)
+    point = np.concatenate([found["mle_parameters"].pop(key) for key in model.config.par_order])
+    best = pyhf.infer.mle.fit(space.data(model), model, init_pars=point.tolist(), tolerance=1e-10)
+    assert (point, found["mle_parameters"]) == (pytest.approx(best, abs=1e-3), {})
+    assert found["twice_nll"] == pytest.approx(-2 * model.logpdf(point, space.data(model))[0], abs=1e-6)
+    assert found["twice_nll"] <= least + 1e-5
+
+
 def test_a_request_for_toys_gets_the_exact_count_and_asymptotics_a_warning():
     result = ours("cls", "--calctype", "toybased", spec=COUNT)
     assert json.loads(result.stdout)["CLs_obs"] == pytest.approx(COUNT_CLS, rel=1e-3)
@@ -83,7 +106,7 @@ def test_patches_and_the_output_file(tmp_path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["fit"], "run 'pyhf fit' with pyhf itself"),
+        (["prune"], "run 'pyhf prune' with pyhf itself"),
         (["cls", "--ntoys", "5"], "--ntoys"),
         (["cls", "--measurement", "x"], "no measurement 'x'"),
         (["cls", "--test-poi", "-1"], "at or above 0"),

@@ -14,10 +14,9 @@ _ERRORS = {"profile": "fitted", "marginal": "averaged over", "none": "held"}
 def what_ran(options: Options, error: float) -> str:
     """One line for standard error."""
     calculator = _CALCULATORS.get(options.calculator, f"{options.toys} toys")
-    approximate = options.calculator == "fold" and options.systematics == "profile"
+    if options.calculator == "fold" and options.systematics == "profile":
+        calculator = "the fold, corrected by fitted toys"
     return (
         f"fraccount {__version__} ran {calculator} (--calculator {options.calculator}), with the nuisance parameters "
         f"{_ERRORS[options.systematics]}; relative numerical error {error:.1g}"
-        + ", beside its distance from toys, which --calculator toys shows"
-        * approximate
     )

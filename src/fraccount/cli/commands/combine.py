@@ -1,7 +1,7 @@
 """`fraccount combine`."""
 
-import secrets
-import time
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import click
 
@@ -9,42 +9,40 @@ from fraccount.cli.printing import show_warnings
 from fraccount.errors import Notice
 
 
-@click.command("combine", add_help_option=False, context_settings={"ignore_unknown_options": True})
-@click.argument("words", nargs=-1, type=click.UNPROCESSED)
+def stand_in(name: str) -> Callable[[Callable[..., Any]], click.Command]:
+    """Makes a command that hands all its words on, since it reads them by another tool's rules."""
+
+    def decorated(function: Callable[..., Any]) -> click.Command:
+        command = click.command(name, add_help_option=False, context_settings={"ignore_unknown_options": True})
+        return command(click.argument("words", nargs=-1, type=click.UNPROCESSED)(function))
+
+    return decorated
+
+
+def echo(text: str) -> None:
+    """Print the other tool's text, which has its own line ends and may hold users' names."""
+    from fraccount.results.display.table import printable
+
+    click.echo("\n".join(map(printable, text.split("\n"))), nl=False)
+
+
+def close(ran: str, notices: Iterable[Notice]) -> None:
+    """Say on standard error what ran, and warn."""
+    if ran:
+        click.echo(ran, err=True)
+    show_warnings(notices)
+
+
+@stand_in("combine")
 def command(words: tuple[str, ...]) -> None:
     """Stand in for the combine command."""
     from fraccount.compat.combine.arguments import parse, parser
 
     given = parse(words)
     if given.help:
-        return click.echo(parser().format_help(), nl=False)
+        return echo(parser().format_help())
 
-    from fraccount.compat.combine import output
-    from fraccount.compat.combine.generation import data_sets
-    from fraccount.compat.combine.methods import answer
-    from fraccount.compat.combine.parameters import model_of
+    from fraccount.compat.combine.parameters import workspace_of
+    from fraccount.compat.combine.run import run
 
-    if given.seed == -1:
-        given.seed = secrets.randbelow(2**31)
-    name = output.file_name(given)
-    model, strength = model_of(given)
-    rows, values, notices, text = [], [], [], output.heading(given)
-    if ignored := [*dict.fromkeys(given.ignored), *["-T"] * (given.toysH is not None and given.calculator != "toys")]:
-        message = f"{', '.join(ignored)}: not needed, since results are computed directly, without a range or a grid."
-        notices.append(Notice("option-ignored", message))
-    if given.saveToys:
-        notices.append(Notice("option-ignored", "--saveToys changes the file's name, but no toys are stored."))
-    for number, data in data_sets(model, given, strength):
-        cpu, real = time.process_time(), time.perf_counter()
-        found = answer(data, given)
-        minutes = {"t_cpu": (time.process_time() - cpu) / 60, "t_real": (time.perf_counter() - real) / 60}
-        rows += [{**row, **minutes, "iToy": number, "syst": bool(model.parameters)} for row in found.rows]
-        values.append(found.rows[-1]["limit"])
-        notices += found.notices
-        click.echo(text + f"Generate toy {number}/{given.toys}\n" * (number > 0) + found.text, nl=False)
-        text = ""
-    if given.toys > 0:
-        click.echo(output.toy_summary(values, given.cl), nl=False)
-    output.write_tree(name, rows, given, model.inputs)
-    click.echo(found.ran, err=True)
-    return show_warnings({(one.code, one.channel): one for one in notices}.values() if given.toys > 0 else notices)
+    return close(*run(workspace_of(given), given, echo))

@@ -1,48 +1,59 @@
-"""Combine's options. Each is honoured, or ignored because it only tunes a search or a minimiser, or refused."""
+"""The words of a `combine` command as checked options."""
 
 import argparse
-import math
 import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from fraccount.bounds import MAX_POINTS
+from fraccount.compat.combine.options import (
+    DIAGNOSTICS,
+    GENERATE,
+    GOODNESS,
+    GROUPS,
+    IDLE,
+    LIMITS,
+    METHODS,
+    MULTIDIM,
+    SIGNIFICANCE,
+)
 from fraccount.errors import InputError, nearest
-from fraccount.options import CHOICES
+from fraccount.readers.datacard.card import RESERVED
 
-METHODS = ("AsymptoticLimits", "Significance", "HybridNew")
-DEFAULT_SEED = 123456
-
-_IDLE_VALUES = """
-    rMin rMax rAbsAcc rRelAcc hintMethod,H X-rtd X-fpeMask minosAlgo newExpected tries maxTries maxRelDeviation
-    maxOutlierFraction maxOutliers setBruteForceAlgo scanPoints setBruteForceTypeAndAlgo setBruteForceTolerance
-    searchAlgo clsAcc interpAcc iterations,i fork grid clsQuantiles optimizeTestStatistics optimizeProductPdf
-    newToyMCSampler adaptiveToys importantContours maxProbability confidenceTolerance optimizeSimPdf noMCbonly
-    noDefaultPrior rebuildSimPdf tempDir prior plot workspaceName,w cminPreFit cminApproxPreFitTolerance
-    cminApproxPreFitStrategy cminFallbackAlgo cminSetZeroPoint cminOldRobustMinimize cminInitialHesse cminFinalHesse
-    cminDefaultMinimizerType cminDefaultMinimizerAlgo cminDefaultMinimizerTolerance cminDefaultMinimizerPrecision
-    cminDefaultMinimizerStrategy cminDiscreteMinTol cminM2StorageLevel
-"""
-_IDLE_SWITCHES = """
-    picky hintStatOnly preFit usePLC useMinos bruteForce saveHybridResult readHybridResults fullGrid noUpdateGrid
-    fullBToys saveWorkspace validateModel,V compile perfCounters cminPoiOnlyFit cminPreScan cminSingleNuisFit
-    cminRunAllDiscreteCombinations
-"""
-_OWNERS = {
-    "run": ("AsymptoticLimits",),
-    "noFitAsimov": ("AsymptoticLimits",),
-    "singlePoint": ("AsymptoticLimits", "HybridNew"),
-    "rule": ("AsymptoticLimits", "HybridNew"),
-    "pvalue": ("Significance", "HybridNew"),
-    "significance": ("Significance", "HybridNew"),
-    **dict.fromkeys(("LHCmode", "testStat", "frequentist", "expectedFromGrid", "toysH"), ("HybridNew",)),
-    **dict.fromkeys(("generateNuisances", "generateExternalMeasurements", "fitNuisances"), ("HybridNew",)),
-}
-"""The options that only some methods have."""
+MOST_TOYS = 10**6
+ALGORITHMS = {MULTIDIM: ("none", "singles", "grid", "fixed", "impact"), GOODNESS: ("saturated", "KS", "AD")}
 
 
-class _Parser(argparse.ArgumentParser):
+class Parser(argparse.ArgumentParser):
+    """A parser whose complaints are refusals. As in Combine, a long option may be cut short."""
+
+    def __init__(self, command: str, usage: str, description: str, **settings: Any) -> None:
+        super().__init__(
+            f"fraccount {command}", f"fraccount {command} {usage}", description, add_help=False, **settings
+        )
+        self.command = command
+        self.register("action", None, _Once)
+        self.set_defaults(ignored=[], seen=set())
+
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"combine: {message} (see 'fraccount combine --help')")
+        raise InputError(f"{self.command}: {message} (see '{self.prog} --help')")
+
+    def ignore(self, names: str, values: int | None) -> None:
+        """Accept these options, each with one value or with 0, and list those given in `ignored`."""
+        for word in names.split():
+            flags = [("--" if len(name) > 1 else "-") + name for name in word.split(",")]
+            self.add_argument(*flags, action=_Idle, nargs=values, help=argparse.SUPPRESS)
+
+    def known(self, words: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
+        """The options that are known, and the other words."""
+        # argparse takes -1e-3 for an option, unless a space leads it.
+        return self.parse_known_args([re.sub(r"^(?=-[\d.]+[eE][-+]?\d+$)", " ", word) for word in words])
+
+    def refuse_options(self, words: Sequence[str]) -> None:
+        """Refuse any option among the words that were left over."""
+        if unknown := [word.partition("=")[0] for word in words if word.startswith("-") and word != "-"]:
+            close = nearest(unknown[0], dict.fromkeys(re.findall(r"--\w[\w-]*", self.format_help())))
+            self.error(f"the option {unknown[0]} is not supported; leave it out, or {close}")
 
 
 class _Once(argparse.Action):
@@ -58,116 +69,102 @@ class _Idle(argparse.Action):
         namespace.ignored = [*namespace.ignored, flag]
 
 
-def number(text: str) -> float:
-    """A finite number."""
-    if not math.isfinite(value := float(text)):
-        raise ValueError(text)
-    return value
-
-
-def strength(text: str) -> float:
-    """A signal strength, with or without r= before it."""
-    return number(text.removeprefix("r="))
-
-
-def truth(text: str) -> bool:
-    """A truth value as Combine spells it."""
-    return bool(("0", "1", "false", "true", "no", "yes", "off", "on").index(text.lower()) % 2)
-
-
-def parser() -> argparse.ArgumentParser:
-    """As in Combine, a long option may be cut short."""
-    made = _Parser(
-        "fraccount combine",
-        usage="fraccount combine [OPTIONS] DATACARD",
-        description="Stand in for the combine command, with its options, its text and its ROOT file.",
+def parser(method: str | None = None) -> Parser:
+    """The parser of one method, in which the other methods' options have their defaults; or else that of the help."""
+    made = Parser(
+        "combine",
+        "[OPTIONS] DATACARD",
+        "Stand in for the combine command, with its options, its text and its ROOT files.",
         epilog="Options that only tune Combine's searches, toys and minimisers are accepted and ignored.",
-        add_help=False,
     )
-    made.register("action", None, _Once)
-    add = made.add_argument
-    add("cards", nargs="*", metavar="DATACARD", help="a text datacard; - is standard input")
-    add("-d", "--datacard", help="the same, as an option")
-    add("-M", "--method", default=METHODS[0], help=", ".join(METHODS))
-    add("--calculator", choices=CHOICES["calculator"], help="default: fold for HybridNew, else asymptotic")
-    add("-m", "--mass", type=number, default=120.0, help="$MASS, and the branch mh")
-    add("-n", "--name", default="Test", help="part of the ROOT file's name")
-    add("-C", "--cl", type=number, default=0.95, help="the confidence level")
-    add("-D", "--dataset", "--dataMapName", default="data_obs", help="the name of the data's templates")
-    add("--keyword-value", action="append", default=[], metavar="WORD=VALUE", help="replace $WORD in shapes lines")
-    add("-v", "--verbose", type=int, default=0, metavar="N")
-    add("-h", "--help", action="store_true")
-
-    add = made.add_argument_group("Parameters").add_argument
-    add("--setParameters", default="", metavar="NAME=VALUE,...")
-    add("--setParameterRanges", default="", metavar="NAME=LOW,HIGH:...")
-    add("--freezeParameters", default="", metavar="NAME,...", help="also rgx{PATTERN} and allConstrainedNuisances")
-    add("--freezeNuisanceGroups", default="", metavar="GROUP,...", help="^GROUP is all but that group")
-    add("--floatParameters", default="", metavar="NAME,...")
-
-    add = made.add_argument_group("Generated data").add_argument
-    add("-t", "--toys", type=int, default=0, metavar="N", help="-1 for the Asimov data, or a number of toys")
-    add("-s", "--seed", type=int, default=DEFAULT_SEED, metavar="N")
-    add("--expectSignal", type=number, metavar="R", help="the signal strength in them")
-    for name in ("toysFrequentist", "toysNoSystematics", "bypassFrequentistFit", "saveToys"):
-        add(f"--{name}", action="store_true")
-
-    add = made.add_argument_group("Methods").add_argument
-    add("--run", choices=("both", "observed", "expected", "blind"))
-    add("--rule", choices=("CLs", "Pmu"))
-    add("--singlePoint", type=strength, metavar="R", help="give CLs at this strength")
-    add("--LHCmode", choices=("LHC-limits", "LHC-significance"))
-    add("--testStat", choices=("LEP", "LHC"))
-    add("--expectedFromGrid", type=number, metavar="Q", help="give the expected result at this quantile")
-    add("-T", "--toysH", type=int, metavar="N", help="the number of toys under --calculator toys")
-    for name in ("noFitAsimov", "pvalue", "significance", "frequentist"):
-        add(f"--{name}", action="store_true", default=None)
-    for name in ("generateNuisances", "generateExternalMeasurements", "fitNuisances"):
-        add(f"--{name}", type=truth, metavar="0|1")
-
-    made.set_defaults(ignored=[], seen=set())
-    for words, count in ((_IDLE_VALUES, None), (_IDLE_SWITCHES, 0)):
-        for word in words.split():
-            flags = [("--" if len(name) > 1 else "-") + name for name in word.split(",")]
-            made.add_argument(*flags, action=_Idle, nargs=count, help=argparse.SUPPRESS)
+    made.add_argument("cards", nargs="*", metavar="DATACARD", help="a datacard or a workspace; - is standard input")
+    for group in GROUPS:
+        section = made.add_argument_group(group.title)
+        for flags, settings in group.options.items():
+            if method is None or method in group.methods:
+                section.add_argument(*flags.split(), **settings)
+            else:
+                made.set_defaults(**{flags.partition("--")[2].split()[0]: settings.get("default")})
+    for methods, values, names in IDLE:
+        if method is None or method in methods:
+            made.ignore(names, values)
     return made
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
     """The checked options. `datacard` is the card's path, `keywords` a dict, and `ignored` lists the idle flags."""
-    made = parser()
-    # argparse takes -1e-3 for an option, unless a space leads it.
-    given, rest = made.parse_known_args([re.sub(r"^(?=-[\d.]+[eE][-+]?\d+$)", " ", word) for word in words])
-    if given.help:
-        return given
-    if given.method not in METHODS:
-        made.error(f"the method {given.method!r} is not supported; use {', '.join(METHODS)}")
-    if unknown := [word.partition("=")[0] for word in rest if word.startswith("-") and word != "-"]:
-        close = nearest(unknown[0], dict.fromkeys(re.findall(r"--\w[\w-]*", made.format_help())))
-        made.error(f"the option {unknown[0]} is not supported; leave it out, or {close}")
+    first = Parser("combine", "", "")
+    first.add_argument("-M", "--method", default=LIMITS)
+    first.add_argument("-h", "--help", action="store_true")
+    chosen, _ = first.known(words)
+    if chosen.help:
+        return chosen
+    if chosen.method not in METHODS:
+        first.error(f"the method {chosen.method!r} is not supported; use {', '.join(METHODS)}")
+    made = parser(chosen.method)
+    given, rest = made.known(words)
+    for group in GROUPS:
+        if flags := {word.partition("=")[0] for word in rest} & set(" ".join(group.options).split()):
+            made.error(f"{min(flags)} is an option of {' and '.join(group.methods)}; leave it out")
+    made.refuse_options(rest)
     if len(cards := [*given.cards, *rest, *filter(None, [given.datacard])]) != 1:
         made.error(f"{len(cards)} datacards are named; give one")
     given.datacard = cards[0]
-    for name, owners in _OWNERS.items():
-        if getattr(given, name) is not None and given.method not in owners:
-            made.error(f"--{name} is an option of {' and '.join(owners)}; leave it out")
-    given.significance = given.significance or given.method == "Significance" or given.LHCmode == "LHC-significance"
-    given.keywords = dict(pair.partition("=")[::2] for pair in given.keyword_value)
-    quantile = given.expectedFromGrid
-    faults = {
-        "--singlePoint cannot go with --run or a significance": given.singlePoint is not None
-        and (given.run or given.significance),
-        "--pvalue needs --significance": given.pvalue and not given.significance,
-        "--expectedFromGrid needs a quantile between 0 and 1": quantile is not None and not 0 < quantile < 1,
-        "the expected significance is known at the median; give --expectedFromGrid 0.5": given.significance
-        and quantile not in (None, 0.5),
-        "-t needs -1, 0 or a number of toys up to a million": not -1 <= given.toys <= 10**6,
-        "-s needs a whole number of 32 bits": not -(2**31) <= given.seed < 2**31,
-        "-m needs a number below 1e30": abs(given.mass) >= 1e30,
-        "--keyword-value needs WORD=VALUE": not all(map(all, given.keywords.items())),
-        "-D must name a template of the card, not a data set in another file": ":" in given.dataset,
-    }
-    for fault, found in faults.items():
+    given.significance = given.significance or given.method == SIGNIFICANCE or given.LHCmode == "LHC-significance"
+    given.unified = given.LHCmode == "LHC-feldman-cousins"
+    given.keywords = keywords(made, given.keyword_value)
+    if given.method == MULTIDIM and given.algorithm is None:
+        given.algorithm = "none"
+    if given.method in ALGORITHMS and given.algorithm not in (known := ALGORITHMS[given.method]):
+        made.error(f"-M {given.method} needs --algo with one of {', '.join(known)}")
+    for fault, found in _faults(given).items():
         if found:
             made.error(fault)
     return given
+
+
+def keywords(made: Parser, pairs: Sequence[str]) -> dict[str, str]:
+    """The words and values of --keyword-value."""
+    words = dict(pair.partition("=")[::2] for pair in pairs)
+    if not all(map(all, words.items())):
+        made.error("--keyword-value needs WORD=VALUE")
+    if reserved := [word for word in words if word in RESERVED]:
+        made.error(f"the keyword {reserved[0]} is Combine's own; choose another word")
+    return words
+
+
+def _faults(given: argparse.Namespace) -> dict[str, object]:
+    """Each refusal, with whether it applies."""
+    quantile, injected = given.expectedFromGrid, given.signalStrengthForExpected
+    asymptotic = given.calculator in (None, "asymptotic")
+    return {
+        "--singlePoint cannot go with --run or a significance": given.singlePoint is not None
+        and (given.run or given.significance),
+        "--pvalue needs --significance": given.pvalue and not given.significance,
+        "LHC-feldman-cousins cannot go with --significance or --rule CLs": given.unified
+        and (given.significance or given.rule == "CLs"),
+        "--expectedFromGrid needs a quantile between 0 and 1": quantile is not None and not 0 < quantile < 1,
+        "the expected significance is known at the median; give --expectedFromGrid 0.5": given.significance
+        and quantile not in (None, 0.5),
+        "--signalStrengthForExpected needs a strength at or above 0": injected is not None and injected < 0,
+        "--signalStrengthForExpected cannot go with --singlePoint or --newExpected 0": injected
+        and (given.singlePoint is not None or not given.newExpected),
+        "--qtilde 0, --newExpected 0, --signalStrengthForExpected, --uncapped and --signalForSignificance need the "
+        "asymptotic calculator": not asymptotic
+        and (injected or given.uncapped or given.signalForSignificance or not (given.qtilde and given.newExpected)),
+        "--rMin must lie below --rMax": None not in (given.rMin, given.rMax) and given.rMin >= given.rMax,
+        "-t needs -1, 0 or a number of toys up to a million": not -1 <= given.toys <= MOST_TOYS,
+        "GenerateOnly and --toysFile need -t with -1 or a number of toys": not given.toys
+        and (given.method == GENERATE or given.toysFile),
+        "shapes and normalizations are saved for one data set; give -t 1 or leave them out": given.toys > 1
+        and (given.saveShapes or given.saveOverallShapes or given.saveNormalizations),
+        "--skipSBFit leaves no fit beside --skipBOnlyFit or --justFit": given.method == DIAGNOSTICS
+        and given.skipSBFit
+        and (given.skipBOnlyFit or given.justFit),
+        f"--points and --gridPoints need numbers from 1 to {MAX_POINTS}": not all(
+            1 <= count <= MAX_POINTS for count in (given.points, *(given.gridPoints or ()))
+        ),
+        "-s needs a whole number of 32 bits": not -(2**31) <= given.seed < 2**31,
+        "-m needs a number below 1e30": abs(given.mass) >= 1e30,
+        "-D must name the data of this card or workspace, not a data set in another file": ":" in (given.dataset or ""),
+    }

@@ -86,7 +86,8 @@ class Contents(msgspec.Struct, frozen=True):
     `words` stand for the $WORDs of its shapes lines, $MASS among them, and `mass` for MH unless another is given.
     `maps` are the options of multiSignalModel, if that is the model. `files` are named as the card names them.
 
-    Without a card, the one file holds the RooWorkspace `workspace`, which is read at its own `snapshot`.
+    Without a card, the one file holds the RooWorkspace `workspace`, whose ModelConfig `config` is read at its
+    own `snapshot`.
     """
 
     card: str | None
@@ -97,6 +98,7 @@ class Contents(msgspec.Struct, frozen=True):
     channel_masks: bool = True
     files: tuple[str, ...] = ()
     workspace: str | None = None
+    config: str | None = None
     snapshot: str | None = None
     state: State | None = None
     snapshots: dict[str, State] = {}
@@ -140,9 +142,11 @@ class StoredCard:
             from fraccount.readers.roofit.read import read_rooworkspace
 
             name, path = next(iter(paths.items()), (os.path.basename(self.origin), self.origin))
-            chosen = {"workspace": contents.workspace, "snapshot": contents.snapshot, "data": data}
+            chosen = {"workspace": contents.workspace, "measurement": contents.config, "snapshot": contents.snapshot}
             return Built(
-                read_rooworkspace(path, mass=mass, needs_mass=False, blind=blind, **chosen), None, {name: path}
+                read_rooworkspace(path, data=data, mass=mass, needs_mass=False, blind=blind, **chosen),
+                None,
+                {name: path},
             )
         card = parse_card(contents.card, self.origin)
         card.words |= contents.words

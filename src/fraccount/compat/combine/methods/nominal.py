@@ -13,8 +13,8 @@ class NominalAsymptotics(AsymptoticCalculator):
     The two disagree for a gmN and after --setParameters, so that the best fit of such data need not be perfect.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup, refitted=False)
+    def __init__(self, setup: Setup, *, tilde: bool, least: float) -> None:
+        super().__init__(setup, tilde=tilde, least=least, refitted=False)
 
     @cached_property
     def background(self) -> Profile:

@@ -1,0 +1,1 @@
+"""The commands around `combine`: text2workspace.py, and the methods of combineTool.py."""
