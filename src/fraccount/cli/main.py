@@ -49,6 +49,8 @@ SECTIONS = {
         "export": "Write the model as a pyhf workspace.",
         "pyhf": "Stand in for the pyhf command.",
         "combine": "Stand in for the combine command.",
+        "text2workspace": "Stand in for text2workspace.py.",
+        "combineTool": "Stand in for combineTool.py: impacts, and collected results.",
     },
 }
 COMMANDS = tuple(name for section in SECTIONS.values() for name in section)
@@ -62,6 +64,7 @@ class Program(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        cmd_name = cmd_name.removesuffix(".py")  # as in Combine's scripts
         if cmd_name not in COMMANDS:
             if ctx.resilient_parsing:
                 return None
