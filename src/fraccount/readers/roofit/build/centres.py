@@ -16,7 +16,10 @@ from fraccount.readers.roofit.build.context import Context
 
 _LIMIT_SIGMAS = 2.0
 """An upper limit lies about so many standard errors above 0."""
-_STEP = 1e-5
+_STEP = 1e-4
+"""Of a parameter's value, or of a hundredth of its range (at most of 1) where that is more, for a slope."""
+_LEAST_INFORMATION = 1e-9
+"""A direction with less, relative to the parameters' own, holds only the rounding of those slopes."""
 
 
 class Moves(NamedTuple):
@@ -40,7 +43,8 @@ def moves(at_centres: Expression, integrated: Expression, context: Context) -> M
             return Moves(float(np.nan_to_num(np.abs(plain) / (_LIMIT_SIGMAS * errors)).max()), 0.0)
         place = floating.index(context.strength)
         if context.strength.bounds[0] <= 0:
-            limit = _LIMIT_SIGMAS * _steps(at_centres, integrated, floating, values)[2][place]
+            variance = _covariance(*_slopes(at_centres, floating, values), floating)[place, place]
+            limit = _LIMIT_SIGMAS * float(np.sqrt(variance))
             values[context.strength.name] = min(limit, context.strength.bounds[1])
         plain, integrals, error, other = (one[place] for one in _steps(at_centres, integrated, floating, values))
         changes = plain / (_LIMIT_SIGMAS * error), integrals / (_LIMIT_SIGMAS * error) + 1 - other / error
@@ -60,7 +64,7 @@ def _steps(
 
 def _slopes(rates: Expression, floating: list[Parameter], values: dict[str, float]) -> tuple[Floats, Floats]:
     start = rates.value(values)
-    steps = {one.name: _STEP * (abs(values[one.name]) or min(1.0, one.bounds[1] - one.bounds[0])) for one in floating}
+    steps = {one.name: _STEP * max(abs(values[one.name]), min(1.0, np.ptp(one.bounds)) / 100) for one in floating}
     slopes = [(rates.value(values | {name: values[name] + step}) - start) / step for name, step in steps.items()]
     return start, np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
 
@@ -71,5 +75,5 @@ def _covariance(rates: Floats, slopes: Floats, floating: list[Parameter]) -> Flo
     information = (slopes * np.where(rates > 0, 1 / rates, 0.0)) @ slopes.T
     information += np.diag([prior.get(one.constraint, 0.0) for prior, one in zip(priors, floating, strict=True)])
     scales = np.sqrt(np.outer(*[np.diag(information) + 1e-150] * 2))
-    inverse: Floats = np.linalg.pinv(np.nan_to_num(information / scales), 1e-11, hermitian=True) / scales
+    inverse: Floats = np.linalg.pinv(np.nan_to_num(information / scales), _LEAST_INFORMATION, hermitian=True) / scales
     return inverse

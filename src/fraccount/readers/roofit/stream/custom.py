@@ -108,9 +108,35 @@ def _basket(_reader: Reader, cursor: Cursor, into: Stored) -> None:
         into.found["buffer"] = cursor.array("B", last - header).tobytes()
 
 
+def _class_description(reader: Reader, cursor: Cursor, into: Stored) -> None:
+    cursor.frame()
+    reader.fill(cursor, "TNamed", into)
+    into.found.update(fCheckSum=cursor.number("I"), fClassVersion=cursor.number("i"), fElements=reader.pointer(cursor))
+
+
+def _member_description(reader: Reader, cursor: Cursor, into: Stored) -> None:
+    """Each derived class has a frame before the common part, and its own members after it."""
+    for _ in range(2 if into.kind == "TStreamerSTLstring" else 1):
+        cursor.frame()
+    frame = cursor.frame()
+    reader.fill(cursor, "TNamed", into)
+    number, _size, length, *_dimensions = cursor.array("i", 9).tolist()
+    into.found.update(fType=number, fArrayLength=length, fTypeName=cursor.string())
+    cursor.place = frame.end or cursor.place
+    if into.kind == "TStreamerBasicPointer":
+        cursor.skip(4)
+        into.found["fCountName"] = cursor.string()
+    elif into.kind == "TStreamerSTL":
+        into.found["fCtype"] = cursor.array("i", 2)[1]
+
+
+_FORMS = "Base BasicType BasicPointer Loop Object ObjectPointer ObjectAny ObjectAnyPointer String STL STLstring"
+
 CUSTOM: Mapping[str, Callable[[Reader, Cursor, Stored], None]] = {
     "TObject": _object,
     "TNamed": _named,
+    "TStreamerInfo": _class_description,
+    **{f"TStreamer{form}": _member_description for form in _FORMS.split()},
     "TRef": _reference,
     **{f"TArray{letter}": partial(_array, code) for letter, code in zip("CSILFD", "bhiqfd", strict=True)},
     **dict.fromkeys(("TList", "THashList"), _list),

@@ -14,16 +14,24 @@ _LONGEST_KEY = 34
 def stored_object(file: RootFile, name: str) -> Stored:
     """The object of this name."""
     key = file.key(name)
-    return Stream(bytes(key.fKeylen) + _content(key), Layouts(key.file.streamers)).at(key.classname(), key.fKeylen)
+    descriptions = _object(_key_at(key.file, key.file.fSeekInfo), "TList", Layouts())
+    return _object(key, key.classname(), Layouts(descriptions["items"]))
 
 
 def basket_bytes(file: RootFile, place: int) -> bytes:
     """The content of the basket that a tree keeps at this place of the file."""
+    return _content(_key_at(file.key(next(iter(file.classes()))).file, place))
+
+
+def _object(key: Any, kind: str, layouts: Layouts) -> Stored:
+    return Stream(bytes(key.fKeylen) + _content(key), layouts).at(kind, key.fKeylen)
+
+
+def _key_at(opened: Any, place: int) -> Any:
     import uproot
 
-    opened = file.key(next(iter(file.classes()))).file
     chunk = opened.source.chunk(place, place + _LONGEST_KEY)
-    return _content(uproot.reading.ReadOnlyKey(chunk, uproot.Cursor(place), {}, opened, opened))
+    return uproot.reading.ReadOnlyKey(chunk, uproot.Cursor(place), {}, opened, opened)
 
 
 def _content(key: Any) -> bytes:

@@ -1,10 +1,11 @@
 """The members of each class, in the order of their bytes, as a file's StreamerInfo lists them."""
 
 import re
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from fraccount.readers.roofit.stream.cursor import DamageError, Frame
+from fraccount.readers.roofit.stream.stored import Stored
 
 # ROOT's numbers for the plain types, and the C++ names that stand inside containers, as codes of the struct module.
 BY_NUMBER = dict(zip((1, 2, 3, 4, 5, 6, 8, 9, 11, 12, 13, 14, 15, 16, 17, 18), "bhiqfidfBHIQIqQ?", strict=True))
@@ -45,8 +46,11 @@ _MORPH = tuple(Member(name, "ObjectAny", 62, "FastTemplate") for name in ("sum",
 class Layouts:
     """The members of the classes in one file."""
 
-    def __init__(self, streamers: Mapping[str, Mapping[int, Any]]) -> None:
-        self._streamers = streamers
+    def __init__(self, descriptions: Iterable[Stored | None] = ()) -> None:
+        self._streamers: dict[str, dict[int, Stored]] = {}
+        for one in descriptions:
+            if one is not None and one.kind == "TStreamerInfo":
+                self._streamers.setdefault(one.name, {})[one["fClassVersion"]] = one
         self._members: dict[tuple[str, int, int | None], tuple[Member, ...]] = {}
 
     def members(self, kind: str, frame: Frame | None = None) -> tuple[Member, ...]:
@@ -61,29 +65,23 @@ class Layouts:
             elif frame.checksum is None:
                 found = [one for number, one in versions.items() if number == frame.version]
             else:
-                found = [one for one in versions.values() if one.member("fCheckSum") == frame.checksum]
+                found = [one for one in versions.values() if one["fCheckSum"] == frame.checksum]
             if not found:
                 raise DamageError(f"the file does not describe the class {kind[:80]}")
-            self._members[key] = tuple(map(_member, found[-1].elements))
+            self._members[key] = tuple(map(_member, found[-1]["fElements"]["items"]))
         return self._members[key]
 
     def __contains__(self, kind: str) -> bool:
         return kind in self._streamers
 
 
-def _member(element: Any) -> Member:
+def _member(element: Stored) -> Member:
     """An enumeration is written as an int, also inside a vector."""
-    name = re.sub(r"^const |std::| (?=\*)", "", str(element.member("fTypeName")))
-    if name.startswith("vector<") and element.member("fCtype", none_if_missing=True) in _INTS:
+    name = re.sub(r"^const |std::| (?=\*)", "", element["fTypeName"])
+    if name.startswith("vector<") and element.get("fCtype") in _INTS:
         name = "vector<int>"
-    return Member(
-        str(element.member("fName")),
-        element.classname.removeprefix("TStreamer"),
-        int(element.member("fType")),
-        name,
-        int(element.member("fArrayLength")),
-        str(element.member("fCountName", none_if_missing=True) or ""),
-    )
+    form, counter = element.kind.removeprefix("TStreamer"), element.get("fCountName", default="")
+    return Member(element.name, form, element["fType"], name, element["fArrayLength"], counter)
 
 
 def template_parts(name: str) -> tuple[str, list[str]]:
