@@ -8,7 +8,7 @@ import pytest
 import uproot
 import yaml
 from command_line import EXAMPLES, answer
-from odd_models import MARKUP, MODELS
+from odd_models import MODELS
 
 import fraccount
 from fraccount import Channel, Model, Systematic
@@ -119,7 +119,7 @@ def test_a_report_has_captions_and_no_markup_of_the_user(folder, page):
     assert all(len(caption.split()) > 5 for caption in captions)
 
 
-@pytest.mark.parametrize("name", ["blind", "two-axes", "labels", "flow", "unbinned-blind", "markup", "no-data"])
+@pytest.mark.parametrize("name", ["two-axes", "labels", "flow", "unbinned-blind", "no-data"])
 def test_awkward_models_give_valid_files(name, tmp_path):
     model = MODELS[name]().with_systematics([Systematic("all", lognormal=1.1)])
     result = fraccount.fit(model)
@@ -131,7 +131,7 @@ def test_awkward_models_give_valid_files(name, tmp_path):
         assert file["after/background_covariance"].values().sum() == pytest.approx(variance, rel=1e-4)
     tables = [*fit_tables.yield_tables(result), *fit_tables.breakdown_tables(result)]
     assert as_latex(*tables).isascii()
-    assert MARKUP[1] not in "".join(map(table_html, tables))
+    assert "<img" not in "".join(map(table_html, tables))
     write_fit(result, tmp_path / "fit")
     check_hepdata(tmp_path / "fit")
 

@@ -13,6 +13,8 @@ from fraccount.results.yields import count
 T = TypeVar("T")
 MOST_COLUMNS = 5
 """So many channels fit beside each other on a page. More make several tables."""
+HEADER_LETTERS = 65
+"""So many letters of channels' titles fit on a page."""
 MOST_GROUPS = 20
 """A breakdown shows so many rows, and the smaller groups as one."""
 PARAMETER_ROWS = 45
@@ -51,7 +53,7 @@ def yield_tables(result: Fit) -> list[Table]:
     backgrounds = display.groups(sorted(events, key=lambda name: -events[name]))
     signals = display.groups(name for shapes in after for name in shapes.signals)
     tables = []
-    for names in _blocks(list(result.yields), MOST_COLUMNS):
+    for names in _blocks(list(result.yields), _columns(result)):
         channels = [result.yields[name] for name in names]
         sections: list[list[list[Cell]]] = [[["Data", *(count(one.data) for one in channels)]]]
         fitted, nominal = [one.after for one in channels], [one.before for one in channels]
@@ -139,7 +141,7 @@ def breakdown_tables(result: Fit) -> list[Table]:
         columns = [(measured[name], 1.0) for name in names]
         tables.append(_breakdown_table("Error of the parameters of interest, by source", header, columns))
     channels = [name for name, one in result.yields.items() if one.after.background > 0 and one.breakdown.total > 0]
-    for names in _blocks(channels, MOST_COLUMNS):
+    for names in _blocks(channels, _columns(result)):
         header = [result.model.display.channel(name) for name in names]
         columns = [(result.yields[name].breakdown, 100 / result.yields[name].after.background) for name in names]
         tables.append(_breakdown_table("Error of the post-fit background in percent, by source", header, columns))
@@ -184,6 +186,12 @@ def breakdown_records(result: Fit) -> Table:
         rows += [(*quantity, "total", "", one.total), (*quantity, "statistical", "", one.statistical)]
         rows += [(*quantity, "systematic", group, error) for group, error in one.groups.items()]
     return Table("Breakdown", ("quantity", "name", "part", "group", "error"), rows)
+
+
+def _columns(result: Fit) -> int:
+    """How many channels a table takes: fewer if their titles are long."""
+    lengths = [len(shown(result.model.display.channel(name))) + 2 for name in result.yields]
+    return min(max(HEADER_LETTERS * len(lengths) // sum(lengths), 2), MOST_COLUMNS)
 
 
 def _blocks(items: Sequence[T], most: int) -> list[Sequence[T]]:

@@ -141,6 +141,7 @@ def _curves(cells: Floats, width: float) -> tuple[Floats, Callable[[Floats], Flo
         with np.errstate(all="ignore"):  # The slopes of a far tail underflow.
             heights = events[: len(centres)] * width / np.diff(cells)
             # Beyond the outer centres the curve is extrapolated, but not through 0.
-            return np.maximum(PchipInterpolator(centres, heights)(x), min(heights.min() / 2, 2 * heights.min()))
+            floor = min(heights.min() / 2, 2 * heights.min())
+            return np.asarray(np.maximum(PchipInterpolator(centres, heights)(x), floor))
 
     return x, curve

@@ -73,6 +73,9 @@ def draw_ratio(ax: Axes, spectrum: Spectrum, expected: Floats, errors: Floats, a
     if data is not None and np.isfinite(ratio).any():
         bars = poisson_errors(data) * np.nan_to_num(inverse)
         reach = max(reach, float(np.nanquantile(np.abs(ratio - 1) + bars[0], 0.9)))
+        # A point that lies more than two of its errors from 1 is what a reader looks for, and stays in view.
+        striking = np.abs(ratio - 1) > 2 * np.where(ratio > 1, bars[0], bars[1])
+        reach = max(reach, float(np.abs(ratio - 1).max(initial=0.0, where=striking)))
         draw_points(ax, edges, ratio, bars)
     reach = min(1.25 * reach, 3.4) or 0.5
     low, high = max(1 - reach, 0.0), 1 + reach

@@ -16,6 +16,7 @@ from fraccount.results.yields import ChannelYields
 _MOST_STEPS = 5000
 _MOST_SINGLE_BINS = 24
 _WEIGHT_BINS = 10
+_UNBROKEN = "\N{NO-BREAK SPACE}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +108,9 @@ def by_weight(result: Run) -> Spectrum:
     if len(weights) <= _MOST_SINGLE_BINS and all(channel.binning.candidates is None for channel in model.channels):
         order = np.argsort(weights, kind="stable")
         names = [
-            type(title)(f"{title} {bin_name(channel.binning, i)}") if channel.binning.size > 1 else title
+            type(title)(f"{title} {bin_name(channel.binning, i).replace(' ', _UNBROKEN)}")
+            if channel.binning.size > 1
+            else title
             for channel in model.channels
             for title in [model.display.channel(channel.name)]
             for i in range(channel.binning.size)
