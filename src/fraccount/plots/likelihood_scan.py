@@ -23,7 +23,29 @@ _FAILED: dict[str, Any] = {"marker": "x", "color": "#c0182b", "linestyle": "none
 
 
 def likelihood_scan(result: LikelihoodScan, *, ax: Axes | None = None) -> Axes:
-    """-2 ln L above the best fit: as a curve with its errors, or in colour under contours. Crosses mark failures."""
+    """Draw -2 ln L above the best fit: as a curve with its errors, or in colour under the contours.
+
+    Crosses mark the points at which a fit failed.
+
+    Parameters
+    ----------
+    result
+        What `fraccount.likelihood_scan` returned, for one parameter or for a grid over two.
+    ax
+        The axes to draw on. Without them, a new pyplot figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> model = fraccount.Model([fraccount.Channel("sr", signal=[10.0], background=[80.0], data=[100])])
+    >>> fraccount.plot.likelihood_scan(fraccount.likelihood_scan(model)).get_legend().get_texts()[0].get_text()
+    'Observed'
+    """
     if len(result.best) > 1 and result.contours is None:
         raise InputError("only a scan along one parameter or a grid over two can be drawn; give `points` as a number")
     ax = own_axes(ax)

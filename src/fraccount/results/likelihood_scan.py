@@ -64,7 +64,11 @@ def _curve(result: LikelihoodScan) -> Table:
     points, step = result.points.reshape(count, len(result.best)), max(-(-count // MOST_ROWS), 1)
     marks = {**dict.fromkeys(result.impossible, "impossible"), **dict.fromkeys(result.failed, "failed")}
     rows: list[tuple[Cell, ...]] = [
-        (*points[row], *(2 * curve[row] for curve in shown.values()), marks.get(row, ""))
+        (
+            *map(MeasuredParameter.cell, result.parameters.values(), points[row].tolist()),
+            *(2 * curve[row] for curve in shown.values()),
+            marks.get(row, ""),
+        )
         for row in sorted({*range(0, count, step), *result.failed[:MOST_ROWS]})
     ]
     part = f", at {len(rows)} of {count} points" if len(rows) < count else ""
@@ -76,8 +80,8 @@ def _regions(result: LikelihoodScan, contours: tuple[Contour, ...]) -> Table:
     rows: list[tuple[Cell, ...]] = []
     for contour in contours:
         parts = [part for part in (*contour.lines, result.points[2 * result.delta_nll < contour.rise]) if part.size]
-        for column, name in enumerate(result.best):
+        for column, (name, one) in enumerate(result.parameters.items()):
             values = [value for part in parts for value in part[:, column].tolist()]
-            rows.append((percent(contour.cl), name, min(values, default=None), max(values, default=None)))
+            rows.append((percent(contour.cl), name, *(one.cell(end(values, default=None)) for end in (min, max))))
     size = " by ".join(str(len(axis)) for axis in result.axes)
     return Table(f"Extent of the joint regions, on a grid of {size}", ("region", "", "from", "to"), rows)

@@ -24,6 +24,16 @@ class MeasuredParameter:
     statistical_interval: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)
     title: str = field(default="", metadata=DETAIL)
 
+    def text(self, value: float) -> str:
+        """A value of this parameter with four digits, or with as many more as tell it from the interval's ends."""
+        width = self.interval[1] - self.interval[0]
+        finer = math.log10(abs(value) / width) if 0 < width < abs(value) < math.inf else 0.0
+        return f"{value:.{min(max(3 + round(finer), 4), 15)}g}"
+
+    def cell(self, value: float | None) -> Cell:
+        """The value for a table, as text where the usual four digits would be too few."""
+        return value if value is None or float(self.text(value)) == float(f"{value:.4g}") else self.text(value)
+
     def errors(self) -> dict[str, tuple[float, float]]:
         """The distances down and up to the ends: total, statistical, and systematic as their difference in squares."""
         low, high = self.value - self.interval[0], self.interval[1] - self.value
@@ -60,7 +70,7 @@ def percent(cl: float) -> str:
 def parameter_tables(parameters: Mapping[str, MeasuredParameter], cl: float, *, has_data: bool) -> list[Table]:
     """The intervals, and the parts of the errors where there are systematic ones."""
     title = f"{'Best fit' if has_data else 'Expected fit'} with its {percent(cl)} interval"
-    intervals = [(name, one.value, *one.interval) for name, one in parameters.items()]
+    intervals = [(name, *map(one.cell, (one.value, *one.interval))) for name, one in parameters.items()]
     parts: list[tuple[Cell, ...]] = [
         (name, part, -down, up)
         for name, one in parameters.items()

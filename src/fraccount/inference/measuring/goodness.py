@@ -113,7 +113,7 @@ def _bias(means: Floats) -> float:
 
 def _size(likelihood: Likelihood) -> float:
     """About the operations of one step of a fit: the rates with their slopes, and the shared parameters' matrix."""
-    bins, shared = likelihood.bins, likelihood.layout.columns
+    bins, shared = likelihood.bins, max(likelihood.layout.columns, 1)
     return bins * shared * (100 + min(bins, shared))
 
 

@@ -97,12 +97,6 @@ def interval_of(best: Fitted, place: int, rise: float = 1.0, held: Mask | None =
     return Interval(best.likelihood.parameters[place].name, best.mu, rise, *ends, lowest)
 
 
-def profile_interval(profile: Profile, rise: float = 1.0) -> tuple[tuple[float, float], float]:
-    """The ends of the interval of a profile's parameter of interest, and their relative error."""
-    found = interval_of(profile.best, profile.likelihood.poi, rise)
-    return found.ends, found.error
-
-
 def systematic(likelihood: Likelihood) -> Mask:
     """The parameters that a statistical error holds: the constrained ones, unless they are of interest."""
     held = np.isfinite(likelihood.constraints.widths)

@@ -8,6 +8,7 @@ from fraccount.fitting.profile import Fitted
 from fraccount.inference.measuring.intervals import Interval, interval_of
 from fraccount.inference.measuring.profiles import BETTER, profiled, refitted
 from fraccount.likelihood.likelihood import Likelihood
+from fraccount.model.effects import Density, Formula
 
 NEARBY_POINTS = 33
 RANGE_POINTS = 100
@@ -25,14 +26,12 @@ def floating_pois(likelihood: Likelihood) -> list[int]:
 def maxima_of(first: Fitted, jobs: int = 1) -> list[Fitted]:
     """The best fit of the data that the free fit `first` is of, and then the other maxima that were found.
 
-    Each parameter of interest but a plain strength is profiled on a coarse grid, and a free fit starts in every dip.
+    Each parameter that may have several is profiled on a coarse grid, and a free fit starts in every dip.
     Of maxima that are equally high, `first` stays ahead.
     """
     found = [first]
-    for place in floating_pois(first.likelihood):
-        if (likelihood := first.likelihood.with_poi(place)).proportional:
-            continue
-        grid = _grid(likelihood, float(found[0].point[place]))
+    for place in _searched(first.likelihood):
+        grid = _grid(first.likelihood.with_poi(place), float(found[0].point[place]))
         fits = profiled(found[0], [place], grid[:, None], jobs)
         values = np.pad(np.nan_to_num(fits.values, nan=np.inf, posinf=np.inf), 1, constant_values=np.inf)
         dips = (values[1:-1] < values[:-2] - BETTER) & (values[1:-1] <= values[2:])
@@ -53,6 +52,27 @@ def with_intervals(maxima: list[Fitted], rise: float) -> tuple[list[Fitted], lis
     raise ComputationError(
         f"the likelihood keeps rising along {name!r}, so that there is no best fit; give it a range with --bounds"
     )
+
+
+def _searched(likelihood: Likelihood) -> list[int]:
+    """The parameters of interest but a plain strength, and the free ones with a range that shape the signal alone."""
+    pois = [place for place in floating_pois(likelihood) if not likelihood.with_poi(place).proportional]
+    wanted = {likelihood.parameters[place].name for place in likelihood.pois}
+    in_signal: set[str] = set()
+    elsewhere: set[str] = set()
+    for sample in (sample for channel in likelihood.model.channels for sample in channel.samples):
+        names = {name for effect in sample.effects for name in effect.names}
+        if names & wanted:
+            formulas = (effect for effect in sample.effects if isinstance(effect, Formula | Density))
+            in_signal.update(name for effect in formulas for name in effect.names)
+        else:
+            elsewhere |= names
+    shaping = in_signal - elsewhere - wanted
+    return pois + [
+        place
+        for place, one in enumerate(likelihood.parameters)
+        if one.name in shaping and one.constraint in ("free", "uniform") and np.isfinite(one.bounds).all()
+    ]
 
 
 def _grid(likelihood: Likelihood, fitted: float) -> Floats:

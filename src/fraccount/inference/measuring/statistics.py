@@ -3,7 +3,6 @@
 from typing import Literal, get_args
 
 import numpy as np
-from scipy.special import xlogy
 
 from fraccount.arrays import Floats, Ints, Mask
 from fraccount.errors import InputError, nearest
@@ -13,7 +12,7 @@ from fraccount.model.binning import Binning
 Test = Literal["saturated", "ks", "ad"]
 TESTS: tuple[str, ...] = get_args(Test)
 UNBINNED_BINS = 20
-"""The saturated statistic needs bins. An unbinned channel gets so many, of about equal width."""
+"""The saturated statistic needs bins. An unbinned channel gets so many, as even as whole cells allow."""
 
 
 class Distance:
@@ -74,8 +73,11 @@ def _groups(binning: Binning, *, coarse: bool) -> Ints:
 
 
 def _deviance(counts: Floats, means: Floats) -> Floats:
-    terms = means - counts + xlogy(counts, counts) - xlogy(counts, means)
-    return np.asarray(2 * np.maximum(terms, 0).sum(axis=1))
+    """n (d - ln(1 + d)) with d = m / n - 1 is a bin's term in the form that keeps its digits at any count."""
+    excess = (means - counts) / np.where(counts > 0, counts, 1.0)
+    with np.errstate(divide="ignore"):
+        terms = np.where(counts > 0, counts * (excess - np.log1p(excess)), means)
+    return np.asarray(2 * terms.sum(axis=1))
 
 
 def _shares(values: Floats) -> Floats:
