@@ -163,7 +163,14 @@ class _Walk:
         except InfeasibleError:
             return math.inf
         except ComputationError:
-            fit = self.profile.at(value)
+            try:
+                fit = self.profile.at(value)
+            except ComputationError:
+                # Just beyond where a rate reaches 0, a fit can neither converge nor tell that it is infeasible.
+                likelihood = self.best.likelihood
+                if likelihood.means(likelihood.moved(self.inside.point, value)).min() < 0:
+                    return math.inf
+                raise
         self.lowest = min(self.lowest, fit, key=lambda one: one.value)
         if (height := math.sqrt(self._risen(fit) / self.rise)) < 1 and self.side * (value - self.inside.mu) > 0:
             self.inside = fit
