@@ -93,7 +93,10 @@ def displayed(model: M, table: Node) -> M:
 def written(table: Node) -> Any:
     """The table's content with its placeholders filled in, as a file that has no scan can hold it."""
     if isinstance(table.value, dict):
-        return {name: written(node) for name, node in table.entries().items()}
+        content = {name: written(node) for name, node in table.entries().items()}
+        if table.key == "display.samples":  # TOML puts plain values before tables, which would change their order.
+            return {name: one if isinstance(one, dict) else {"title": one} for name, one in content.items()}
+        return content
     if isinstance(table.value, list):
         return [written(item) for item in table.items()]
     return table.label() if isinstance(table.value, str) else table.value

@@ -6,7 +6,9 @@ from pathlib import Path
 
 from fraccount.errors import InputError
 from fraccount.plots.search import MOST_CHANNELS, figures
+from fraccount.results.display.table import Table
 from fraccount.results.run import Run
+from fraccount.results.search import Limit
 from fraccount.results.summary import summary
 from fraccount.results.yields import yield_records, yield_table
 from fraccount.writers.atomic import staged
@@ -60,14 +62,9 @@ def save_run(
         yields = replace(yields, title="Yields after the background-only fit, with the nominal signal")
     if len(model.channels) > MOST_CHANNELS:
         yields = replace(yields, note=f"Only the {MOST_CHANNELS} channels with the most weighted signal have a plot.")
-    limit_records = replace(
-        limits,
-        header=("quantity", "cl", "observed", *BAND_NAMES),
-        rows=[(row[0], result.limit.cl, *row[1:]) for row in limits.rows],
-    )
     texts = {
         "results.json": result_json(result),
-        "limits.csv": as_csv(limit_records),
+        "limits.csv": as_csv(_limit_records(result.limit)),
         "limits.tex": as_latex(limits),
         "yields.csv": as_csv(yield_records(channels)),
         "yields.tex": as_latex(yields),
@@ -86,3 +83,14 @@ def save_run(
             details=[yields],
             settings={**result.method, "relative numerical error": result.numerical_error},
         )
+
+
+def _limit_records(limit: Limit) -> Table:
+    """The limit on the strength with its numerical errors, and the limit in events."""
+    names = ("observed", *BAND_NAMES)
+    strength = (limit.observed, *limit.expected, limit.observed_error, *limit.expected_errors)
+    rows = [
+        ("signal strength", limit.cl, *strength),
+        ("signal events", limit.cl, limit.observed_events, *limit.expected_events),
+    ]
+    return Table("", ("quantity", "cl", *names, *(f"{name}_error" for name in names)), rows)
