@@ -32,10 +32,10 @@ def test_the_likelihood_is_combines_up_to_a_constant(file, monkeypatch):
 
 
 def test_a_card_and_its_workspace_give_one_limit():
-    card, whole = (
-        fraccount.upper_limit(fraccount.load(STORED / f"functions.{ending}", mass=MASS), calculator="asymptotic")
-        for ending in ("txt", "root")
-    )
+    """The mass is not constant in these shapes, which both readings say."""
+    models = [fraccount.load(STORED / f"functions.{ending}", mass=MASS) for ending in ("txt", "root")]
+    assert all("mass-floats" in [notice.code for notice in model.notices] for model in models)
+    card, whole = (fraccount.upper_limit(model, calculator="asymptotic", fix={"MH": MASS}) for model in models)
     assert [card.observed, *card.expected] == pytest.approx([whole.observed, *whole.expected], rel=2e-3)
 
 

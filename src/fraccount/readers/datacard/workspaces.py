@@ -23,7 +23,7 @@ from fraccount.readers.roofit.build.channels import ChannelBuilder
 from fraccount.readers.roofit.build.context import MASS, Context
 from fraccount.readers.roofit.build.functions import Functions
 from fraccount.readers.roofit.build.parts import Component, depends, events, flattened
-from fraccount.readers.roofit.graph import Data, Node, Part, Variable, formula, product, volumes
+from fraccount.readers.roofit.graph import Data, Node, Part, Variable, formula, leaves, product, volumes
 from fraccount.readers.roofit.workspace.file import Workspace
 from fraccount.readers.root.opening import RootFile
 
@@ -71,7 +71,18 @@ class Workspaces(Templates):
         variable = self._card.variables[name]
         file, _, workspace = str(variable.source).removesuffix(":RecycleConflictNodes").rpartition(":")
         part = self._workspace(variable.line, self.path(variable.line, file), workspace).part(name)
+        self._note_mass(part)
         return Functions(self.context).of(part)
+
+    def _note_mass(self, part: Part) -> None:
+        """Combine takes a yield's variables before it makes its own constant MH, so that theirs prevails."""
+        own, theirs = self.context.parameters.get(MASS), leaves(part).get(MASS)
+        if own and own.fixed and theirs and not theirs.constant and MASS not in self._card.frozen:
+            message = (
+                f"{MASS} is fixed at {own.nominal:g} here, but is not constant in the card's workspace, so that "
+                f"Combine fits it unless given `--freezeParameters {MASS}`"
+            )
+            self._card.notices.append(Notice("mass-floats", message))
 
     def exists(self, column: Column, systematic: str) -> bool:
         line = self.line(column)
@@ -209,6 +220,7 @@ class Workspaces(Templates):
 
     def _norm(self, norm: Part, column: Column) -> Part:
         """Combine gives a variable PDF_norm a name of its own, under which it can be fixed here too."""
+        self._note_mass(norm)
         if isinstance(norm, Variable) and (found := self.context.variable(norm)).operation == "parameter":
             role = "Sig" if column.process in self._card.signals else "Bkg"
             if one := self.context.parameters.get(found.data):

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Collection, Sequence
 
-from fraccount.errors import InputError, listing, nearest
+from fraccount.errors import InputError, Notice, listing, nearest
 from fraccount.readers.roofit.build.context import MASS
 from fraccount.readers.roofit.build.model import build_model
 from fraccount.readers.roofit.graph import Node
@@ -77,7 +77,11 @@ def read_rooworkspace(
             groups=_groups(opened),
             blind=blind,
         )
-    return model.replace(origin=origin, inputs=[] if is_url(origin) else [origin])
+    notices = list(model.notices)
+    if any(one.name == MASS and one.constraint == "free" and not one.fixed for one in model.parameters):
+        message = f"{MASS} is not constant in the workspace, so it is fitted; for a result at one mass, --fix {MASS}=M"
+        notices += [] if MASS in config.poi else [Notice("mass-floats", message)]
+    return model.replace(notices=notices, origin=origin, inputs=[] if is_url(origin) else [origin])
 
 
 def _chosen(origin: str, what: str, flag: str, given: str | None, names: Collection[str], usual: Sequence[str]) -> str:
