@@ -98,8 +98,8 @@ def compare(path, root_python):
         seconds = cpu_seconds(lambda: fraccount.upper_limit(model, accuracy=ACCURACY), 2)
         needed = toys_needed(model, found.observed)
         detail = (
-            f"{seconds:.2f} s with the band, to {found.observed_error / found.observed:.1%}, against {needed:,.0f} toys "
-            f"of {1e3 * theirs['toy']:.1f} ms"
+            f"{seconds:.2f} s with the band, to {found.observed_error / found.observed:.1%}, "
+            f"against {needed:,.0f} toys of {1e3 * theirs['toy']:.1f} ms"
         )
         row(
             f"toys' limit at 1%, times faster, {path.stem}",

@@ -33,7 +33,8 @@ PEAKS = {
     "johnson": f"Johnson::p(x, {PEAK}, g[0.3,0,0.6], d[1.2,1,1.5])",
     "lognormal": "Lognormal::p(x, m[5,4.5,5.5], k[1.2,1.1,1.3])",
     "gamma": "Gamma::p(x, g[6,5,7], t[0.7,0.6,0.8], 0.5)",
-    "recursive": f"RSUM::p(f[0.5,0.3,0.7] * Gaussian(x, {PEAK}), g[0.5,0.3,0.7] * BreitWigner(x, m, s), Landau(x, m, s))",
+    "recursive": f"RSUM::p(f[0.5,0.3,0.7] * Gaussian(x, {PEAK}), "
+    "g[0.5,0.3,0.7] * BreitWigner(x, m, s), Landau(x, m, s))",
     "moving_width": "Gaussian::p(x, m[5,4.5,5.5], expr::s('0.3 + t * x', t[0.06,0.04,0.08], x))",
     "product": f"PROD::p(Gaussian(x, {PEAK}), Exponential(x, t[-1,-2,-0.5]))",
     "efficiency": f"EffProd::p(Gaussian(x, {PEAK}), expr::turn('0.5 + 0.5 * TMath::Erf(@0 - @1)', x, t[5,4,6]))",

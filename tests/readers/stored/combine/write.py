@@ -86,7 +86,7 @@ def shapes():
 
 
 def likelihood(name, rng):
-    """Without the envelope's penalty, which Combine adds itself. As there, constraints have a constant normalisation."""
+    """Without the envelope's penalty, which Combine adds itself, and with constraints of constant normalisation."""
     with ROOT.TFile(f"{name}.root") as file:
         w = file["w"]
     w["r"].setMax(3)

@@ -11,20 +11,17 @@ from fraccount.arrays import Floats
 from fraccount.errors import Notice
 from fraccount.model.expression import (
     Expression,
-    apply,
     exp,
     integral,
     lifted,
-    log,
     maximum,
     select,
-    sqrt,
     total,
-    where,
 )
 from fraccount.readers.roofit.build import tables
 from fraccount.readers.roofit.build.context import Context
 from fraccount.readers.roofit.build.parts import depends, fractions, measuring, walk
+from fraccount.readers.roofit.build.shapes import SHAPES, closed_convolution
 from fraccount.readers.roofit.graph import Category, Node, Part, Variable
 from fraccount.templates.curves import library
 from fraccount.templates.formulas import root_formula
@@ -232,21 +229,6 @@ def _exponential(functions: Functions, pdf: Node) -> Expression:
     return _shape(lambda x, slope: library.exponential(x, slope, start), "x slope")(functions, pdf)
 
 
-def _double_crystal_ball(x: Expression, mean: Expression, *numbers: Expression) -> Expression:
-    left, right, alpha_left, n_left, alpha_right, n_right = numbers
-    tails = abs(alpha_left), n_left, abs(alpha_right), n_right
-    return library.double_crystal_ball(x, mean, abs(left), *tails, None if right == left else abs(right))
-
-
-def _lognormal(x: Expression, median: Expression, k: Expression) -> Expression:
-    return where(x > 0, exp(-0.5 * (log(x / median) / log(k)) ** 2) / x, 0.0)
-
-
-def _gamma(x: Expression, shape: Expression, scale: Expression, start: Expression) -> Expression:
-    t = (x - start) / scale
-    return where(t > 0, exp((shape - 1) * log(t) - t - apply("log_gamma", shape)), 0.0)
-
-
 def _function_sum(functions: Functions, pdf: Node) -> Expression:
     functions.without_pdfs(pdf["functions"])
     pairs = zip(fractions(pdf, functions.context.origin), pdf["functions"], strict=True)
@@ -269,43 +251,21 @@ def _density(functions: Functions, pdf: Node) -> Expression:
 
 
 def _convolution(functions: Functions, pdf: Node) -> Expression:
-    """Those that have a closed form."""
-    if len(pdf["pdfs"]) == 2 and all(isinstance(one, Node) for one in pdf["pdfs"]):
-        for first, second in (pdf["pdfs"], pdf["pdfs"][::-1]):
-            if getattr(first.inputs.get("x"), "name", None) != pdf["x"].name or "mean" not in second.inputs:
-                continue
-            mean = Node(pdf.name, "sum", {"terms": (first.inputs.get("mean", 0.0), second["mean"])})
-            if first.kind == "narrow_line":
-                return functions.of(Node(pdf.name, second.kind, {**second.inputs, "mean": mean}))
-            if (first.kind, second.kind) == ("breit_wigner", "gaussian"):
-                return library.voigtian(*functions.each([pdf["x"], mean, first["width"], second["sigma"]]))
-            if (first.kind, second.kind) == ("gaussian", "gaussian"):
-                x, centre, one, other = functions.each([pdf["x"], mean, first["sigma"], second["sigma"]])
-                return library.gaussian(x, centre, sqrt(one**2 + other**2))
-    raise functions.context.refuse(pdf, "is a convolution without a closed form, which is not supported")
+    if (closed := closed_convolution(pdf)) is None:
+        fault = "is a convolution without a closed form, which is not supported; use a RooVoigtian or a RooHistPdf"
+        raise functions.context.refuse(pdf, fault)
+    return functions.of(closed)
 
 
 _CURVES: Mapping[str, Maker] = {
-    "gaussian": _shape(library.gaussian, "x mean sigma"),
-    "landau": _shape(library.landau, "x mean sigma"),
-    "bifurcated_gaussian": _shape(library.bifurcated_gaussian, "x mean sigma_left sigma_right"),
-    "crystal_ball": _shape(library.crystal_ball, "x mean sigma alpha n"),
-    "double_crystal_ball": _shape(
-        _double_crystal_ball, "x mean sigma_left sigma_right alpha_left n_left alpha_right n_right"
-    ),
-    "breit_wigner": _shape(library.breit_wigner, "x mean width"),
-    "voigtian": _shape(library.voigtian, "x mean width sigma"),
+    **{kind: _shape(curve, inputs) for kind, (curve, inputs) in SHAPES.items()},
     "exponential": _exponential,
-    "argus": _shape(library.argus, "x end slope power"),
     "bernstein": _series(library.bernstein),
     "chebychev": _series(library.chebychev),
     "uniform": lambda _functions, _pdf: lifted(1.0),
-    "lognormal": _shape(_lognormal, "x median k"),
-    "gamma": _shape(_gamma, "x shape scale start"),
     "density": _density,
     "function_sum": _function_sum,
     "pdf_product": lambda f, pdf: reduce(mul, f.each(measuring(pdf, f.observables)), lifted(1.0)),
-    "convolution": _convolution,
 }
 
 
@@ -323,5 +283,6 @@ def _envelope(functions: Functions, pdf: Node) -> Expression:
 _NORMALISED: Mapping[str, Maker] = {
     "mixture": _mixture,
     "envelope": _envelope,
+    "convolution": _convolution,
     "extended": lambda functions, pdf: functions.of(pdf["pdf"]),
 }
