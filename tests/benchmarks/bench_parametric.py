@@ -31,7 +31,7 @@ def cpu_seconds(work, repeat=3):
 
 
 def roostats(path, limit, with_toys):
-    """The time of an asymptotic limit with its band, and of one toy at the limit."""
+    """The times of reading, of an asymptotic limit with its band, and of one toy at the limit."""
     import ROOT
 
     ROOT.RooMsgService.instance().setGlobalKillBelow(ROOT.RooFit.FATAL)
@@ -64,7 +64,9 @@ def roostats(path, limit, with_toys):
         calculator.SetToys(TOYS, TOYS)
         calculator.GetHypoTest()
 
-    return {"asymptotic": cpu_seconds(asymptotic, 2), "toy": cpu_seconds(toys, 1) / (2 * TOYS) if with_toys else None}
+    found = {"limit": asymptotic()[0], "asymptotic": cpu_seconds(asymptotic)}
+    found["reading"] = cpu_seconds(lambda: ROOT.TFile(path)["w"])
+    return found | {"toy": cpu_seconds(toys, 2) / (2 * TOYS) if with_toys else None}
 
 
 def toys_needed(model, limit):
@@ -82,17 +84,20 @@ def toys_needed(model, limit):
 
 
 def compare(path, root_python):
-    """Print the row of the toys, where they are compared, and give the ratio of the asymptotic times."""
+    """Print the row of the toys, where they are compared, and give the ratios of the times without and with reading."""
     from measure import row
 
     import fraccount
 
     model, with_toys = fraccount.load(path), path.name.startswith("gauss_exp")
     limit = fraccount.upper_limit(model, calculator="asymptotic").observed
-    ours = cpu_seconds(lambda: fraccount.upper_limit(fraccount.load(path), calculator="asymptotic"))
+    ours = cpu_seconds(lambda: fraccount.upper_limit(model.replace(), calculator="asymptotic"))
+    reading = cpu_seconds(lambda: fraccount.load(path))
     command = [root_python, __file__, "--peer", json.dumps([str(path), limit, with_toys])]
     theirs = json.loads(subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()[-1])
-    print(f"{path.stem}: {ours:.2f} s with reading, against {theirs['asymptotic']:.2f} s", file=sys.stderr)
+    print(
+        f"{path.stem}: limit {limit:.4g} in {ours:.3f} s, reading {reading:.3f} s; RooStats {theirs}", file=sys.stderr
+    )
     if with_toys:
         found = fraccount.upper_limit(model, accuracy=ACCURACY)
         seconds = cpu_seconds(lambda: fraccount.upper_limit(model, accuracy=ACCURACY), 2)
@@ -107,7 +112,7 @@ def compare(path, root_python):
             at_least=300,
             detail=detail,
         )
-    return ours / theirs["asymptotic"]
+    return ours / theirs["asymptotic"], (reading + ours) / (theirs["reading"] + theirs["asymptotic"])
 
 
 def candidates_seconds(events):
@@ -134,9 +139,11 @@ def main(root_python, folder):
     from measure import row
 
     warnings.simplefilter("ignore")
-    ratios = [compare(path, root_python) for path in sorted(Path(folder).glob("*.root"))]
-    detail = f"{len(ratios)} workspaces, from {min(ratios):.2f} to {max(ratios):.2f}"
-    row("asymptotic limit with band, time over RooStats', median", statistics.median(ratios), at_most=1, detail=detail)
+    pairs = [compare(path, root_python) for path in sorted(Path(folder).glob("*.root"))]
+    for start, ratios in zip(("in memory", "from the file"), zip(*pairs, strict=True), strict=True):
+        work = f"asymptotic limit with band, {start}, median time over RooStats'"
+        detail = f"{len(ratios)} workspaces, from {min(ratios):.2f} to {max(ratios):.2f}"
+        row(work, statistics.median(ratios), at_most=1, detail=detail)
     few, many = candidates_seconds(10**4), candidates_seconds(10**5)
     row("time for 1e5 candidates over that for 1e4", many / few, at_most=10, detail=f"{many:.2f} s against {few:.2f} s")
 

@@ -1,6 +1,7 @@
 """The shapes, data and parameters that a datacard takes from RooWorkspaces."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
@@ -70,7 +71,8 @@ class Workspaces(Templates):
         """The variable or function of a rateParam or extArg line that names FILE:WORKSPACE."""
         variable = self._card.variables[name]
         file, _, workspace = str(variable.source).removesuffix(":RecycleConflictNodes").rpartition(":")
-        part = self._workspace(variable.line, self.path(variable.line, file), workspace).part(name)
+        path = self.path(variable.line, os.path.expandvars(file))  # ROOT expands such as $CMSSW_BASE.
+        part = self._workspace(variable.line, path, workspace).part(name)
         self._note_mass(part)
         return Functions(self.context).of(part)
 
