@@ -119,7 +119,8 @@ def _plane(result: LikelihoodScan, ax: Axes) -> None:
         for line in contour.lines:
             ax.plot(*line.T, color="black", linestyle=style, linewidth=2)
         entries.append((ax.plot([], [], color="black", linestyle=style, linewidth=2)[0], percent(contour.cl)))
-    (best,) = ax.plot([across.value], [upward.value], "P", color="black", markersize=10)
+    outside = not (x[0] <= across.value <= x[-1] and y[0] <= upward.value <= y[-1])
+    (best,) = ax.plot([across.value], [upward.value], "P", color="black", markersize=10, clip_on=outside)
     entries.append((best, "Best fit" if result.has_data else "Expected fit"))
     if result.impossible:
         (dots,) = ax.plot(*result.points[list(result.impossible)].T, ".", color="grey", markersize=3)

@@ -246,5 +246,7 @@ def test_the_command(tmp_path):
     assert result["points"] == [0, 0.5, 1, 1.5, 2]
     assert result["best"]["mu"] == pytest.approx(answer("measure", card)["mu"])
     assert {"likelihood-scan.json", "likelihood-scan.png"} <= {path.name for path in tmp_path.iterdir()}
+    for name in ("mu", "r"):
+        assert list(answer("measure", card, "--poi", name)["parameters"]) == [name]
     assert "not LOW,HIGH" in refusal("likelihood-scan", card, "--range", "r=2")
     assert "90% interval" in call("measure", card, "--cl", 0.9).stdout

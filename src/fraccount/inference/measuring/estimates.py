@@ -57,6 +57,7 @@ def estimates_of(setup: Setup, rise: float = 1.0, maxima: list[Fitted] | None = 
 
 
 def _key(setup: Setup, name: str) -> str:
-    """The strength is `mu`, unless it is one of several, the call has named it otherwise, or that name is taken."""
-    taken = bool(setup.model.poi) or any(one.name == STRENGTH.name for one in setup.model.parameters)
-    return STRENGTH.name if name == setup.model.strength.name and name not in setup.options.poi and not taken else name
+    """The strength is named as the call names it. Else it is `mu`, unless it is one of several or that is taken."""
+    if name != setup.model.strength.name or any(one.name == STRENGTH.name for one in setup.model.parameters):
+        return name
+    return STRENGTH.name if STRENGTH.name in setup.options.poi or not (setup.options.poi or setup.model.poi) else name
