@@ -6,6 +6,7 @@ from .errors import InputError as InputError
 from .inference.fits.fit import fit as fit
 from .inference.impacts import impacts as impacts
 from .inference.inspection import inspect as inspect
+from .inference.interval import interval as interval
 from .inference.levels import cls as cls
 from .inference.limit import upper_limit as upper_limit
 from .inference.measure import measure as measure

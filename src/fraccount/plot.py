@@ -5,6 +5,7 @@ from fraccount.plots.fits.parameters import correlation, goodness_of_fit, pulls
 from fraccount.plots.fits.regions import region_limits
 from fraccount.plots.fits.yields import fitted_yields
 from fraccount.plots.impacts import impacts
+from fraccount.plots.interval import interval
 from fraccount.plots.levels import curve, laws
 from fraccount.plots.likelihood_scan import likelihood_scan
 from fraccount.plots.measure import measurement
@@ -31,6 +32,7 @@ __all__ = [
     "fitted_yields",
     "goodness_of_fit",
     "impacts",
+    "interval",
     "laws",
     "likelihood_scan",
     "limit_map",

@@ -28,6 +28,7 @@ SECTIONS = {
         "limit": "Upper limit on the signal strength, with its expected band.",
         "cls": "Confidence levels at one signal strength.",
         "significance": "Discovery p-value and significance.",
+        "interval": "Unified (Feldman-Cousins) interval, with its expected upper end.",
         "measure": "Best-fit signal strength with its 68% interval.",
         "regions": "Model-independent limits for each signal region.",
         "likelihood-scan": "The profile likelihood along one parameter, or over two.",

@@ -30,6 +30,8 @@ cdef double SLOW = 0.1
 """If the promise falls by less than this factor in a full step, the Hessian lacks something."""
 cdef double LEAST_DIAGONAL = 0.2
 """Negative bends may lower a constraint's curvature to this share, so that the Hessian stays positive."""
+cdef double SADDLE = 0.02, SADDLE_STEP = 0.3
+"""A curvature below minus this share of the constraint's marks a saddle, which a step of so many sigmas leaves."""
 cdef int MOST_CONJUGATE_STEPS = 12
 cdef double PROBE = 1e-6
 """The step of a difference quotient, in standard deviations."""
@@ -71,6 +73,7 @@ cdef class Fitter:
     cdef double* above
     cdef double* gradient
     cdef double* constraints
+    cdef double* curvatures
     cdef double* step
     cdef double* turn
     cdef double* trial
@@ -89,7 +92,7 @@ cdef class Fitter:
         self.low, self.high, self.below = memory.doubles(size), memory.doubles(size), memory.doubles(size)
         self.above, self.gradient, self.constraints = memory.doubles(size), memory.doubles(size), memory.doubles(size)
         self.step, self.turn, self.trial = memory.doubles(size), memory.doubles(size), memory.doubles(size)
-        self.best, self.vectors = memory.doubles(size), memory.doubles(6 * size)
+        self.best, self.curvatures, self.vectors = memory.doubles(size), memory.doubles(size), memory.doubles(6 * size)
 
     def fit(
         self, const double[:, ::1] counts, const double[:, ::1] centres, const unsigned char[::1] seen,
@@ -184,6 +187,9 @@ cdef class Fitter:
                 promise = self._refine_step(promise)
             leaving = self._find_growth() > LEAVING
             done = iteration > 0 and promise < tolerance and not leaving
+            if done and self._leave_saddle():
+                done, promise, slow = False, 1.0, False
+                self._find_growth()
             winding = winding or (iteration >= 3 and length < 1)
             fill(self.turn, 0.0, self.size)
             if winding and not done:
@@ -231,8 +237,30 @@ cdef class Fitter:
             place = self.tables.curves[i].place
             if self.tables.curves[i].kind != FORMULA and place < self.size:
                 diagonal[place] += self.expectation.pulls[i] * self.expectation.curves[i].bend
+        copy(self.curvatures, diagonal, self.size)
         for place in range(self.size):
             diagonal[place] = max(diagonal[place], LEAST_DIAGONAL * self.constraints[place])
+
+    cdef bint _leave_saddle(self) noexcept nogil:
+        """Variations that go the same way have no slope at their nominal value, where -ln L may yet bend down.
+
+        If it does along a parameter, the step is made to go that way.
+        """
+        cdef int place, i
+        cdef const double* slopes
+        cdef double curvature
+        for place in range(self.size):
+            curvature = self.curvatures[place]
+            if curvature >= 0 or self.constraints[place] == 0 or self.quadratic.roles[place] == PINNED:
+                continue
+            slopes = self.quadratic.slopes.shared + <Py_ssize_t>self.tables.column_of[place] * self.tables.height
+            for i in range(self.quadratic.slopes.rows):
+                curvature += self.quadratic.weights[i] * slopes[i] * slopes[i]
+            if curvature < -SADDLE * self.constraints[place]:
+                fill(self.step, 0.0, self.size)
+                self.step[place] = (-SADDLE_STEP if self.gradient[place] > 0 else SADDLE_STEP) / sqrt(self.constraints[place])
+                return True
+        return False
 
     cdef inline double _ratio(self, int i) noexcept nogil:
         return (self.counts[i] + self.barrier * self.terms.usual[i]) / self.means[i]

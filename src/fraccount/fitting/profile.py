@@ -199,5 +199,5 @@ class Profile:
                 "and bound or fix them"
             )
         enough = min(values) + (MOST_MISSED if self.like_peers else SAME)
-        row = next(row for row, value in enumerate(values) if value < enough)
+        row = next(row for row, value in enumerate(values) if value <= enough)
         return Fitted(self.likelihood, self.data, minima.points[rows][row], values[row], values[row] - min(values))

@@ -44,6 +44,8 @@ def prepare(model: Model, given: Mapping[str, Any], command: str) -> Setup:
         data = np.maximum(options.inject * (raw_signal if command == "compare" else signal) + background, 0)
     else:
         data = np.full(rates.bins, np.nan) if options.blind else _open_data(model)
+    if np.nansum(data) > MAX_EVENTS:
+        raise InputError(f"{where}the data have more than {MAX_EVENTS:g} events; check the observed counts")
     open_data = None if np.isnan(data).all() else data
     fitted = is_fitted(options, free_names(model), command)
     if fitted and open_data is None:

@@ -1,7 +1,7 @@
 """The asymptotic formulas of Cowan, Cranmer, Gross and Vitells (arXiv:1007.1727), as pyhf and Combine use them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from fraccount.calculators.profile.statistic import signed_root
 from fraccount.calculators.profile.tangent import tangent_at
 from fraccount.calculators.setup import Setup
 from fraccount.calculators.solving import solve_limit
-from fraccount.errors import Notice
+from fraccount.errors import Notice, listing
 from fraccount.fitting.minimise import TOLERANCE
 from fraccount.fitting.profile import Fitted, Profile
 
@@ -59,7 +59,9 @@ class AsymptoticCalculator(FittingCalculator):
         """z = sqrt(q0), which is 0 for a deficit unless the best strength may be negative."""
         null, best = (self.expected(self.setup.signal_value) if expected else self.observed).against(0.0)
         z = math.inf if (null.impossible & ~best.impossible).any() else signed_root(null, best) + 0.0
-        return Discovery(float(ndtr(-z)), ERROR, z, self._notices([null, best]))
+        return Discovery(
+            float(ndtr(-z)), ERROR, z, (*self._notices([null, best]), *_undefined_without_signal(null, best))
+        )
 
     def _notices(self, fits: Iterable[Fitted]) -> tuple[Notice, ...]:
         missed = max(fit.missed for fit in (*fits, *self._first_fits))
@@ -78,9 +80,7 @@ class AsymptoticCalculator(FittingCalculator):
     @cached_property
     def _lasting_notices(self) -> tuple[Notice, ...]:
         """With a warning for a statistic that is as skew as a count of few events."""
-        found = tangent_at(self.background, 2 * self.likelihood.scale).distribution(self.background.best)
-        variance, third = found.weights**2 @ found.rates + found.variance, np.abs(found.weights) ** 3 @ found.rates
-        events = variance * (variance / third) ** 2 if third > 0 else 0.0
+        events = tangent_at(self.background, 2 * self.likelihood.scale).effective_events(self.background.best)
         if events >= FEW_EVENTS:
             return self.notices
         message = (
@@ -100,3 +100,22 @@ class AsymptoticCalculator(FittingCalculator):
         """The data's z: sqrt(q_A) - sqrt(q), or (q_A - q) / (2 sqrt(q_A)) for q-tilde beyond q_A."""
         root = max(-signed_root(fit, best), 0.0)
         return (distance**2 - root**2) / (2 * distance) if self._tilde and root > distance > 0 else distance - root
+
+
+def _undefined_without_signal(null: Fitted, best: Fitted) -> Iterator[Notice]:
+    """A free parameter of the signal alone, such as its mass, lets a fit look elsewhere. The formulas do not know that."""
+    likelihood = null.likelihood
+    free = np.isinf(likelihood.constraints.widths) & ~likelihood.only_poi & (likelihood.low < likelihood.high)
+    if not free.any() or best.mu <= 0:
+        return
+    without, with_signal = (
+        likelihood.information(point, likelihood.usual) for point in (likelihood.moved(best.point, 0.0), best.point)
+    )
+    if names := [
+        likelihood.parameters[place].name for place in np.flatnonzero(free & (without == 0) & (with_signal > 0))
+    ]:
+        message = (
+            f"Without signal, {listing(map(repr, names))} has no meaning, so that this significance is too large. Fix it "
+            "with --fix, and use `fraccount scan --global-significance` for the look-elsewhere effect."
+        )
+        yield Notice("look-elsewhere", message)

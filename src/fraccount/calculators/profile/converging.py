@@ -3,17 +3,18 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 from fraccount import progress
 from fraccount.calculators.profile.ensemble import Guide, Sampler, Tail
 from fraccount.calculators.profile.estimate import Estimate, Estimator
 from fraccount.calculators.profile.work import Work
 
-FOLD_SHARE = 0.1
+FOLD_SHARE = 0.03
 """The fold may use this share of the error that is allowed."""
 WORTH_FOLDING = 0.7
-"""The fold takes longer than a first sample, and is made where that has more than this share of the allowed error."""
+"""Folding few events takes longer than a first sample, and is done where that has more than this share of the aim."""
+SMOOTH = 25.0
+"""From so many effective events on, folding takes next to no time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,16 +22,28 @@ class Round:
     """One ensemble's estimate, with the relative `error` of what is wanted and the `aim` for it.
 
     `slope` is d ln P / d ln mu of the tested hypothesis with the order of the outcomes unchanged, where the tail has a
-    third hypothesis beside that one. `guide` makes the one for a next round. A toy's fits took so many `evaluations`.
+    third hypothesis beside that one.
     """
 
+    estimator: Estimator
     estimate: Estimate
     error: float
     aim: float
-    exact: bool
     slope: float
-    guide: Callable[[], Guide]
-    evaluations: float
+
+    @property
+    def exact(self) -> bool:
+        """Whether all outcomes were listed."""
+        return self.estimator.ensemble.neglected is not None
+
+    @property
+    def evaluations(self) -> float:
+        """Of the likelihood, in the fits of one toy."""
+        return self.estimator.ensemble.evaluations
+
+    def guide(self) -> Guide:
+        """The guide for a next round."""
+        return self.estimator.guide(self.estimate)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,18 +76,15 @@ def one_round(sampler: Sampler, question: Question, work: Work, guide: Guide) ->
     if len(tail.hypotheses) > 2:
         rise = float(estimate.logs[2]) - float(estimate.logs[0])
         slope = rise / math.log(tail.hypotheses[2].mu / tail.hypotheses[0].mu)
-    error, aim, exact = (
-        estimate.error(ratio=question.ratio),
-        question.aim(estimate, slope),
-        ensemble.neglected is not None,
-    )
-    found = Round(estimate, error, aim, exact, slope, partial(estimator.guide, estimate), ensemble.evaluations)
-    if exact or not work.fits or error <= WORTH_FOLDING * aim or not tail.plane.low.likelihood.constraints.plain:
+    found = Round(estimator, estimate, estimate.error(ratio=question.ratio), question.aim(estimate, slope), slope)
+    if found.exact or not found.aim < math.inf or not tail.plane.low.likelihood.constraints.plain:
+        return found
+    if found.error <= WORTH_FOLDING * found.aim and tail.plane.effective_events(tail.hypotheses[1]) < SMOOTH:
         return found
     if estimator.share_of_first_term(estimate, ratio=question.ratio) < 0.3:
         return found
-    estimate = answer(Estimator(ensemble, min(FOLD_SHARE * aim, 0.02)))
-    return replace(found, estimate=estimate, error=estimate.error(ratio=question.ratio))
+    estimate = answer(estimator := Estimator(ensemble, min(FOLD_SHARE * found.aim, 0.02)))
+    return replace(found, estimator=estimator, estimate=estimate, error=estimate.error(ratio=question.ratio))
 
 
 def converged(sampler: Sampler, question: Question, work: Work) -> Round:

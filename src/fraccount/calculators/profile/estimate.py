@@ -71,6 +71,10 @@ class Estimator:
         self._weights = weights[:, ensemble.picked] / ensemble.chances
         self._members = 1.0 * (ensemble.picked[:, None] // SOURCES % REPLICAS == np.arange(REPLICAS))
 
+    def mirrored(self) -> "Estimator":
+        """The estimator of the other side's tail, which a list of all outcomes holds too."""
+        return Estimator(replace(self.ensemble, roots=-self.ensemble.roots))
+
     def beyond(self, threshold: float) -> Estimate:
         """The tail from this value of side r on, ties included."""
         return self._estimate(threshold, (self._roots >= with_ties(threshold)).astype(np.float64))

@@ -12,8 +12,8 @@ from fraccount import progress
 from fraccount.arrays import Floats
 from fraccount.calculators.calculator import Discovery, Levels, Limits, Outcome
 from fraccount.calculators.profile.converging import Question, Round, converged, one_round
-from fraccount.calculators.profile.crossing import Probe, find_crossing
-from fraccount.calculators.profile.ensemble import Guide, Sampler, Tail
+from fraccount.calculators.profile.crossing import Guides, Probe, find_crossing
+from fraccount.calculators.profile.ensemble import Sampler, Tail
 from fraccount.calculators.profile.estimate import Estimate
 from fraccount.calculators.profile.planar import PlanarCalculator
 from fraccount.calculators.profile.statistic import TIE, signed_root
@@ -64,11 +64,14 @@ class FoldCalculator(PlanarCalculator):
         """The limit of one outcome."""
         aim = limit_aim(self.setup.options.accuracy, outcome)
 
-        def probe(mu: float, work: Work, guide: Guide) -> Probe:
+        def probe(mu: float, work: Work, guides: Guides) -> Probe:
             question = self._exclusion(mu, outcome, rule, lambda _, slope: aim * abs(slope), NEIGHBOUR * mu)
-            return Probe(one_round(self.sampler, question, work, guide), rule)
+            found = one_round(self.sampler, question, work, guides[0])
+            logs = found.estimate.logs[:2, None]
+            levels = Levels(np.exp(logs[0]), np.exp(logs[1]), np.array([found.error]), logs)
+            return Probe(levels, found.slope, found.exact, found.evaluations, lambda: (found.guide(), guides[1]))
 
-        return find_crossing(probe, self.guess(alpha, outcome), alpha, self.work(outcome), aim)
+        return find_crossing(probe, self.guess(alpha, outcome), alpha, rule, self.work(outcome), aim)
 
     def curve(self, strengths: Floats, outcomes: Sequence[Outcome], rule: str) -> Floats:
         """The level is computed at a few strengths, between which the root of its logarithm is almost a straight line."""

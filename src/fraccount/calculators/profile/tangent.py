@@ -76,6 +76,12 @@ class Tangent:
         offset = float(slopes @ (means - self.high.data.centres[0]))
         return Distribution(weights, fit.in_cells, mean=offset, variance=float(slopes**2 @ variances))
 
+    def effective_events(self, fit: Fitted) -> float:
+        """The mean of a count that is as skew as X is under this fit, at the most."""
+        found = self.distribution(fit)
+        variance, third = found.weights**2 @ found.rates + found.variance, np.abs(found.weights) ** 3 @ found.rates
+        return float(variance * (variance / third) ** 2) if third > 0 else 0.0
+
     def tilted(self, fit: Fitted, *, mean: float | None = None, sigmas: float = 0.0) -> Data:
         """The mean data of this fit, once its distribution is multiplied by exp(u X).
 

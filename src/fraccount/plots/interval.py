@@ -1,0 +1,36 @@
+"""The p-value of the unified construction against the parameter of interest."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fraccount.errors import InputError
+from fraccount.plots.canvas import own_axes
+from fraccount.plots.styles import SIGNAL_COLOUR
+from fraccount.plots.text import MU, name_or_title
+from fraccount.results.interval import Interval
+
+ACCEPTED_COLOUR = "#9ec1e8"
+
+
+def interval(result: Interval, *, ax: Axes | None = None) -> Axes:
+    """p against the parameter, with the line at 1 - CL and the interval shaded. The result must have its `curve`."""
+    if result.curve is None or result.interval is None:
+        raise InputError("this interval has no curve of p-values; compute it from data, with curve=True")
+    ax, (values, p) = own_axes(ax), (result.curve.values, result.curve.p)
+    low, high = np.clip(result.interval, values[0], values[-1])
+    label = f"{100 * result.cl:.10g}% CL: {result.interval[0]:.3g} to {result.interval[1]:.3g}"
+    ax.axvspan(low, high, color=ACCEPTED_COLOUR, alpha=0.6, linewidth=0, label=label)
+    ax.plot(values, p, color="black", marker=".", label="Observed")
+    ax.axhline(1 - result.cl, color=SIGNAL_COLOUR, linestyle="--", label="1 - CL")
+    title = f"Signal strength {MU}" if result.poi == "mu" else name_or_title(result.poi)
+    ax.set(xlabel=title, ylabel="p-value", xlim=(values[0], values[-1]), ylim=(0, 1.4), yticks=np.linspace(0, 1, 6))
+    ax.legend(loc="upper right", frameon=False, fontsize="small")
+    return ax
+
+
+def figures(result: Interval) -> dict[str, Callable[..., object]]:
+    """What `fraccount interval -o` draws."""
+    return {} if result.curve is None else {"interval": partial(interval, result)}
