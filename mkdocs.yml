@@ -17,6 +17,7 @@ nav:
       - systematics.md
       - scans.md
       - bump-hunt.md
+      - measurements.md
       - from-pyhf.md
       - from-combine.md
       - from-tlimit.md
