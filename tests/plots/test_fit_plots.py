@@ -56,6 +56,7 @@ def test_a_predicted_channel_shows_the_groups_the_band_and_the_nominal_signal():
         ({}, "after", f"Post-fit, {MU} = 1.1 \N{PLUS-MINUS SIGN} 0.5"),
         ({}, "before", "Pre-fit"),
         ({"fix": {"mu": 2}}, "after", f"Post-fit, {MU} fixed at 2"),
+        ({"bounds": {"mu": (2, 9)}}, "after", f"Post-fit, {MU} = 2 (at its bound)"),
         ({"blind": True}, "after", f"Fit to expected counts, {MU} = 1"),
     ],
 )

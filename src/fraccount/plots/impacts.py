@@ -65,7 +65,7 @@ def impacts(result: Impacts, *, ax: Axes | None = None, most: int = 20) -> Axes:
         panel.yaxis.set_minor_locator(NullLocator())
         panel.tick_params(axis="y", length=0)
         panel.axvline(0, color="black", linewidth=1)
-    ax.set_yticks(range(len(sources)), [escape(source.name, 40) for source in sources], fontsize="small")
+    ax.set_yticks(range(len(sources)), [escape(source.name, 64) for source in sources], fontsize="small")
     ax.set_title(title, loc="left")
     if not sources:
         ax.text(0.5, 0.5, "No sources of error", ha="center", va="center", transform=ax.transAxes)
@@ -84,7 +84,7 @@ def draw_pulls(ax: Axes, sources: Sequence[Impact | FittedParameter]) -> None:
     for row, source in enumerate(sources):
         if source.pull is not None and np.isfinite(source.pull):
             ax.errorbar(source.pull, row, xerr=source.constraint, fmt="o", color="black", markersize=5, linewidth=1.5)
-            reach = max(reach, abs(source.pull) + 1)
+            reach = max(reach, abs(source.pull) + max(source.constraint or 0, 1))
         elif source.value is not None:
             box = {"facecolor": "#e8eaed", "linewidth": 0, "pad": 1}
             ax.text(0, row, str(Estimate(source.value, source.error)), ha="center", va="center", size="small", bbox=box)

@@ -30,7 +30,9 @@ def description(result: Fit) -> Title:
         return Title(f"{opening}, background only")
     parts = [] if result.fixed_mu is None else [f"#mu fixed at {result.fixed_mu:g}"]
     for name, one in result.poi.items():
-        if one.value is not None:
+        if one.value is not None and one.interval and one.value in one.interval:
+            parts.append(f"{parameter_title(result, name)} = {one.value:.3g} (at its bound)")
+        elif one.value is not None:
             parts.append(f"{parameter_title(result, name)} = {shown(Estimate(one.value, one.error))}")
         elif name == "mu":
             parts.append("#mu = 1")

@@ -66,7 +66,7 @@ def pulls(result: Fit, *, ax: Axes | None = None, most: int = PULLS_PER_PAGE, pa
     draw_pulls(ax, [parameters[name] for name in names])
     ax.axvline(0, color="black", linewidth=1, zorder=1)
     ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
-    ax.set_yticks(range(len(names)), [name_or_title(parameter_title(result, name), 48) for name in names], size="small")
+    ax.set_yticks(range(len(names)), [name_or_title(parameter_title(result, name), 80) for name in names], size="small")
     ax.tick_params(axis="y", which="both", left=False, right=False)
     title = f"{description(result)}; {part}" if pages > 1 else description(result) if names else "No parameters"
     ax.set_title(axis_title(title), loc="right", size="medium")
@@ -103,7 +103,7 @@ def correlation(result: Fit, *, ax: Axes | None = None, most: int = 20) -> Axes:
     strongest += [name in result.poi for name in result.order]
     chosen = np.sort(np.argsort(-strongest, kind="stable")[:most])
     matrix = result.correlation[np.ix_(chosen, chosen)]
-    names = [name_or_title(parameter_title(result, result.order[k]), 36) for k in chosen]
+    names = [name_or_title(parameter_title(result, result.order[k]), 64) for k in chosen]
     set_height(ax, 0.85)
     image = ax.imshow(matrix if chosen.size else [[np.nan]], vmin=-1, vmax=1, cmap="RdBu_r")
     ax.figure.colorbar(image, ax=ax, label="Correlation", fraction=0.046, pad=0.03)
