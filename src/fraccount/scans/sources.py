@@ -14,8 +14,12 @@ from fraccount.templates.model import Model
 
 Mapper = Callable[..., Iterable[Any]]
 
-GRIDS: Mapping[str, Kind] = {"patchset": "workspace", "patches": "workspace", "masses": "datacard"}
-"""The settings that give points, and the format that each is for."""
+GRIDS: Mapping[str, tuple[Kind, ...]] = {
+    "patchset": ("workspace",),
+    "patches": ("workspace",),
+    "masses": ("datacard", "stored", "root"),
+}
+"""The settings that give points, and the formats that each is for."""
 READING = ("patch", "measurement", "mass", "flow", "unblind", "blind", "signal", "background", "data", "basedir")
 SETTINGS = (*GRIDS, "names", *READING)
 
@@ -85,16 +89,17 @@ class WorkspaceSource(Source):
 
 
 class DatacardSource(Source):
-    """A datacard at several values of $MASS."""
+    """A datacard or a RooWorkspace at several values of $MASS and MH."""
 
     def __init__(self, path: str, settings: Mapping[str, Any]) -> None:
         if "mass" in settings:
             raise InputError("--mass and --masses exclude each other; give one of them")
-        self.origin, self.inputs, self._blind = path, (path,), bool(settings.get("blind"))
+        self.origin, self.inputs = path, (path,)
+        self._reading = {name: value for name, value in settings.items() if name != "masses"}
         self.points = grids.checked_points(grids.mass_points(settings["masses"]), "--masses")
 
     def model(self, index: int) -> Model:
-        return load(self.origin, mass=self.points[index]["mass"], blind=self._blind)
+        return load(self.origin, mass=self.points[index]["mass"], **self._reading)
 
 
 class FunctionSource(Source):
@@ -140,16 +145,16 @@ def open_source(path: str, settings: Mapping[str, Any]) -> Source:
     if len(asked) > 1:
         raise InputError(f"--{asked[0]} and --{asked[1]} exclude each other; give one of them")
     for name in settings:
-        if kind not in (kinds := (GRIDS[name],) if name in GRIDS else OWNERS.get(name, (kind,))):
+        if kind not in (kinds := GRIDS.get(name) or OWNERS.get(name, (kind,))):
             owners = " or ".join(DESCRIPTIONS[owner] for owner in kinds)
             raise InputError(f"{path}: --{name} is for {owners}, and this is {DESCRIPTIONS[kind]}; leave it out")
     if "names" in settings and "patches" not in settings:
         raise InputError("--names has no meaning without --patches; add that, or leave it out")
     if kind != "analysis" and not asked:
-        flags = " or ".join(f"--{name}" for name, owner in GRIDS.items() if owner == kind)
+        flags = " or ".join(f"--{name}" for name, owners in GRIDS.items() if kind in owners)
         cure = f"give {flags}" if flags else "write an analysis file with a [scan] that reads it"
         raise InputError(f"{path}: {DESCRIPTIONS[kind]} has no points to scan; {cure}")
-    return {"analysis": AnalysisSource, "workspace": WorkspaceSource, "datacard": DatacardSource}[kind](path, settings)
+    return {"analysis": AnalysisSource, "workspace": WorkspaceSource}.get(kind, DatacardSource)(path, settings)
 
 
 def load_point(path: PathLike, at: Parameters, *, mapper: Mapper = map, **settings: Any) -> Model:
