@@ -186,6 +186,22 @@ def test_feldman_cousins_gives_the_published_interval():
     text = combine("-M HybridNew --LHCmode LHC-feldman-cousins --cl 0.9 --readHybridResults --grid g.root", card).stdout
     assert re.search(r"\n -- HybridNew -- \nfound 90 % confidence regions\n  \S+ \(\+/- \S+\) < r < ", text)
     assert tree()["limit"] == pytest.approx([0.15, 8.47, 8.47], abs=0.015)
+    counts = np.arange(60)
+    ratios = poisson.logpmf(counts, 3 + 5) - poisson.logpmf(counts, np.maximum(counts, 3))
+    wanted = poisson.pmf(counts[ratios <= ratios[6]], 3 + 5).sum()
+    assert limits("-M HybridNew --LHCmode LHC-feldman-cousins --singlePoint r=5", card) == pytest.approx(
+        [wanted], rel=1e-3
+    )
+    median = limits("-M HybridNew --LHCmode LHC-feldman-cousins --cl 0.9 --expectedFromGrid 0.5", card)
+    assert median == pytest.approx([4.42, 4.42], abs=0.015)
+
+
+def test_a_formula_may_use_the_signal_strength():
+    card = "bin a\nobservation 8\nbin a a a\nprocess sig square top\nprocess 0 1 2\nrate 2 1 5\n"
+    card += "q rateParam a square @0*@0 r"
+    assert limits("-M Significance", card) == pytest.approx([math.sqrt(deviance(8, 5))], rel=1e-5)
+    combine("-M MultiDimFit", card)
+    assert tree()["r"] == pytest.approx([1], abs=1e-4)
 
 
 def test_masks_mass_keywords_and_the_name_of_the_data(tmp_path):

@@ -143,6 +143,10 @@ def _faults(given: argparse.Namespace) -> dict[str, object]:
         "--pvalue needs --significance": given.pvalue and not given.significance,
         "LHC-feldman-cousins cannot go with --significance or --rule CLs": given.unified
         and (given.significance or given.rule == "CLs"),
+        "LHC-feldman-cousins has no expected level at --singlePoint": given.unified
+        and None not in (quantile, given.singlePoint),
+        "LHC-feldman-cousins needs --calculator fold, asymptotic or toys": given.unified
+        and given.calculator == "gaussian",
         "--expectedFromGrid needs a quantile between 0 and 1": quantile is not None and not 0 < quantile < 1,
         "the expected significance is known at the median; give --expectedFromGrid 0.5": given.significance
         and quantile not in (None, 0.5),

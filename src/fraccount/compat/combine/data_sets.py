@@ -1,7 +1,7 @@
 """The data that `-t` asks for, as copies of the workspace."""
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +15,9 @@ from fraccount.compat.combine.workspace import Workspace
 from fraccount.errors import InputError, Notice, listing
 from fraccount.model.parameter import Parameter
 from fraccount.model.priors import drawn
+
+BATCH = 100
+"""Each prior is drawn from for so many toys at once."""
 
 
 class DataSet(NamedTuple):
@@ -49,14 +52,15 @@ def _generated(workspace: Workspace, held: Values, given: Namespace) -> Iterator
         best = fits.Fitter(workspace.at(held, fixed=True, bounds=(-np.inf, np.inf))).best
         workspace = workspace.at({name: value for name, value in best.items() if name not in held})
     model, centre = workspace.model, {**workspace.values(), **held}
-    expected, rng = fits.expectation(model), np.random.default_rng(given.seed % 2**32)
+    expected, (rng, for_priors) = fits.expectation(model), np.random.default_rng(given.seed % 2**32).spawn(2)
+    priors = _from_priors([one for one in model.parameters if _has_prior(one)], for_priors)
     for number in range(1, given.toys + 1) if given.toys > 0 else [-1]:
         parameters, truth = model.parameters, centre
         fluctuating = number > 0 and not given.toysNoSystematics
         if given.toysFrequentist:
             parameters = tuple(_measured(one, rng if fluctuating else None) for one in parameters)
         elif fluctuating:
-            truth = centre | {one.name: _from_prior(one, rng) for one in parameters if _has_prior(one)}
+            truth = centre | next(priors)
         counts = np.maximum(expected(truth), 0)
         counts = frozen(rng.poisson(counts) if number > 0 else counts)
         channels = [one.replace(data=counts[bins]) for one, bins in zip(model.channels, model.slices, strict=True)]
@@ -83,8 +87,12 @@ def _has_prior(parameter: Parameter) -> bool:
     return not parameter.fixed and parameter.constraint not in ("free", "discrete")
 
 
-def _from_prior(parameter: Parameter, rng: np.random.Generator) -> float:
-    return float(drawn(parameter, rng.standard_normal(1))[0])
+def _from_priors(parameters: Sequence[Parameter], rng: np.random.Generator) -> Iterator[dict[str, float]]:
+    """Draws of all the parameters, without end."""
+    names = [one.name for one in parameters]
+    while True:
+        draws = np.array([drawn(one, rng.standard_normal(BATCH)) for one in parameters]).reshape(-1, BATCH)
+        yield from (dict(zip(names, values, strict=True)) for values in draws.T.tolist())
 
 
 def _measured(parameter: Parameter, rng: np.random.Generator | None) -> Parameter:

@@ -147,22 +147,24 @@ def nll_at(workspace: Workspace) -> float:
     return likelihood.value(likelihood.nominal, likelihood.observed(_counts(model))) + _fixed_penalties(model)
 
 
-def predicted(workspace: Workspace, values: Values, fitter: Fitter | None) -> dict[str, Prediction]:
+def predicted(workspace: Workspace, values: Values, fitter: Fitter | None, *, errors: bool) -> dict[str, Prediction]:
     """The yields of all channels, masked or not. A parameter without a fitted error has its constraint's."""
     model = workspace.model
     likelihood = _with_strength(model)
-    covariance = np.diag(np.nan_to_num(likelihood.constraints.widths, posinf=0.0) ** 2)
-    if fitter:
-        places = [*map(likelihood.place, fitter.floating)]
-        covariance[np.ix_(places, places)] = fitter.covariance
+    widths = np.nan_to_num(likelihood.constraints.widths, posinf=0.0) * errors
+    fitted = np.zeros((len(widths), 0))
+    if fitter and errors:
+        places, own = [*map(likelihood.place, fitter.floating)], independent_shifts(fitter.covariance)
+        widths[places], fitted = 0, np.zeros((len(widths), own.shape[1]))
+        fitted[places] = own
+    shifts = np.hstack([fitted, np.diag(widths)[:, widths > 0]])
     shown = model.replace(
         channels=[
             channel.replace(samples=[replace(one, signal=workspace.is_signal(one)) for one in channel.samples])
             for channel in model.channels
         ]
     )
-    point, shifts = _point(likelihood, values), independent_shifts(covariance)
-    found = predictions(shown, likelihood.tables.cell_counts, point, shifts, _counts(model))
+    found = predictions(shown, likelihood.tables.cell_counts, _point(likelihood, values), shifts, _counts(model))
     return {channel.name: one for channel, one in zip(model.channels, found, strict=True)}
 
 

@@ -104,7 +104,7 @@ GROUPS = (
     }),
     Group(SIGNIFICANCE, (SIGNIFICANCE,), {"--uncapped": _TRUTH, "--signalForSignificance": _STRENGTH}),
     Group(HYBRID, (HYBRID,), {
-        "--LHCmode": {"choices": ("LHC-limits", "LHC-significance")},
+        "--LHCmode": {"choices": ("LHC-limits", "LHC-significance", "LHC-feldman-cousins")},
         "--testStat": {"choices": ("LEP", "LHC")},
         "--frequentist": _SWITCH,
         "--expectedFromGrid": {"type": number, "metavar": "Q", "help": "give the expected result at this quantile"},

@@ -37,7 +37,8 @@ def run(workspace: Workspace, given: Namespace, say: Callable[[str], None]) -> t
     tracker, layout = Tracker(workspace, given), toy_file.layout_of(workspace, given.toysFrequentist)
     toy_file.check_size(layout, given.toys * given.saveToys)
     stored = packed(workspace) if given.saveWorkspace else None
-    rows, results, toys, entries, failed = [], [], [], [], []
+    rows, results, toys, entries = [], [], [], []
+    failed: dict[int, str] = {}
     text, notices, last = heading(given), _ignored(given), None
     for data in data_sets(workspace, given):
         if given.saveToys:
@@ -47,10 +48,10 @@ def run(workspace: Workspace, given: Namespace, say: Callable[[str], None]) -> t
         cpu, real = time.process_time(), time.perf_counter()
         try:
             found = _answer(data.workspace, given)
-        except ComputationError:
+        except ComputationError as error:
             if given.toys <= 1 or (data.number == given.toys and last is None):
                 raise
-            failed.append(data.number)
+            failed[data.number] = error.args[0]
             continue
         last = data.workspace, found
         minutes = {"t_cpu": (time.process_time() - cpu) / 60, "t_real": (time.perf_counter() - real) / 60}
@@ -128,6 +129,8 @@ def _ignored(given: Namespace) -> dict[object, Notice]:
     return dict(enumerate(notices))
 
 
-def _failures(numbers: Sequence[int], toys: int) -> list[Notice]:
-    message = f"{len(numbers)} of {toys} toys could not be computed and have no rows: {listing(numbers)}."
-    return [Notice("toys-failed", message)] if numbers else []
+def _failures(causes: Mapping[int, str], toys: int) -> list[Notice]:
+    if not causes:
+        return []
+    message = f"{len(causes)} of {toys} toys have no rows: {listing(causes)}. In the first, {causes[min(causes)]}."
+    return [Notice("toys-failed", message)]

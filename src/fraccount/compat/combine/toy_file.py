@@ -35,7 +35,7 @@ class Layout(msgspec.Struct, frozen=True):
 def layout_of(workspace: Workspace, frequentist: bool) -> Layout:
     """The columns that this workspace's toys have."""
     channels = workspace.model.channels
-    unbinned = [one for one in channels if one.binning.widths is not None]
+    unbinned = [one for one in channels if one.binning.candidates is not None]
     measured = [one.name for one in workspace.model.parameters if one.constraint in ("gaussian", "poisson")]
     return Layout(
         {one.name: _cells(one) for one in channels},

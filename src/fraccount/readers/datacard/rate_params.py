@@ -7,14 +7,14 @@ from fraccount.bounds import MAX_EXPRESSION_DEPTH
 from fraccount.errors import nearest
 from fraccount.model.effects import Effect, Factor, Formula
 from fraccount.model.expression import Expression, lifted, parameter
-from fraccount.model.parameter import Parameter
+from fraccount.model.parameter import STRENGTH, Parameter
 from fraccount.readers.datacard.card import Card, Column, Line
 from fraccount.readers.datacard.parameters import POI
 from fraccount.templates.formulas import root_formula
 
 
 class RateParams:
-    """Resolves rateParams into parameters and formulas of them. In a formula, MH is the mass.
+    """Resolves rateParams into parameters and formulas of them. In a formula, MH is the mass and r the strength.
 
     `external` gives those that are taken from a RooWorkspace.
     """
@@ -37,7 +37,8 @@ class RateParams:
             line = self._card.variables[name].line
             term = self._resolved(name, line, ())
             effects.append(Factor(term.data) if term.operation == "parameter" else Formula(term))
-            product *= float(term.value({one: self._parameters[one].nominal for one in term.parameters}))
+            nominal = {one: self._parameters.get(one, STRENGTH).nominal for one in term.parameters}
+            product *= float(term.value(nominal))
             if not abs(product) < 1e100:
                 raise line.refuse(f"{name!r} is not finite at the starting values of its arguments; choose others")
         return effects, product
@@ -67,7 +68,9 @@ class RateParams:
             if now in self._parameters:
                 return parameter(str(now))
         if name == POI:
-            raise line.refuse(f"a formula in the signal strength {POI!r} is a physics model, which is not supported")
+            if self._card.poi:
+                raise line.refuse(f"the formula uses {POI!r}, which no --PO map defines; name one that they do")
+            return parameter(POI)
         if name != "MH":
             known = [*self._parameters, *self._card.variables]
             raise line.refuse(f"the formula's argument {name!r} is not defined; {nearest(name, known)}")

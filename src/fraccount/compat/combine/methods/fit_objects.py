@@ -51,11 +51,8 @@ def yields_at(
     shapes = given.saveShapes or given.saveOverallShapes
     if not (shapes or given.saveNormalizations):
         return {}
-    found = fits.predicted(workspace, values, fitter)
-    errors = 1.0 if given.saveWithUncertainties else 0.0
-    rows = [
-        (f"{name}/{part}", value, errors * error) for name, one in found.items() for part, value, error in _sums(one)
-    ]
+    found = fits.predicted(workspace, values, fitter, errors=given.saveWithUncertainties)
+    rows = [(f"{name}/{part}", value, error) for name, one in found.items() for part, value, error in _sums(one)]
     objects: dict[str, Any] = {
         f"norm_{stage}": dict(zip(("name", "value", "error"), zip(*rows, strict=True), strict=True))
     }
@@ -64,10 +61,10 @@ def yields_at(
         prediction = found[channel.name]
         yields, axis, by_sample = _shown(prediction, channel.binning, workspace.numbered(channel.name))
         binned[channel.name] = yields, axis
-        own = _shapes(channel.name, yields, {name: errors * one for name, one in by_sample.items()}, axis, errors)
+        own = _shapes(channel.name, yields, by_sample, axis)
         objects |= {f"shapes_{stage}/{channel.name}/{name}": one for name, one in own}
     if given.saveOverallShapes:
-        objects |= {f"shapes_{stage}/{name}": one for name, one in _overall(dict(sorted(binned.items())), errors)}
+        objects |= {f"shapes_{stage}/{name}": one for name, one in _overall(dict(sorted(binned.items())))}
     return objects
 
 
@@ -82,7 +79,7 @@ def _shown(
     prediction: Prediction, binning: Binning, numbered: bool
 ) -> tuple[ChannelYields, Axis, Mapping[str, Floats]]:
     """The yields in the bins that are written, their axis, and the errors of each sample."""
-    if binning.widths is None:
+    if binning.candidates is None:
         plain = len(binning.axes) == 1 and not numbered
         return (
             prediction.shapes,
@@ -96,19 +93,19 @@ def _shown(
 
 
 def _shapes(
-    channel: str, yields: ChannelYields, by_sample: Mapping[str, Floats], axis: Axis, errors: float
+    channel: str, yields: ChannelYields, by_sample: Mapping[str, Floats], axis: Axis
 ) -> Iterator[tuple[str, Any]]:
     """As in Combine, contents are events over the bin's width."""
     widths = np.diff(axis.edges)
     parts = {name: (name, values, by_sample[name]) for name, values in (yields.backgrounds | yields.signals).items()}
-    parts["total"] = "Total signal+background", yields.signal + yields.background, errors * yields.uncertainty.errors
-    parts["total_background"] = "Total background", yields.background, errors * yields.background_error
+    parts["total"] = "Total signal+background", yields.signal + yields.background, yields.uncertainty.errors
+    parts["total_background"] = "Total background", yields.background, yields.background_error
     if yields.signals:
-        parts["total_signal"] = "Total signal", yields.signal, errors * yields.signal_error
+        parts["total_signal"] = "Total signal", yields.signal, yields.signal_error
     for name, (title, values, its_errors) in parts.items():
         yield name, _histogram(f"{title} in {channel}", [axis], values / widths, its_errors / widths)
     if len(widths) <= MOST_CORRELATED:
-        covariance = errors * yields.uncertainty.covariance / np.outer(widths, widths)
+        covariance = yields.uncertainty.covariance / np.outer(widths, widths)
         yield (
             "total_covar",
             _histogram("Covariance signal+background", [Axis(np.arange(len(widths) + 1.0))] * 2, covariance),
@@ -117,7 +114,7 @@ def _shapes(
         yield "data", _data(f"data in {channel}", axis.edges, yields.data, widths)
 
 
-def _overall(channels: Mapping[str, tuple[ChannelYields, Axis]], errors: float) -> Iterator[tuple[str, Any]]:
+def _overall(channels: Mapping[str, tuple[ChannelYields, Axis]]) -> Iterator[tuple[str, Any]]:
     """All bins in a row, labelled CHANNEL_NUMBER."""
     yields = ChannelYields.joined([one for one, _ in channels.values()])
     widths = np.concatenate([np.diff(axis.edges) for _, axis in channels.values()])
@@ -131,12 +128,12 @@ def _overall(channels: Mapping[str, tuple[ChannelYields, Axis]], errors: float) 
     for name, (values, uncertainty) in parts.items():
         yield (
             f"total_{name}",
-            _histogram(f"Total {name}", [axis], values / widths, errors * uncertainty.errors / widths),
+            _histogram(f"Total {name}", [axis], values / widths, uncertainty.errors / widths),
         )
     yield "total_bin_width", _histogram("Bin widths", [axis], widths)
     if yields.data is not None:
         yield "total_data", _data("Total data", axis.edges, yields.data, widths)
-    if errors and len(widths) <= MOST_CORRELATED:
+    if len(widths) <= MOST_CORRELATED:
         covariance = yields.uncertainty.covariance / np.outer(widths, widths)
         yield "overall_total_covar", _histogram("Covariance signal+background", [axis] * 2, covariance)
 

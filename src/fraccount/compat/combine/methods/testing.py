@@ -22,15 +22,14 @@ _OTHER_STATISTIC = Notice(
 )
 
 
-def opened(workspace: Workspace, least: float = 0.0) -> Workspace:
-    """The workspace in which the tested parameter floats from `least` upwards, without the end of Combine's range."""
-    return workspace.at({workspace.poi[0]: max(1.0, least)}, bounds=(least, math.inf), fixed=False)
+def opened(workspace: Workspace, least: float = 0.0, most: float = math.inf) -> Workspace:
+    """The workspace in which the tested parameter floats within these bounds, in the place of Combine's range."""
+    return workspace.at({workspace.poi[0]: min(max(1.0, least), most)}, bounds=(least, most), fixed=False)
 
 
 def tested(workspace: Workspace, given: Namespace) -> tuple[Model, dict[str, Any]]:
     """The model and our options for a test of the first parameter of interest."""
-    name = workspace.poi[0]
-    model = opened(workspace, _least(workspace, given)).unmasked.replace(poi=())
+    name, model = workspace.poi[0], workspace.unmasked.replace(poi=())
     options, notices = _options(model, given)
     options |= {} if name == model.strength.name else {"poi": name}
     return model.replace(notices=[*model.notices, *notices]), options
@@ -38,7 +37,7 @@ def tested(workspace: Workspace, given: Namespace) -> tuple[Model, dict[str, Any
 
 def calculation(workspace: Workspace, given: Namespace, command: str, **own: float) -> tuple[Setup, Calculator]:
     """The setup and the calculator for one of our commands, with its `own` options."""
-    model, options = tested(workspace, given)
+    model, options = tested(opened(workspace, _least(workspace, given)), given)
     setup = prepare(model, options | own, command)
     if setup.options.calculator != "asymptotic":
         return setup, calculator_for(setup)
