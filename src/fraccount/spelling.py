@@ -12,7 +12,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-SWITCHES = ("blind", "unblind", "no-background", "mean", "global-significance", "approximate", "fixed-total")
+SWITCHES = (
+    "blind",
+    "unblind",
+    "no-background",
+    "mean",
+    "interval",
+    "global-significance",
+    "approximate",
+    "fixed-total",
+)
 """The flags that take no value."""
 WORDED = ("weights", "systematics", "calculator", "rule", "expected", "flow", "dialect", "on")
 """The flags whose value is a plain word. After any other flag, such a word belongs to the sentence."""

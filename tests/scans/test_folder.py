@@ -195,3 +195,19 @@ def test_limits_on_another_parameter_are_named_and_exclude_nothing():
     assert result.points[0].observed == pytest.approx(2 * result.points[1].observed, rel=1e-3)
     assert (result.poi, result.excluded, "Upper limits on k" in repr(result)) == ("k", None, True)
     assert limit_scan(result, ax=Figure().add_subplot()).get_ylabel() == "k"
+
+
+def test_unified_intervals_are_those_of_feldman_and_cousins_and_are_stored(tmp_path):
+    def model(seen):
+        return Model([Channel("sr", signal=[5.0], background=[3.0], data=[seen])])
+
+    result = fraccount.scan(model, points={"seen": [3, 10]}, interval=True, cl=0.9, output=tmp_path)
+    ends = 5 * np.array([point.interval for point in result.points])
+    assert ends == pytest.approx(np.array([[0, 4.42], [2.63, 13.5]]), rel=0.01, abs=0.01)  # Their table IV.
+    assert (result.points[1].mu, result.points[1].cls) == (pytest.approx(7 / 5, rel=1e-3), None)
+    assert result.excluded["obs"][0][0] == 3
+    assert fraccount.merge(tmp_path).points == result.points
+    assert float(rows_of(tmp_path / "limits.csv")[1]["lower_end"]) == result.points[1].interval[0]
+    check_hepdata(tmp_path / "hepdata")
+    with pytest.raises(fraccount.InputError, match="`rule` has no meaning for interval"):
+        fraccount.scan(model, points={"seen": [3]}, interval=True, rule="clsb")

@@ -14,7 +14,7 @@ from fraccount.plots.canvas import Captioned, legend_above, own_axes
 from fraccount.plots.levels import BAND_COLOURS
 from fraccount.plots.scan_plane import THEORY, contour, limit_map, significance_map
 from fraccount.plots.text import axis_title, escape
-from fraccount.results.scan import Scan, coordinates, is_logarithmic, is_text, limits, written
+from fraccount.results.scan import Scan, coordinates, is_logarithmic, is_text, limits, lower_ends, written
 
 _MARKED = 60
 _BANDS = "The bands hold 68% and 95% of the limits that are expected without signal."
@@ -73,12 +73,15 @@ def limit_scan(result: Scan, *, ax: Axes | None = None, cross_section: bool = Fa
     shown: dict[str, Artist | tuple[Artist, ...]] = {}
     if "obs" in curves:
         shown["Observed"] = ax.plot(x, curves["obs"], "k-", marker=_marker(x), ms=5, zorder=5)[0]
+    lower = _finite(lower_ends(result.points)[order] * scale)
+    if (np.nan_to_num(lower) != 0).any():
+        shown["Observed lower end"] = ax.plot(x, lower, "k:", marker="^" if _marker(x) else "", ms=6, zorder=5)[0]
     shown["Median expected"] = ax.plot(x, curves["exp0"], "k--", zorder=4)[0]
     for sigma, colour in enumerate(BAND_COLOURS, 1):
         low, high = curves[f"exp-{sigma}"], curves[f"exp+{sigma}"]
         band = ax.fill_between(x, low, high, color=colour, lw=0, zorder=2 - sigma / 2)
         shown[f"Expected \N{PLUS-MINUS SIGN}{sigma}\N{GREEK SMALL LETTER SIGMA}"] = band
-    values = np.concatenate(list(curves.values()))
+    values = np.concatenate([*curves.values(), lower])
     if cross_section:
         line = ax.plot(x, scale, color=THEORY, zorder=3)[0]
         error = np.nan_to_num(_column(result, "cross_section_error")[order])
@@ -98,7 +101,8 @@ def limit_scan(result: Scan, *, ax: Axes | None = None, cross_section: bool = Fa
     low, high = values.min(), values.max()
     if logarithmic := cross_section or (high > 12 * low and floor == 0):
         ax.set_yscale("log")
-    title, entries = f"{100 * result.cl:.10g}% CL upper limits", [(artist, name) for name, artist in shown.items()]
+    title = f"{100 * result.cl:.10g}% CL {'unified intervals, upper ends' if result.has_intervals else 'upper limits'}"
+    entries = [(artist, name) for name, artist in shown.items()]
     legend_above(ax, entries, low / 1.5 if logarithmic else 1.1 * floor, high, title=title, alignment="left")
     return ax
 

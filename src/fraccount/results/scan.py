@@ -33,11 +33,15 @@ class Point:
 
     Observed values are None without data. A point that failed has no numbers, and the cause in `error`.
     `observed_error` and `expected_errors` are the limits' absolute numerical errors.
+
+    In a scan of unified intervals, `mu` is the best fit, the limits are the upper ends, and there is no CLs.
     """
 
     parameters: Parameters
     observed: float | None = None
     expected: tuple[float, ...] | None = None
+    mu: float | None = field(default=None, metadata=OPTIONAL)
+    interval: tuple[float, float] | None = field(default=None, metadata=OPTIONAL)
     observed_error: float | None = None
     expected_errors: tuple[float, ...] | None = None
     observed_events: float | None = None
@@ -138,6 +142,11 @@ class Scan(Result):
         return poi_of(self.method)
 
     @property
+    def has_intervals(self) -> bool:
+        """Whether the limits are the upper ends of unified intervals."""
+        return bool(self.method.get("interval"))
+
+    @property
     def failed(self) -> tuple[Point, ...]:
         """The points that have no result."""
         return tuple(point for point in self.points if point.error is not None)
@@ -161,6 +170,11 @@ def limits(points: Sequence[Point]) -> dict[str, Floats]:
     """Each of `CURVES` over the points, NaN where one failed. Without data there is no observed curve."""
     table = np.array([[point.observed, *(point.expected or [None] * len(BAND))] for point in points], dtype=float)
     return {name: column for name, column in zip(CURVES, table.T, strict=False) if not np.isnan(column).all()}
+
+
+def lower_ends(points: Sequence[Point]) -> Floats:
+    """The lower ends of the points' intervals, NaN where there is none."""
+    return np.array([point.interval and point.interval[0] for point in points], dtype=float)
 
 
 def theory_limits(points: Sequence[Point]) -> dict[str, Floats]:
@@ -244,7 +258,7 @@ def points_table(result: Scan) -> Table:
             *(_exact(point.parameters[name]) for name in names),
             point.observed,
             *(point.expected or [None] * len(BAND)),
-            point.cls,
+            *((point.mu, point.interval and point.interval[0]) if result.has_intervals else (point.cls,)),
             point.p_value,
             point.z,
         ]
@@ -252,8 +266,12 @@ def points_table(result: Scan) -> Table:
     ]
     poi = result.poi or "mu"
     title = f"Upper limits on {poi} at {100 * result.cl:.10g}% CL, CLs at {poi} = {result.mu:g}, and local p-values"
+    further = ["CLs"]
+    if result.has_intervals:
+        title = f"Upper ends of the unified intervals on {poi} at {100 * result.cl:.10g}% CL, and local p-values"
+        further = ["best fit", "lower end"]
     note = "These are the points of shard {} of {}.".format(*result.shard) if result.shard else ""
-    return Table(title, [*names, "observed", *BAND_TITLES, "CLs", "p-value", "z"], rows, note)
+    return Table(title, [*names, "observed", *BAND_TITLES, *further, "p-value", "z"], rows, note)
 
 
 def _exact(value: float | str) -> Cell:

@@ -9,13 +9,12 @@ import numpy as np
 
 from fraccount.bounds import MAX_SCAN_TOYS
 from fraccount.errors import InputError, Notice
-from fraccount.inference.prepare import prepare
 from fraccount.inference.significance import z_of
 from fraccount.model.model import Model
 from fraccount.options import Options
 from fraccount.progress import report
 from fraccount.results.scan import LookElsewhere, Scan, coordinates, describe, is_text
-from fraccount.scans.evaluation import in_force
+from fraccount.scans.evaluation import in_force, setup_of
 from fraccount.scans.experiments import Excess, excess_of, statistics
 from fraccount.scans.parallel.executors import Mapper
 from fraccount.scans.sources import Source
@@ -56,7 +55,7 @@ def with_global_significance(
     best = min(range(len(indices)), key=lambda k: (result.points[k].p_value, -(result.points[k].z or 0.0)))
     point, (toys, seed) = result.points[best], experiments
     local = float(point.p_value or 0.0)
-    excess = excess_of(prepare(source.model(indices[best]), options, "run"), local, point.numerical_error or 0.0)
+    excess = excess_of(setup_of(source.model(indices[best]), options), local, point.numerical_error or 0.0)
 
     bits = np.empty((3, len(indices), math.ceil(toys / 8)), dtype=np.uint8)
     seen: dict[str, tuple[str, int]] = {}
@@ -117,7 +116,7 @@ class _Marking:
     seed: int
 
     def __call__(self, index: int) -> _Marks:
-        setup = prepare(self.source.model(index), self.options, "run")
+        setup = setup_of(self.source.model(index), self.options)
         found = statistics(setup, self.excess, self.toys, self.seed)
         cuts = np.quantile(found.values, [1 - p for p in reference_levels(self.toys)], method="higher")
         passed = [found.values >= found.threshold, *(found.values > cut for cut in cuts)]

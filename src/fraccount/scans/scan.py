@@ -39,6 +39,7 @@ def scan(
     jobs: int | None = None,
     scheduler: str | None = None,
     shard: str | tuple[int, int] | None = None,
+    interval: bool = False,
     global_significance: bool = False,
     cross_section: PathLike | None = None,
     axes: str | Sequence[str] | None = None,
@@ -62,6 +63,7 @@ def scan(
     jobs : the number of local processes.
     scheduler : the address of a dask scheduler, in place of `jobs`.
     shard : "K/N" does every N-th point from the K-th on, and `merge` joins the shards. It needs `output`.
+    interval : give each point's unified (Feldman-Cousins) interval, whose upper end takes the place of the CLs limit.
     global_significance : also find the global p-value of the largest excess, from `toys` experiments.
     cross_section : a CSV file with the theory's cross sections, or the parameter that holds them.
     axes : the one or two parameters that the plots run over. Without it, those that vary and follow from no other.
@@ -87,7 +89,7 @@ def scan(
     >>> [round(end, -1) for end in result.excluded["obs"][0]]
     [600.0, 890.0]
     """
-    options = _options(keywords)
+    options = _options(keywords, interval=interval)
     part = grids.shard_of(shard)
     showing: dict[str, Any] = {"cross_section": cross_section, "axes": axes, "titles": titles, "boundary": boundary}
     looks = {**showing, "style": style, "label": label}
@@ -149,13 +151,14 @@ def scan(
     return result
 
 
-def _options(keywords: Mapping[str, Any]) -> dict[str, Any]:
+def _options(keywords: Mapping[str, Any], *, interval: bool) -> dict[str, Any]:
     """The options of the computation among the keywords. An `rng` gives one seed to all points."""
     computing = [name for name in COMMANDS["run"] if name != "mean"]
     for name in keywords:
         if name not in (*SETTINGS, *computing, "rng"):
             raise InputError(f"scan has no option {name!r}; {nearest(name, (*SETTINGS, *computing))}")
-    return own_options({name: keywords[name] for name in (*computing, "rng") if name in keywords}, "run")
+    given = {name: keywords[name] for name in (*computing, "rng") if name in keywords}
+    return {**own_options(given, "interval"), "interval": True} if interval else own_options(given, "run")
 
 
 def _dress(model: Model) -> dict[str, str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from fraccount.plots.scan import figures
 from fraccount.results.display.table import Cell, Table
-from fraccount.results.scan import BAND, CURVES, THEORY_CURVES, Point, Scan, coordinates, describe, limits
+from fraccount.results.scan import BAND, CURVES, THEORY_CURVES, Point, Scan, coordinates, describe, limits, lower_ends
 from fraccount.results.summary import summary
 from fraccount.writers.atomic import staged
 from fraccount.writers.figures import save_figures
@@ -70,18 +70,20 @@ def _records(result: Scan) -> Table:
     """One row a point, with every number."""
     names = list(result.points[0].parameters)
     theory = ["cross_section", "cross_section_error"] * (result.points[0].cross_section is not None)
+    ends = ["best_fit", "lower_end"] * result.has_intervals
     single = [*_LEVELS, *theory, "observed_error", "numerical_error", "error"]
     band = [None] * len(BAND)
     rows: list[list[Cell]] = [
         [
             *(point.parameters[name] for name in names),
             *(point.observed, *(point.expected or band), point.cls, *(point.expected_cls or band)),
+            *((point.mu, point.interval and point.interval[0]) if ends else ()),
             *(getattr(point, name) for name in single),
             " ".join(dict.fromkeys(notice.code for notice in point.warnings)),
         ]
         for point in result.points
     ]
-    columns = [*_LIMITS, *(f"cls_{name}" for name in _LIMITS), *single, "warnings"]
+    columns = [*_LIMITS, *(f"cls_{name}" for name in _LIMITS), *ends, *single, "warnings"]
     return Table("", [*_apart(names, columns), *columns], rows)
 
 
@@ -141,6 +143,8 @@ def _graphs(result: Scan) -> Iterator[tuple[str, Any]]:
     points, x = [result.points[index] for index in order], places[order]
     curves = limits(points)
     band = np.array([curves[name] for name in BAND])
+    if points[0].interval is not None:
+        yield "limits/lower_end", graph("lower end of the interval", x, lower_ends(points))
     yield from band_graphs("limits", x, curves.get("obs"), band)
     if points[0].cross_section is not None:
         theory = np.array([point.cross_section for point in points], dtype=np.float64)

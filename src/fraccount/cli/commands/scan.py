@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 SHARED = ("output", "jobs", "scheduler", "cross_section", "axes", "boundary", "titles", "style", "label")
 """The flags that `merge` has too."""
-_OWN = ("at", "patchset", "patches", "names", "masses", "shard", "global_significance", "display")
+_OWN = ("at", "patchset", "patches", "names", "masses", "shard", "interval", "global_significance", "display")
 
 drawing_options = flags.together(
     flags.option(
@@ -55,6 +55,7 @@ drawing_options = flags.together(
 @flags.option("--masses", metavar="LIST", help="Datacard: scan these masses, such as 120:130:5,140.")
 @flags.at_option("Scan only the points with this value of a parameter or an expression; repeats.")
 @flags.option("--shard", metavar="K/N", help="Do every N-th point from the K-th on; `fraccount merge` joins them.")
+@flags.option("--interval", is_flag=True, help="Give unified (Feldman-Cousins) intervals in place of CLs limits.")
 @flags.option("--global-significance", is_flag=True, help="Find the global p-value from --toys experiments.")
 @flags.cl_option
 @flags.mu_option
