@@ -1,6 +1,7 @@
 """pyhf's models and calculator settings as our own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ def calculation(
         model = model.replace(notices=[*model.notices, Notice("negative-poi-bound", message)])
     if test_stat == "q" and model.strength.bounds[0] < 0 and not asymptotic:
         raise InputError(f"{model.origin}: the statistic q with a negative bound needs the asymptotic calculator")
-    setup = prepare(model, {"calculator": calculator, **options}, command)
+    setup = replace(prepare(model, {"calculator": calculator, **options}, command), band_at_data=True)
     if not asymptotic or test_stat == "q0":
         return setup, calculator_for(setup)
     return setup, AsymptoticCalculator(setup, tilde=test_stat == "qtilde", least=model.strength.bounds[0])

@@ -2,6 +2,7 @@
 
 import math
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 from fraccount.calculators.calculator import Calculator
@@ -38,7 +39,7 @@ def tested(workspace: Workspace, given: Namespace) -> tuple[Model, dict[str, Any
 def calculation(workspace: Workspace, given: Namespace, command: str, **own: float) -> tuple[Setup, Calculator]:
     """The setup and the calculator for one of our commands, with its `own` options."""
     model, options = tested(opened(workspace, _least(workspace, given)), given)
-    setup = prepare(model, options | own, command)
+    setup = replace(prepare(model, options | own, command), band_at_data=True)
     if setup.options.calculator != "asymptotic":
         return setup, calculator_for(setup)
     formulas = NominalAsymptotics if setup.options.expected == "prefit" else AsymptoticCalculator

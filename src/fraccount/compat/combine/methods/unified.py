@@ -2,6 +2,7 @@
 
 import math
 from argparse import Namespace
+from dataclasses import replace
 
 from fraccount.calculators.profile.ends import Search
 from fraccount.calculators.profile.unified import unified_for
@@ -18,7 +19,7 @@ def answer(workspace: Workspace, given: Namespace) -> Answer:
     name, alpha = workspace.poi[0], 1 - given.cl
     low, high = workspace.parameters[name].bounds
     model, options = tested(opened(workspace, low, high if has_range(workspace) else math.inf), given)
-    setup = prepare(model, {**options, "cl": given.cl}, "interval")
+    setup = replace(prepare(model, {**options, "cl": given.cl}, "interval"), band_at_data=True)
     if given.singlePoint is not None:
         p, error = unified_p_value(setup, given.singlePoint)
         text, row = f"\n -- Hybrid New -- \nPmu = {p:g} +/- {p * error:g}\n", {"limit": p, "limitErr": p * error}
