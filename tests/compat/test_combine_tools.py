@@ -131,3 +131,12 @@ def test_collect_goodness_of_fit():
     fraccount(f"combineTool -M CollectGoodnessOfFit -m 120 --input {' '.join(map(str, Path().glob('higgs*')))}")
     wanted = {"obs": list(observed), "toy": list(toys), "p": np.mean(toys >= observed)}
     assert json.loads(Path("gof.json").read_text()) == {"120.0": wanted}
+
+
+def test_the_first_format_of_workspaces_snapshots_and_toys_is_read():
+    """The file is CONTROL under MULTI_SIGNAL, saved with the Asimov data of r_s = 2 and r_v = 0.5."""
+    path = Path(__file__).parent / "stored/combine_format_1.root"
+    fraccount(f"combine {path} -M MultiDimFit -t -1 --toysFile {path} --snapshotName MultiDimFit -P r_v")
+    assert tree()["r_v"] == pytest.approx([0.5], abs=1e-3)
+    fraccount(f"combine {path} -M MultiDimFit")
+    assert tree()["r_s"] == pytest.approx([fitted(["r_s", "r_v", "n", "k"])[1]["r_s"]], abs=1e-3)
