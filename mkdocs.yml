@@ -21,6 +21,7 @@ nav:
       - from-pyhf.md
       - from-combine.md
       - from-tlimit.md
+      - rooworkspace.md
       - hs3.md
   - Method:
       - method.md

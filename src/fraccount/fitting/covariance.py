@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri
 
 from fraccount.arrays import Floats, Mask
 from fraccount.fitting.minimise import TOLERANCE
@@ -12,6 +13,8 @@ from fraccount.likelihood.derivatives import gradient, hessian
 
 FIT_ERROR = math.sqrt(TOLERANCE)
 """How far a fitted value may be from the maximum, in its standard deviations."""
+LARGE = 200
+"""A larger matrix is first tried by Cholesky's method, which is ten times quicker than finding its eigenvalues."""
 WALL = 1e-3
 """Where a fit holds a mean at 0, the errors are those at this share of its usual value, where they are still finite."""
 
@@ -70,7 +73,13 @@ def _pseudo_inverse(matrix: Floats, least: float) -> tuple[Floats, Mask]:
     """The inverse within the directions of positive curvature, and the parameters that have a part in the others."""
     diagonal = np.diagonal(matrix)
     units = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-    values, vectors = np.linalg.eigh(matrix * units[:, None] * units)
+    matrix = matrix * units[:, None] * units
+    if len(matrix) > LARGE:
+        factor, failed = dpotrf(matrix)
+        inverse = np.zeros((1, 1)) if failed else np.triu(dpotri(factor)[0])
+        if 0 < np.trace(inverse) < 1 / least:  # The trace bounds the inverse of the least eigenvalue.
+            return (inverse + np.triu(inverse, 1).T) * units[:, None] * units, np.zeros(len(matrix), dtype=bool)
+    values, vectors = np.linalg.eigh(matrix)
     firm = values > least
     scaled = vectors[:, firm] * units[:, None]
     return (scaled / values[firm]) @ scaled.T, (vectors[:, ~firm] ** 2).sum(axis=1) > 1e-6

@@ -20,6 +20,8 @@ from fraccount.likelihood.terms cimport Terms, precision, truncation
 
 cdef int MOST_STEPS = 60
 """Most fits take under ten. One that needs more than this starts again from a smoother problem."""
+cdef double FIRST_BARRIER = 0.1
+"""That smoother problem gives each empty bin this share of an event."""
 cdef int MOST_CUTS = 30
 """How often a step is shortened before the fit counts as stalled."""
 cdef double STALLED = 1e-5
@@ -125,17 +127,31 @@ cdef class Fitter:
 
     cdef bint _local_fit(self, double tolerance) noexcept nogil:
         """A fit that stalls, in a corner or along a mean of 0, is led there by ever lower barriers and sharper corners."""
-        cdef double barrier = 0.1
+        cdef double barrier, softness, value
+        cdef int attempt
         fill(self.duals, 1.0, self.terms.size)
         if self._descend(tolerance, MOST_STEPS, self.terms.padding, self.least_softness):
             return True
-        if not isfinite(self.value):
-            return False
-        fill(self.duals, 1.0, self.terms.size)
-        while barrier > 2 * self.terms.padding:
-            self._descend(barrier / 10, MOST_STEPS, barrier, max(sqrt(barrier / 10), self.least_softness))
-            barrier /= 10
-        return self._descend(tolerance, 5 * MOST_STEPS, self.terms.padding, self.least_softness)
+        value = self.value
+        copy(self.best, self.point, self.size)
+        # Softer corners raise means, so that a fit may then stray where the true ones are negative.
+        for attempt in range(2 if isfinite(value) else 0):
+            barrier = FIRST_BARRIER
+            fill(self.duals, 1.0, self.terms.size)
+            while barrier > 2 * self.terms.padding:
+                softness = self.least_softness if attempt else max(sqrt(barrier / 10), self.least_softness)
+                self._descend(barrier / 10, MOST_STEPS, barrier, softness)
+                barrier /= 10
+            if self._descend(tolerance, 5 * MOST_STEPS, self.terms.padding, self.least_softness):
+                return True
+            if self.value < value:
+                value = self.value
+                copy(self.best, self.point, self.size)
+            copy(self.point, self.best, self.size)
+            self.value = value
+            if self.tables.height == self.tables.bins:
+                break
+        return False
 
     cdef bint _search(self, double tolerance) noexcept nogil:
         """Starts again wherever maxima.pyx sees a prospect, and keeps the best. Returns whether it met a second maximum."""

@@ -79,9 +79,11 @@ def one_round(sampler: Sampler, question: Question, work: Work, guide: Guide) ->
     found = Round(estimator, estimate, estimate.error(ratio=question.ratio), question.aim(estimate, slope), slope)
     if found.exact or not found.aim < math.inf or not tail.plane.low.likelihood.constraints.plain:
         return found
-    if found.error <= WORTH_FOLDING * found.aim and tail.plane.effective_events(tail.hypotheses[1]) < SMOOTH:
-        return found
-    if estimator.share_of_first_term(estimate, ratio=question.ratio) < 0.3:
+    smooth = tail.plane.effective_events(tail.hypotheses[1]) >= SMOOTH
+    wanted = (
+        found.error > WORTH_FOLDING * found.aim and estimator.share_of_first_term(estimate, ratio=question.ratio) > 0.3
+    )
+    if not (smooth or wanted):
         return found
     estimate = answer(estimator := Estimator(ensemble, min(FOLD_SHARE * found.aim, 0.02)))
     return replace(found, estimator=estimator, estimate=estimate, error=estimate.error(ratio=question.ratio))

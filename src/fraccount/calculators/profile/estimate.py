@@ -20,6 +20,8 @@ from fraccount.folding import tails
 
 LEAST_WIDTH, MOST_WIDTH = 0.12, 1.5
 """The range of a guide's width."""
+LEAST_UNSEEN, FULL_BLUR = 0.05, 0.25
+"""A whole misjudged toy counts as unseen from this scatter of the toys about the plane on, and that share without any."""
 FEWEST_GUIDING = 16
 """Fewer fitted toys than this say too little about the threshold."""
 
@@ -38,18 +40,19 @@ class Estimate:
     deviations: Floats
     stakes: Floats
     doubts: Floats
+    unseen: float = 0.0
     lever: float | None = None
 
     def error(self, *, ratio: bool) -> float:
         """The relative error of the tested hypothesis's probability, or of its ratio to the other's.
 
-        One more misjudged toy is added to the variance, since a sample that has met none says nothing about them.
+        A sample that has met no misjudged toy says little about them. So the share `unseen` of a usual one is added.
         """
         lever = float(ratio) if self.lever is None else self.lever
         deviations = self.deviations[0] - lever * self.deviations[1]
         stakes = np.abs(self.stakes[0] - lever * self.stakes[1])
-        unseen = float(np.partition(stakes, len(stakes) // 2)[len(stakes) // 2]) if stakes.size else 0.0
-        variance = REPLICAS / (REPLICAS - 1) * float(deviations @ deviations) + unseen**2
+        usual = float(np.partition(stakes, len(stakes) // 2)[len(stakes) // 2]) if stakes.size else 0.0
+        variance = REPLICAS / (REPLICAS - 1) * float(deviations @ deviations) + (self.unseen * usual) ** 2
         return math.sqrt(variance) + float(self.doubts[0] + abs(lever) * self.doubts[1])
 
 
@@ -123,21 +126,16 @@ class Estimator:
         The sharp edge is kept where it misjudges less, as it does beside an atom of outcomes that tie with the data.
         """
         before, distances = self.ensemble.guide, self.ensemble.distances[self.ensemble.picked]
-        used = np.isfinite(self._roots) & (np.abs(distances) < 3 * before.width + 0.5)
-        if self._exact or used.sum() < FEWEST_GUIDING or not distances[used].std() > 0:
+        if self._exact or self._line is None:
             return before
-        x, r = distances[used], self._roots[used]
-        slope = float((x - x.mean()) @ r / (len(x) * x.var()))
-        if not slope > 0:
-            return replace(before, width=MOST_WIDTH)
-        offset = min(max(float(x.mean() + (found.threshold - r.mean()) / slope), -MOST_WIDTH), MOST_WIDTH)
-        blur = min(float((r / slope - x).std()), MOST_WIDTH)
-        stakes, members = np.minimum(found.stakes[:2, used].sum(axis=0), 0.2), r >= with_ties(found.threshold)
+        intercept, slope, blur = self._line
+        offset = min(max((found.threshold - intercept) / slope, -MOST_WIDTH), MOST_WIDTH)
+        stakes, members = np.minimum(found.stakes[:2].sum(axis=0), 0.2), self._roots >= with_ties(found.threshold)
         trials = [Guide(-before.offset), Guide(offset, blur / 2), Guide(offset, blur)]
-        best = min(trials, key=lambda one: float(stakes @ (members - one.control(x - one.offset)) ** 2))
+        best = min(trials, key=lambda one: float(stakes @ (members - one.control(distances - one.offset)) ** 2))
         # The scatter's tails need not be Gaussian, so that the toys which made the variance must lie within reach too.
         away = distances - best.offset
-        variances = (found.stakes[0] * ((self._roots >= with_ties(found.threshold)) - best.control(away))) ** 2
+        variances = (found.stakes[0] * (members - best.control(away))) ** 2
         reach = math.sqrt(float(variances @ away**2) / (float(variances.sum()) or 1.0))
         width = max(math.hypot(1.2 * blur, offset - best.offset, LEAST_WIDTH), 0.75 * reach)
         return Guide(before.offset + best.offset, best.blur, min(width, MOST_WIDTH))
@@ -164,9 +162,24 @@ class Estimator:
         deviations = parts / divisors - self._totals / self._totals.sum(axis=1, keepdims=True) * self._summed[:, None]
         stakes = self._weights / divisors
         deviations -= deviations.mean(axis=1, keepdims=True)
-        return Estimate(
-            threshold, logs, deviations, stakes, doubts + stakes @ self._lost + (overshot & (sums[:, 0] <= 0))
-        )
+        doubts = doubts + stakes @ self._lost + (overshot & (sums[:, 0] <= 0))
+        unseen = min(LEAST_UNSEEN + self._line[2] / FULL_BLUR, 1.0) if self._line else 1.0
+        return Estimate(threshold, logs, deviations, stakes, doubts, unseen)
+
+    @cached_property
+    def _line(self) -> tuple[float, float, float] | None:
+        """The straight line of r against the distance near the edge, and the toys' scatter about it as a distance."""
+        distances = self.ensemble.distances[self.ensemble.picked]
+        used = np.isfinite(self._roots) & (np.abs(distances) < 3 * self.ensemble.guide.width + 0.5)
+        if (count := np.count_nonzero(used)) < FEWEST_GUIDING:
+            return None
+        x, r = distances[used], self._roots[used]
+        x_mean, r_mean = float(x.sum()) / count, float(r.sum()) / count
+        x, r = x - x_mean, r - r_mean
+        if not (slope := float(x @ r) / (float(x @ x) or math.inf)) > 0:
+            return None
+        scatter = math.sqrt(max(float(r @ r) / slope**2 - float(x @ x), 0.0) / count)
+        return r_mean - slope * x_mean, slope, min(scatter, MOST_WIDTH)
 
     @cached_property
     def _summed(self) -> Floats:
