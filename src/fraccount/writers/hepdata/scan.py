@@ -13,16 +13,21 @@ def write_hepdata(result: Scan, folder: Path) -> None:
     parameters = [
         variable(result.title_of(name), (point.parameters[name] for point in points)) for name in points[0].parameters
     ]
+    poi = result.poi or "the signal strength"
+    kind = "upper ends of the unified (Feldman-Cousins) interval" if result.has_intervals else "upper limits"
+    lower = variable(
+        f"Lower limit on {poi}", (p.interval and p.interval[0] for p in points), Limit="Observed", CL=level
+    )
     tables = {
         "limits": (
             "Upper limits",
-            f"Observed and expected upper limits on the signal strength at {level} confidence level.",
+            f"Observed and expected {kind} on {poi} at {level} confidence level.",
             parameters,
-            _limits(points, "Upper limit on the signal strength", level, [1.0] * len(points)),
+            [*_limits(points, f"Upper limit on {poi}", level, [1.0] * len(points)), *[lower] * result.has_intervals],
         ),
         "levels": (
             "Confidence levels",
-            f"CLs at the signal strength {result.mu:g}, and the local p-value of the background.",
+            f"CLs at {poi} {result.mu:g}, and the local p-value of the background.",
             parameters,
             [
                 variable("CLs", (point.cls for point in points), Kind="observed"),
@@ -36,7 +41,7 @@ def write_hepdata(result: Scan, folder: Path) -> None:
         title = result.title_of("cross_section")
         tables["cross_section"] = (
             "Cross-section limits",
-            f"Observed and expected upper limits on the cross section at {level} confidence level, and the theory.",
+            f"Observed and expected {kind} on the cross section at {level} confidence level, and the theory.",
             parameters,
             [*_limits(points, title, level, theory), variable(title, theory, Limit="Theory")],
         )
