@@ -113,7 +113,9 @@ def digits(value):
     """Everything that a result can depend on, as plain values that compare exactly."""
     if dataclasses.is_dataclass(value):
         skipped = ("origin", "inputs", "notices", "label")
-        return {key: digits(item) for key, item in vars(value).items() if key not in skipped}
+        fields = {key: item for key, item in vars(value).items() if key not in skipped}
+        # Of what is shared, the names count, and not the paths of the files.
+        return {key: list(item) if key == "shared" else digits(item) for key, item in fields.items()}
     if isinstance(value, np.ndarray):
         return value.tolist()
     return list(map(digits, value)) if isinstance(value, tuple | list) else value
