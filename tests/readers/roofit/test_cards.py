@@ -17,7 +17,9 @@ POINTS = json.loads((STORED / "likelihoods.json").read_text())
 MASS = 124.5
 
 
-@pytest.mark.parametrize("file", ["templates.txt", "functions.txt", *(f"{name}.root" for name in POINTS)])
+@pytest.mark.parametrize(
+    "file", ["templates.txt", "functions.txt", "histograms.txt", *(f"{name}.root" for name in POINTS)]
+)
 def test_the_likelihood_is_combines_up_to_a_constant(file, monkeypatch):
     monkeypatch.setattr(channels, "UNNOTICED", -1)
     model = fraccount.load(STORED / file, mass=MASS)

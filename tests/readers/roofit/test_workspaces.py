@@ -35,11 +35,11 @@ def in_our_parameters(name, at):
 
 @pytest.mark.parametrize("name", POINTS)
 def test_the_likelihood_is_roofits_up_to_a_constant(name, monkeypatch):
-    """RooFit's transform cuts off the tails of a convolution."""
+    """A convolution is computed on a grid in RooFit, and from nodes here."""
     monkeypatch.setattr(channels, "UNNOTICED", -1)
     model = load(name)
     differences = [nll(model, in_our_parameters(name, point["at"])) - point["nll"] for point in POINTS[name]]
-    assert np.ptp(differences) < (0.02 if name == "convolution" else 5e-4)
+    assert np.ptp(differences) < (0.02 if name.startswith("convolution") else 5e-4)
 
 
 def test_plain_bins_stand_in_for_roofits_likelihood_only_where_the_limit_stays(monkeypatch):

@@ -39,6 +39,7 @@ PEAKS = {
     "product": f"PROD::p(Gaussian(x, {PEAK}), Exponential(x, t[-1,-2,-0.5]))",
     "efficiency": f"EffProd::p(Gaussian(x, {PEAK}), expr::turn('0.5 + 0.5 * TMath::Erf(@0 - @1)', x, t[5,4,6]))",
     "convolution": "FCONV::p(x, BreitWigner(x, m[5,4.8,5.2], t[0.05,0.04,0.06]), Gaussian(x, 0, s[0.5,0.4,0.6]))",
+    "convolution_landau": "FCONV::p(x, Landau(x, m[3,2.8,3.2], t[0.03,0.02,0.04]), Gaussian(x, 0, s[0.2,0.15,0.25]))",
 }
 BACKGROUNDS = {
     "argus": "ArgusBG::b(x, 9.5, c[-1,-2,-0.5], t[0.5,0.4,0.8])",
@@ -91,9 +92,11 @@ def histogram(name, values, edges):
 def started(name, lines=()):
     w = ROOT.RooWorkspace(name)
     w.factory("x[1,9]").setBins(16)
-    w["x"].setBins(4000, "cache")
+    w["x"].setBins(40_000, "cache")
     for line in lines:
         w.factory(line)
+    if name.startswith("convolution"):  # So that the transform neither cuts off the tails nor wraps them round.
+        w["p"].setBufferFraction(4)
     return w
 
 

@@ -65,7 +65,7 @@ class Context:
         """The value at which each parameter starts."""
         return {name: one.nominal for name, one in self.known.items()}
 
-    def refuse(self, node: Node, fault: str) -> InputError:
+    def refuse(self, node: Node | Category, fault: str) -> InputError:
         return InputError(f"{self.origin}: {node.name!r} {fault}")
 
 

@@ -20,8 +20,9 @@ from fraccount.model.expression import (
 )
 from fraccount.readers.roofit.build import tables
 from fraccount.readers.roofit.build.context import Context
+from fraccount.readers.roofit.build.convolutions import WIDTHS, Peak, closed_convolution, convolved
 from fraccount.readers.roofit.build.parts import depends, fractions, measuring, walk
-from fraccount.readers.roofit.build.shapes import SHAPES, closed_convolution
+from fraccount.readers.roofit.build.shapes import SHAPES
 from fraccount.readers.roofit.graph import Category, Node, Part, Variable
 from fraccount.templates.curves import library
 from fraccount.templates.formulas import root_formula
@@ -48,6 +49,8 @@ class Functions:
         if isinstance(part, Variable):
             return self.observables[part.name] if part.name in self.observables else self.context.variable(part)
         if isinstance(part, Category):
+            if not part.constant:
+                raise self.context.refuse(part, "is a category within a function; make it constant")
             return lifted(float(part.value))
         if not isinstance(part, Node):
             return lifted(float(part))
@@ -90,9 +93,6 @@ Maker = Callable[[Functions, Node], Expression]
 
 def _formula(functions: Functions, node: Node) -> Expression:
     names = node.settings.get("names") or [getattr(one, "name", "") for one in node["arguments"]]
-    for one in node["arguments"]:
-        if isinstance(one, Category) and not one.constant:
-            raise functions.context.refuse(node, f"is a formula of the category {one.name!r}; make that constant")
     return root_formula(
         node["text"], names, functions.each(node["arguments"]), f"{functions.context.origin}: {node.name!r}"
     )
@@ -251,10 +251,24 @@ def _density(functions: Functions, pdf: Node) -> Expression:
 
 
 def _convolution(functions: Functions, pdf: Node) -> Expression:
-    if (closed := closed_convolution(pdf)) is None:
-        fault = "is a convolution without a closed form, which is not supported; use a RooVoigtian or a RooHistPdf"
-        raise functions.context.refuse(pdf, fault)
-    return functions.of(closed)
+    if (closed := closed_convolution(pdf)) is not None:
+        return functions.of(closed)
+    pair = [one for one in pdf["pdfs"] if isinstance(one, Node) and one.kind in SHAPES.keys() | {"exponential"}]
+    if len(pair) == 2 and functions.volumes is None:
+        curves = [_CURVES[one.kind](functions, one) for one in pair]
+        peaks = [
+            (Peak(curve, *functions.each([one["mean"], one[WIDTHS[one.kind]]])), other)
+            for one, curve, other in zip(pair, curves, curves[::-1], strict=True)
+            if one.kind in WIDTHS
+            and getattr(one["x"], "name", None) in functions.observables
+            and not any(depends(part, functions.observables) for key, part in one.inputs.items() if key != "x")
+        ]
+        start = functions.context.nominal
+        for peak, other in sorted(peaks, key=lambda found: abs(float(found[0].width.value(start)))):
+            if (curve := convolved(peak, other, functions.span, start)) is not None:
+                return curve / functions.area(curve)
+    fault = "is a convolution that is not supported; convolve a peak with one plain shape, or use a RooHistPdf"
+    raise functions.context.refuse(pdf, fault)
 
 
 _CURVES: Mapping[str, Maker] = {

@@ -1,9 +1,8 @@
-"""The pdfs that are one formula in their inputs, and the convolutions that are such a pdf."""
+"""The pdfs that are one formula in their inputs."""
 
 from collections.abc import Callable, Mapping
 
 from fraccount.model.expression import Expression, apply, exp, log, where
-from fraccount.readers.roofit.graph import Node, formula
 from fraccount.templates.curves import library
 
 
@@ -38,20 +37,3 @@ SHAPES: Mapping[str, tuple[Callable[..., Expression], str]] = {
     "gamma": (_gamma, "x shape scale start"),
 }
 """For each kind of pdf, its curve and the inputs that this takes."""
-
-
-def closed_convolution(pdf: Node) -> Node | None:
-    """The shape that a convolution is, if it is one."""
-    pair = [one for one in pdf["pdfs"] if isinstance(one, Node) and "mean" in one.inputs]
-    if len(pair) != 2 or any(getattr(one["x"], "name", None) != getattr(pdf["x"], "name", "") for one in pair):
-        return None
-    for first, second in (pair, pair[::-1]):
-        moved = {**second.inputs, "mean": Node(pdf.name, "sum", {"terms": (first["mean"], second["mean"])})}
-        if first.kind == "narrow_line":
-            return Node(pdf.name, second.kind, moved)
-        if (first.kind, second.kind) == ("breit_wigner", "gaussian"):
-            return Node(pdf.name, "voigtian", moved | {"width": first["width"]})
-        if first.kind == "gaussian" and second.kind in ("gaussian", "voigtian"):
-            sigma = formula(pdf.name, "sqrt(@0^2 + @1^2)", first["sigma"], second["sigma"])
-            return Node(pdf.name, second.kind, moved | {"sigma": sigma})
-    return None
