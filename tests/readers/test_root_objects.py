@@ -74,7 +74,7 @@ def test_flow(flow, expected):
         ({"background": "TH2D"}, "TH2D.*same variables"),
         ({"background": "TH1D"}, "given twice"),
         ({"signal": None}, "name its histograms"),
-        ({"mass": 125}, "`mass` is for a Combine datacard"),
+        ({"mass": 125}, "`mass` has no meaning for histograms"),
         ({"flow": "kept"}, "did you mean 'keep'"),
     ],
 )
