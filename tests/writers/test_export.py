@@ -12,6 +12,8 @@ from written_out import nll
 
 from fraccount import Channel, InputError, Model, Shape, Systematic, cls, export, load
 from fraccount.cli.main import main
+from fraccount.fitting.profile import Profile
+from fraccount.likelihood.likelihood import Likelihood
 from fraccount.likelihood.rates import Rates
 from fraccount.model.effects import BinErrors, Factor, Shift
 from fraccount.model.parameter import Parameter
@@ -31,7 +33,9 @@ def pyhf_profile(path):
 def assert_exported(model, folder, tolerance=2e-4):
     """The profile likelihood of the file has the model's shape, both in pyhf and when it is read back."""
     export(model, folder / "out.json", approximate=tolerance > 1e-3)
-    ours = np.diff([profiled(model, mu) for mu in STRENGTHS])
+    likelihood = Likelihood(model)  # A shared bin error is not linear in the strength, as `profiled` assumes.
+    profile = Profile(likelihood, likelihood.observed(np.concatenate([channel.data for channel in model.channels])))
+    ours = np.diff([2 * profile.at(mu).value for mu in STRENGTHS])
     assert np.diff(pyhf_profile(folder / "out.json")) == pytest.approx(ours, abs=tolerance)
     assert np.diff([profiled(load(folder / "out.json"), mu) for mu in STRENGTHS]) == pytest.approx(ours, abs=tolerance)
 
