@@ -1,5 +1,6 @@
 """Maximum-likelihood fits of many data sets in one call."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
@@ -16,6 +17,8 @@ TOLERANCE = 1e-9
 """A fit ends after a step that promises less than this in -2 ln L."""
 SAME = 1e-6
 """Two fits within this of each other in -ln L have found the same maximum."""
+UNFINISHED = 0.01
+"""A fit that did not converge, yet is lower than all others by this much, shows that these missed the maximum."""
 THREADED = 10_000
 """From this size of the jacobian on, BLAS would use threads, whose number could change the last digits."""
 LEAST_SHARE = 8
@@ -26,7 +29,7 @@ LEAST_SHARE = 8
 class Minima:
     """For each data set the best point, -ln L there, and whether the fit converged.
 
-    A `doubtful` fit has met a second maximum. `evaluations` of the likelihood measure the work of all fits.
+    A `doubtful` fit has met a second maximum, or took long. `evaluations` of the likelihood measure the work of all fits.
     """
 
     points: Floats
@@ -34,6 +37,17 @@ class Minima:
     converged: Mask
     doubtful: Mask
     evaluations: int = 0
+
+    def improved(self, other: "Minima", allowed: Mask | bool = True) -> "Minima":
+        """For each data set the better of two fits, where the other is allowed."""
+        better = allowed & (other.values < self.values - np.where(other.converged, SAME, UNFINISHED))
+        return Minima(
+            np.where(better[:, None], other.points, self.points),
+            np.where(better, other.values, self.values),
+            np.where(better, other.converged, self.converged),
+            np.where(better, other.doubtful, self.doubtful),
+            self.evaluations + other.evaluations,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +81,25 @@ def minimise(
 
         guard = threadpool_limits(1)
     with guard:
-        if likelihood.constraints.penalties:
-            return _with_choices(likelihood, data, points, fixed, search)
-        return _continuous(likelihood, data, points, fixed, search)
+        fit = _with_choices if likelihood.constraints.penalties else _continuous
+        best = fit(likelihood, data, points.copy(), fixed, search)
+        for starts in _further_starts(likelihood, points, fixed, search):
+            best = best.improved(fit(likelihood, data, starts, fixed, search), np.arange(len(points)) >= search.local)
+        return best
+
+
+def _further_starts(likelihood: Likelihood, points: Floats, fixed: Mask, search: Search) -> Iterator[Floats]:
+    """The starts of a free mass across its range, with enough signal for it to be felt."""
+    if not likelihood.roaming or search.local >= len(points):
+        return
+    points, poi = points.copy(), likelihood.poi
+    if likelihood.proportional:
+        points[:, poi] = np.where(fixed[:, poi], points[:, poi], likelihood.scale)
+    for place, values in likelihood.roaming.items():
+        for value in (
+            values if not fixed[:, place].all() and (points[:, poi].any() or not likelihood.proportional) else ()
+        ):
+            yield np.where((np.arange(points.shape[1]) == place) & ~fixed, value, points)
 
 
 def _continuous(likelihood: Likelihood, data: Data, points: Floats, fixed: Mask, search: Search) -> Minima:
@@ -117,15 +147,9 @@ def _with_choices(likelihood: Likelihood, data: Data, points: Floats, fixed: Mas
                 starts = best.points.copy()
                 starts[:, place] = np.where(free, (chosen + turn) % len(penalties), chosen)
                 other = fitted(starts)
-                better = other.values < best.values - SAME
+                best = best.improved(other)
                 idle = _idle(likelihood, best.points) & other.converged[:, None] & ~stays
-                best = Minima(
-                    np.where(better[:, None] | idle, other.points, best.points),
-                    np.where(better, other.values, best.values),
-                    np.where(better, other.converged, best.converged),
-                    np.where(better, other.doubtful, best.doubtful),
-                    best.evaluations + other.evaluations,
-                )
+                best = replace(best, points=np.where(idle, other.points, best.points))
             settled = settled + 1 if (best.points[:, place] == chosen).all() else 1
             if settled == len(constraints.penalties):
                 break

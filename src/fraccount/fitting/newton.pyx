@@ -39,8 +39,12 @@ cdef double PROBE = 1e-6
 """The step of a difference quotient, in standard deviations."""
 cdef int MOST_RESTARTS = 12
 """A fit looks at so many prospects of another maximum."""
-cdef double APART = 0.1
-"""Two maxima differ by more than this in a parameter."""
+cdef double APART = 0.2
+"""A restart is given up once its `watched` parameter is back within this of where it was."""
+cdef double ROUGH = 0.03
+"""It is finished only if, fitted to this tolerance, it comes near the best."""
+cdef int LONG = 40
+"""A fit that takes more evaluations than this has crossed rough ground, where another start may end elsewhere."""
 
 
 @cython.final
@@ -55,7 +59,7 @@ cdef class Fitter:
     cdef Memory memory
     cdef Py_ssize_t evaluations
     cdef Slopes nearby
-    cdef int size
+    cdef int size, watched
     cdef double value, softness, least_softness, barrier
     cdef const double* counts
     cdef const double* centres
@@ -86,7 +90,7 @@ cdef class Fitter:
         cdef Memory memory = Memory()
         cdef int size = tables.floating, counts = terms.size + tables.height
         self.tables, self.terms, self.memory, self.size, self.least_softness = tables, terms, memory, size, softness
-        self.expectation = Expectation(tables)
+        self.expectation, self.watched = Expectation(tables), -1
         self.quadratic, self.prospects = Quadratic(self.expectation), Prospects(self.expectation, terms)
         self.expectation.new_slopes(&self.nearby)
         self.means, self.reached, self.duals = memory.doubles(counts), memory.doubles(counts), memory.doubles(counts)
@@ -106,7 +110,7 @@ cdef class Fitter:
 
         From the row `first_searched` on, other maxima are looked for too. Returns the number of evaluations.
         """
-        cdef Py_ssize_t row
+        cdef Py_ssize_t row, before
         cdef int place
         cdef const unsigned char* stays
         self.seen = &seen[0]
@@ -119,9 +123,11 @@ cdef class Fitter:
                     self.low[place] = self.point[place] if stays[place] else low[place]
                     self.high[place] = self.point[place] if stays[place] else high[place]
                     self.point[place] = clip(self.point[place], self.low[place], self.high[place])
+                before = self.evaluations
                 converged[row] = self._local_fit(tolerance)
+                doubtful[row] = self.evaluations - before > LONG
                 if converged[row] and row >= first_searched:
-                    doubtful[row] = self._search(tolerance)
+                    doubtful[row] |= self._search(tolerance)
                 values[row] = self.value
         return self.evaluations
 
@@ -166,8 +172,11 @@ cdef class Fitter:
                 break
             self.point[place] = far
             fill(self.duals, 1.0, self.terms.size)
-            arrived = self._descend(tolerance, MOST_STEPS, self.barrier, self.softness)
-            met = met or (arrived and fabs(self.point[place] - self.best[place]) > APART)
+            self.watched = place
+            arrived = self._descend(max(tolerance, ROUGH), MOST_STEPS, self.barrier, self.softness)
+            self.watched, met = -1, met or arrived
+            if arrived and self.value < value + ROUGH:
+                arrived = self._descend(tolerance, MOST_STEPS, self.barrier, self.softness)
             if arrived and self.value < value - STALLED:
                 value = self.value
                 copy(self.best, self.point, self.size)
@@ -211,6 +220,8 @@ cdef class Fitter:
             if winding and not done:
                 self._find_turn()
             length = self._advance(1 if done else MOST_CUTS)
+            if self.watched >= 0 and fabs(self.point[self.watched] - self.best[self.watched]) < APART:
+                return False
             if done or (iteration > 0 and length < 1e-3 and promise < STALLED and not leaving):
                 return True
             if length == 0:

@@ -8,15 +8,13 @@ import numpy as np
 
 from fraccount.arrays import Floats, Mask
 from fraccount.errors import ComputationError
-from fraccount.fitting.minimise import SAME, Minima, Search, minimise
+from fraccount.fitting.minimise import SAME, UNFINISHED, Minima, Search, minimise
 from fraccount.likelihood.likelihood import PADDING, Data, Likelihood
 
 START = 3.0
 """A free fit also starts so many standard deviations above the origin, where the signal's own parameters act."""
 MOST_MISSED = 2.0
 """A maximum that is lower than another by more than this in -ln L is dropped even for the peers' sake."""
-UNFINISHED = 0.01
-"""A fit that did not converge, yet is lower than all others by this much, shows that these missed the maximum."""
 
 
 class InfeasibleError(ComputationError):

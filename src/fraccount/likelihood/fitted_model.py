@@ -25,6 +25,19 @@ def fitted_model(model: Model, no_signal: Mask, no_background: Mask) -> Model:
     return with_bin_parameters(model) if any(channel.mc_statistics for channel in channels) else model
 
 
+def signal_shaping(model: Model) -> list[str]:
+    """Of a fitted model, the parameters of the signal's fitted shapes that act on no background."""
+    in_shapes: dict[str, None] = {}
+    elsewhere = {model.strength.name}
+    for sample in (sample for channel in model.channels for sample in channel.samples):
+        names = [name for effect in sample.effects for name in effect.names]
+        if model.strength.name in names:
+            in_shapes |= dict.fromkeys(name for one in sample.effects if isinstance(one, Density) for name in one.names)
+        else:
+            elsewhere.update(names)
+    return [name for name in in_shapes if name not in elsewhere]
+
+
 def _without(sample: Sample, bins: Mask) -> Sample:
     """A fitted shape is left alone, since it is negative only at its starting values."""
     if not bins.any() or any(isinstance(effect, Density) for effect in sample.effects):

@@ -12,7 +12,7 @@ from fraccount.bounds import MAX_FITTED_PARAMETERS, MAX_FITTED_SIZE, MAX_SHARED_
 from fraccount.errors import InputError, nearest
 from fraccount.likelihood.constraints import Constraints
 from fraccount.likelihood.expectation import Tables
-from fraccount.likelihood.fitted_model import fitted_model
+from fraccount.likelihood.fitted_model import fitted_model, signal_shaping
 from fraccount.likelihood.layout import layout_of
 from fraccount.likelihood.rates import Rates, by_sample, dense_jacobian
 from fraccount.model.effects import Factor
@@ -27,6 +27,8 @@ SOFTNESS = 1e-4
 """The corner of a clipped template is rounded over this fraction of its shift."""
 REACH = 10.0
 """Negative signal is dropped from a bin that it would empty below this many standard deviations of the strength."""
+START_SPACING, MOST_STARTS = 1.5, 200
+"""The starts of a free mass lie so many widths of its peak apart, so that one of them feels every bump."""
 EMPTY_BIN = 1e-3
 """The usual mean of a bin in which nothing is expected."""
 
@@ -66,7 +68,7 @@ class Likelihood:
         self.parameters = [one for one in self.model.parameters if not one.fixed or one.name in wanted]
         self._places = {one.name: place for place, one in enumerate(self.parameters)}
         self.pois = [self.place(name) for name in wanted]
-        self.bins = len(signal)
+        self.bins, self._signal = len(signal), signal * model.strength.nominal
         fixed = [one for one in self.model.parameters if one.name not in self._places]
         self.layout = layout_of(self.model.channels, self.parameters, fixed)
         self._check_size()
@@ -120,6 +122,29 @@ class Likelihood:
             return self
         channels = [channel.without_candidates() for channel in self._given.channels]
         return Likelihood(self._given.replace(channels=channels)).with_poi(self.poi)
+
+    @cached_property
+    def roaming(self) -> dict[int, Floats]:
+        """Starting values for each free parameter that moves the signal's peak across a range, such as a mass.
+
+        The likelihood has a maximum at every bump. The peak's width is the error that one signal event would give.
+        """
+        grids = {}
+        for place in map(self._places.get, signal_shaping(self.model) if self.layout.tape else ()):
+            if (
+                place is None
+                or self.parameters[place].constraint != "free"
+                or math.isinf(self.high[place] - self.low[place])
+            ):
+                continue
+            signal = np.abs(self._signal)
+            per_event = self.information(self.nominal, 1 / (signal + 1e-6 * signal.max() + 1e-300))[place] / (
+                signal.sum() or 1
+            )
+            low, high = self.low[place], self.high[place]
+            if (count := min(int((high - low) * math.sqrt(per_event) / START_SPACING), MOST_STARTS)) > 1:
+                grids[place] = low + (high - low) * (np.arange(count) + 0.5) / count
+        return grids
 
     @cached_property
     def open_factors(self) -> list[int]:

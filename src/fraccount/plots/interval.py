@@ -13,6 +13,8 @@ from fraccount.plots.text import MU, name_or_title
 from fraccount.results.interval import Interval
 
 ACCEPTED_COLOUR = "#9ec1e8"
+TOP = 1.35
+"""The axis leaves room for the legend above p = 1."""
 
 
 def interval(result: Interval, *, ax: Axes | None = None) -> Axes:
@@ -22,11 +24,11 @@ def interval(result: Interval, *, ax: Axes | None = None) -> Axes:
     ax, (values, p) = own_axes(ax), (result.curve.values, result.curve.p)
     low, high = np.clip(result.interval, values[0], values[-1])
     label = f"{100 * result.cl:.10g}% CL: {result.interval[0]:.3g} to {result.interval[1]:.3g}"
-    ax.axvspan(low, high, color=ACCEPTED_COLOUR, alpha=0.6, linewidth=0, label=label)
+    ax.axvspan(low, high, ymax=1 / TOP, color=ACCEPTED_COLOUR, alpha=0.6, linewidth=0, label=label)
     ax.plot(values, p, color="black", marker=".", label="Observed")
     ax.axhline(1 - result.cl, color=SIGNAL_COLOUR, linestyle="--", label="1 - CL")
     title = f"Signal strength {MU}" if result.poi == "mu" else name_or_title(result.poi)
-    ax.set(xlabel=title, ylabel="p-value", xlim=(values[0], values[-1]), ylim=(0, 1.4), yticks=np.linspace(0, 1, 6))
+    ax.set(xlabel=title, ylabel="p-value", xlim=(values[0], values[-1]), ylim=(0, TOP), yticks=np.linspace(0, 1, 6))
     ax.legend(loc="upper right", frameon=False, fontsize="small")
     return ax
 

@@ -11,7 +11,7 @@ from fraccount import progress
 from fraccount.arrays import Floats, Ints
 from fraccount.calculators.profile.statistic import signed_roots
 from fraccount.calculators.profile.tangent import Tangent
-from fraccount.calculators.profile.work import REPLICAS, SOURCES, Work, fit_cost
+from fraccount.calculators.profile.work import FEWEST_FITS, REPLICAS, SOURCES, Work, fit_cost
 from fraccount.fitting.minimise import Search
 from fraccount.fitting.profile import Fitted
 from fraccount.likelihood import toys
@@ -144,7 +144,7 @@ class Sampler:
         distances = tail.side * (lines - edge) / tail.plane.spread
         chances = _chances(logs[:2], distances, guide, work.fits)
         picked, parts = np.flatnonzero(lots < chances), [(np.zeros(0), 0)]
-        batch = min(size, max(int(REPORTED * self._search.jobs / self._cost), 8 * self._search.jobs))
+        batch = min(size, max(int(REPORTED / self._cost), FEWEST_FITS))
         for first in range(0, len(picked), batch):
             numbers = picked[first : first + batch]
             chosen = drawn[numbers] if work.draws <= size else self._drawn(tail.plane, hypotheses, numbers)[0]

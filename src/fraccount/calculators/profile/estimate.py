@@ -40,19 +40,19 @@ class Estimate:
     deviations: Floats
     stakes: Floats
     doubts: Floats
-    unseen: float = 0.0
+    unseen: Floats
     lever: float | None = None
 
     def error(self, *, ratio: bool) -> float:
         """The relative error of the tested hypothesis's probability, or of its ratio to the other's.
 
-        A sample that has met no misjudged toy says little about them. So the share `unseen` of a usual one is added.
+        A sample that has met no misjudged toy says little about them. So a usual one of the `unseen` stakes is added.
         """
         lever = float(ratio) if self.lever is None else self.lever
         deviations = self.deviations[0] - lever * self.deviations[1]
-        stakes = np.abs(self.stakes[0] - lever * self.stakes[1])
+        stakes = np.abs(self.unseen[0] - lever * self.unseen[1])
         usual = float(np.partition(stakes, len(stakes) // 2)[len(stakes) // 2]) if stakes.size else 0.0
-        variance = REPLICAS / (REPLICAS - 1) * float(deviations @ deviations) + (self.unseen * usual) ** 2
+        variance = REPLICAS / (REPLICAS - 1) * float(deviations @ deviations) + usual * usual
         return math.sqrt(variance) + float(self.doubts[0] + abs(lever) * self.doubts[1])
 
 
@@ -69,7 +69,7 @@ class Estimator:
         # Each hypothesis has a unit of its own, the largest weight in the tail, lest a far tail underflow.
         tops = np.where(control > 0.5, logs, -np.inf).max(axis=1)
         self._units = np.where(np.isfinite(tops), tops, 0.0)
-        weights = np.exp(np.minimum(logs - self._units[:, None], 300))
+        weights = np.exp(np.minimum(logs - self._units[:, None], 100))
         self._totals, self._bases = _by_replica(np.exp(logs)), _by_replica(weights * control)
         self._weights = weights[:, ensemble.picked] / ensemble.chances
         self._members = 1.0 * (ensemble.picked[:, None] // SOURCES % REPLICAS == np.arange(REPLICAS))
@@ -114,7 +114,7 @@ class Estimator:
 
     def share_of_first_term(self, found: Estimate, *, ratio: bool) -> float:
         """The share of the variance that folding would remove."""
-        sums = np.exp(found.logs + self._log_totals - self._units)[:, None] + 1e-300
+        sums = np.exp(found.logs + self._log_totals - self._units)[:, None] + 1e-30
         noise = (self._bases - self._bases.mean(axis=1, keepdims=True)) / sums
         noise -= self._totals / self._totals.sum(axis=1, keepdims=True) - 1 / REPLICAS
         rest = replace(found, deviations=found.deviations - noise)
@@ -148,7 +148,14 @@ class Estimator:
                 np.logaddexp.reduce(logs[:, self._lost], axis=1),
             )
             doubts = np.exp(np.minimum(lost - np.maximum(found, -1e300), 0)) + 10 * (self.ensemble.neglected or 0)
-            return Estimate(threshold, np.minimum(found, 0), np.zeros((len(logs), 1)), np.zeros((len(logs), 0)), doubts)
+            return Estimate(
+                threshold,
+                np.minimum(found, 0),
+                np.zeros((len(logs), 1)),
+                np.zeros((len(logs), 0)),
+                doubts,
+                np.zeros((len(logs), 0)),
+            )
         bases, doubts = self._first_terms
         parts = bases + (self._weights * (members - self._control)) @ self._members
         if (
@@ -158,13 +165,14 @@ class Estimator:
         sums = parts.sum(axis=1, keepdims=True)
         with np.errstate(divide="ignore"):
             logs = np.minimum(np.log(sums[:, 0]) + self._units - self._log_totals, 0)
-        divisors = np.where(sums > 0, sums, np.inf)
+        divisors = np.where(sums > 0, np.maximum(sums, 1e-30), np.inf)
         deviations = parts / divisors - self._totals / self._totals.sum(axis=1, keepdims=True) * self._summed[:, None]
         stakes = self._weights / divisors
         deviations -= deviations.mean(axis=1, keepdims=True)
         doubts = doubts + stakes @ self._lost + (overshot & (sums[:, 0] <= 0))
         unseen = min(LEAST_UNSEEN + self._line[2] / FULL_BLUR, 1.0) if self._line else 1.0
-        return Estimate(threshold, logs, deviations, stakes, doubts, unseen)
+        near = np.abs(self.ensemble.distances[self.ensemble.picked]) < 1.5 * self.ensemble.guide.width
+        return Estimate(threshold, logs, deviations, stakes, doubts, unseen * stakes[:, near if near.any() else ~near])
 
     @cached_property
     def _line(self) -> tuple[float, float, float] | None:
@@ -200,7 +208,7 @@ class Estimator:
             blurred = replace(plane, variance=plane.variance + (self.ensemble.guide.blur * tail.plane.spread) ** 2)
             found = fold(blurred, self.ensemble.edge, rtol=self._rtol or 0)
             bases[row], doubts[row] = (
-                math.exp(min(found.log_p[0] - self._units[row], 300)) / REPLICAS,
+                math.exp(min(found.log_p[0] - self._units[row], 100)) / REPLICAS,
                 found.relative[0],
             )
         return bases, doubts

@@ -66,7 +66,9 @@ def signed_roots(
     # Where a likelihood has several maxima, each fit also starts from the other's.
     doubtful = fits.doubtful | bests.doubtful
     again(bests, doubtful | ~bests.converged | (bests.values > fits.values + TOY_TOLERANCE), fits.points, None)
+    before = fits.values.copy()
     again(fits, doubtful | ~fits.converged, bests.points, poi)
+    again(bests, (fits.values < before - TOY_TOLERANCE) & (bests.values > fits.values), fits.points, None)
     with np.errstate(invalid="ignore"):
         roots = np.sqrt(2 * np.maximum(fits.values - bests.values, 0)) * np.sign(bests.points[:, likelihood.poi] - mu)
     return np.where(fits.converged & bests.converged, roots, np.nan), sum(evaluations)

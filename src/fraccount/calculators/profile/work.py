@@ -22,7 +22,7 @@ LEVEL_FACTOR = 4.0
 """A probability near 0.05 may have so many times a limit's relative error, which it then causes."""
 Z_FACTOR = 2.0
 """A significance may have so many times that error, in sigmas."""
-FIRST_COST, BUDGET = 4e6, 1e10
+FIRST_COST, BUDGET = 4e6, 7e9
 """The operations of an observed limit's first fits, and the most of its last ones at the usual accuracy."""
 FEWEST_FITS, FIRST_FITS, MOST_FITS = 64, 1024, 2**20
 """In toys. Fewer than the first give no error worth stating, and the second are enough where fits cost little."""
