@@ -12,7 +12,8 @@ import click
 import fraccount
 from fraccount.cli.main import main
 from fraccount.compat import tlimit
-from fraccount.compat.combine.arguments import parser
+from fraccount.compat.combine import arguments as combine
+from fraccount.compat.combine.tools import combine_tool, text2workspace
 from fraccount.options import Keywords
 
 PINNED = Path(__file__).with_name("public.json")
@@ -20,8 +21,8 @@ MODULES = ("fraccount", "fraccount.plot", "fraccount.paper", "fraccount.compat.p
 
 
 def arguments(thing):
-    """Its parameters; keyword-only ones end in "="."""
-    if not callable(thing) or (isinstance(thing, type) and issubclass(thing, BaseException)):
+    """Its parameters; keyword-only ones end in "=". Users do not make errors or results themselves."""
+    if not callable(thing) or (isinstance(thing, type) and issubclass(thing, (BaseException, fraccount.Result))):
         return ""
     marks = {inspect.Parameter.KEYWORD_ONLY: "{}=", inspect.Parameter.VAR_KEYWORD: "**{}"}
     return " ".join(marks.get(p.kind, "{}").format(name) for name, p in inspect.signature(thing).parameters.items())
@@ -56,7 +57,9 @@ def offered():
     results = {f.__name__: f.__annotations__["return"] for f in functions if inspect.isfunction(f)}
     keys = {name: " ".join(json_keys(kind, "")) for name, kind in results.items() if hasattr(kind, "to_dict")}
     commands = dict(flags(main, "fraccount"))
-    commands["fraccount combine"] = " ".join(sorted(name for one in parser()._actions for name in one.option_strings))
+    for tool, module in {"combine": combine, "combineTool": combine_tool, "text2workspace": text2workspace}.items():
+        options = (name for action in module.parser()._actions for name in action.option_strings)
+        commands[f"fraccount {tool}"] = " ".join(sorted(options))
     for owner in (getattr(tlimit, name) for name in tlimit.__all__):
         methods = (name for name in sorted(vars(owner)) if not name.startswith("_"))
         names |= {f"{tlimit.__name__}.{owner.__name__}.{name}": arguments(getattr(owner, name)) for name in methods}

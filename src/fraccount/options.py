@@ -18,6 +18,7 @@ Calculator = Literal["fold", "gaussian", "asymptotic", "toys"]
 Rule = Literal["cls", "clsb"]
 Expected = Literal["postfit", "prefit"]
 NamedR = Literal["auto", "half", "rate"]
+Flow = Literal["drop", "merge", "keep"]
 
 CHOICES: dict[str, tuple[str, ...]] = {
     "weights": get_args(Weights),
@@ -27,7 +28,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "expected": get_args(Expected),
 }
 NAMED_R: tuple[str, ...] = get_args(NamedR)
-FLOWS = ("drop", "merge", "keep")
+FLOWS: tuple[str, ...] = get_args(Flow)
 SWITCHES = ("no_background", "blind", "mean")
 RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "cl": (lambda value: 0 < value < 1, "a fraction between 0 and 1, such as 0.95"),
@@ -42,22 +43,22 @@ RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
 }
 _MODEL = ("systematics", "fix", "bounds", "poi", "jobs")
 _DATA = ("blind", "inject")
-_LAW = ("weights", "R", *_MODEL, "calculator", "toys", "seed")
-_SEARCH = (*_LAW, "accuracy", "expected", "no_background", *_DATA)
+_DISTRIBUTION = ("weights", "R", *_MODEL, "calculator", "toys", "seed")
+_SEARCH = (*_DISTRIBUTION, "accuracy", "expected", "no_background", *_DATA)
 _REGIONS = ("systematics", "fix", "bounds", "jobs", "blind", "predict")
 COMMANDS = {
     "run": (*_SEARCH, "rule", "cl", "mu", "mean"),
     "limit": (*_SEARCH, "rule", "cl", "mean"),
     "cls": (*_SEARCH, "mu"),
-    "significance": (*_LAW, "accuracy", "expected", *_DATA),
+    "significance": (*_DISTRIBUTION, "accuracy", "expected", *_DATA),
     "interval": (*_MODEL, "calculator", "toys", "seed", "accuracy", "expected", *_DATA, "cl"),
     "likelihood-scan": (*_MODEL, *_DATA),
     "impacts": (*_SEARCH, "rule", "cl"),
     "impacts on mu": (*_MODEL, *_DATA),
-    "measure": (*_LAW, "no_background", *_DATA),
+    "measure": (*_DISTRIBUTION, "no_background", *_DATA),
     "fit": (*_MODEL, *_DATA, "predict", "toys", "seed"),
     "regions": (*_REGIONS, "calculator", "accuracy", "toys", "seed", "expected", "rule", "cl"),
-    "coverage": (*_LAW, "accuracy", "blind", "mu"),
+    "coverage": (*_DISTRIBUTION, "accuracy", "blind", "mu"),
     "tune": ("weights", *_MODEL, "calculator", "blind", "mu", "cl"),
     "shape-test": ("fix", "jobs", *_DATA, "p_cut"),
     "compare": (*_MODEL, *_DATA, "U"),
@@ -67,7 +68,7 @@ COMMANDS = {
 
 
 class Keywords(TypedDict, total=False):
-    """The keyword arguments that every computing function takes. `None` means "not given"."""
+    """The keyword arguments of the computing functions, which `option_help` explains. `None` means "not given"."""
 
     weights: Weights | None
     R: float | NamedR | None

@@ -11,14 +11,42 @@ from fraccount.errors import Notice
 from fraccount.inference.band import ascending
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
+from fraccount.option_help import with_option_help
 from fraccount.options import Keywords
 from fraccount.results.search import ConfidenceLevels
 
 FEW_TOYS = Notice("too-few-toys", "No toy reached a tail, so that its probability is only known to be small. Add toys.")
 
 
+@with_option_help("cls")
 def cls(model: Model, *, mu: float | None = None, **options: Unpack[Keywords]) -> ConfidenceLevels:
-    """CLs = CLsb / CLb at the strength `mu` (1), and the band that the background alone would give."""
+    """The confidence levels at one signal strength. The signal is excluded at 95% if CLs is below 0.05.
+
+    CLsb and CLb are the probabilities of data that are at most as signal-like as the observed ones, with the signal and
+    without it. CLs is their ratio.
+
+    Parameters
+    ----------
+    model
+        The model, from `fraccount.load` or `fraccount.Model`.
+    mu
+        The signal strength to test, 1 by default.
+    **options
+        The options below. One that is left out is taken from the input's `[options]`, or else has its default.
+
+    Returns
+    -------
+    ConfidenceLevels
+        `cls`, `clsb` and `clb`, which are None without data, and the five `expected` values of CLs without signal.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> model = fraccount.Model([fraccount.Channel("sr", signal=[3.0], background=[5.0], data=[5])])
+    >>> levels = fraccount.cls(model, mu=1)
+    >>> print(f"{levels.clsb:.3f} / {levels.clb:.3f} = {levels.cls:.2f}")
+    0.191 / 0.616 = 0.31
+    """
     setup = prepare(model, {**options, "mu": mu}, "cls")
     return levels_of(setup, calculator_for(setup))
 

@@ -14,6 +14,7 @@ from fraccount.inference.band import ascending
 from fraccount.inference.mean import mean_limit
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
+from fraccount.option_help import with_option_help
 from fraccount.options import Keywords
 from fraccount.results.search import Limit
 
@@ -21,12 +22,38 @@ FEWEST_SHARE = 0.998
 """A 95% limit is worth a warning below 2.99 events, which is this share of -ln 0.05."""
 
 
+@with_option_help("limit")
 def upper_limit(
     model: Model, *, cl: float | None = None, mean: bool | None = None, **options: Unpack[Keywords]
 ) -> Limit:
-    """The strength at which CLs falls to 1 - `cl` (0.95), for the data and for the background's band.
+    """The upper limit on the signal strength, for the data and as it is expected without signal.
 
-    With `mean`, the mean of the expected limit is given too.
+    The limit is the strength at which CLs falls to 1 - `cl`. It is solved for, and needs no search range.
+
+    Parameters
+    ----------
+    model
+        The model, from `fraccount.load` or `fraccount.Model`.
+    cl
+        The confidence level, 0.95 by default.
+    mean
+        Whether to give the mean of the expected limit too, as `expected_mean`.
+    **options
+        The options below. One that is left out is taken from the input's `[options]`, or else has its default.
+
+    Returns
+    -------
+    Limit
+        The `observed` limit, which is None without data, and the five `expected` ones from -2 to +2 sigma. It also has
+        their numerical errors, and the same limits in signal events.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> model = fraccount.Model([fraccount.Channel("sr", signal=[2.0], background=[2.5], data=[0])])
+    >>> limit = fraccount.upper_limit(model)
+    >>> print(f"mu < {limit.observed:.2f}, or {limit.observed_events:.2f} events")
+    mu < 1.50, or 3.00 events
     """
     setup = prepare(model, {**options, "cl": cl, "mean": mean}, "limit")
     return limit_of(setup, calculator_for(setup))
@@ -82,7 +109,8 @@ def _surprises(setup: Setup, limit: float, error: float) -> Iterator[Notice]:
         )
         message = (
             f"The limit is {setup.events(limit):.3g} signal events, below the {fewest:.3g} that no events at all would "
-            f"give. {cause} at so few events. --systematics marginal, with any free factors fixed, does not go below that."
+            f"give. {cause} at so few events. --systematics marginal, with any free factors fixed, "
+            "does not go below that."
         )
         yield Notice("below-three-events", message)
     if (high := float(likelihood.high[likelihood.poi])) < limit < math.inf:

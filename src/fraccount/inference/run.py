@@ -16,6 +16,7 @@ from fraccount.inference.prepare import prepare
 from fraccount.inference.significance import significance_of
 from fraccount.model.model import Model
 from fraccount.notices import condensed
+from fraccount.option_help import with_option_help
 from fraccount.options import Keywords
 from fraccount.results.cells import has_fitted_background
 from fraccount.results.run import Curve, Run
@@ -27,6 +28,7 @@ CURVE_MARGIN = 1.25
 """The curve ends at so many times the largest limit."""
 
 
+@with_option_help("run")
 def run(
     model: Model,
     *,
@@ -35,7 +37,35 @@ def run(
     mean: bool | None = None,
     **options: Unpack[Keywords],
 ) -> Run:
-    """The results of `upper_limit`, `cls` and `significance`, digit for digit, and the material for `save_run`."""
+    """The limit, the confidence levels and the significance of a search, with all that their plots and tables show.
+
+    Parameters
+    ----------
+    model
+        The model, from `fraccount.load` or `fraccount.Model`.
+    cl
+        The confidence level of the limit, 0.95 by default.
+    mu
+        The signal strength at which the levels are given, 1 by default.
+    mean
+        Whether to give the mean of the expected limit too, as `expected_mean`.
+    **options
+        The options below. One that is left out is taken from the input's `[options]`, or else has its default.
+
+    Returns
+    -------
+    Run
+        Its `limit`, `cls` and `significance` are the results of `upper_limit`, `cls` and `significance`, digit for
+        digit. `fraccount.save_run` writes it, and `fraccount.plot` draws it.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> model = fraccount.Model([fraccount.Channel("sr", signal=[3.0], background=[5.0], data=[5])])
+    >>> result = fraccount.run(model)
+    >>> print(f"mu < {result.limit.observed:.1f}, CLs = {result.cls.cls:.2f}, p = {result.significance.p_value:.2f}")
+    mu < 2.1, CLs = 0.31, p = 0.56
+    """
     setup = prepare(model, {**options, "cl": cl, "mu": mu, "mean": mean}, "run")
     calculator = calculator_for(setup)
     with warnings.catch_warnings(action="ignore", category=FraccountWarning):

@@ -11,12 +11,36 @@ from fraccount.errors import Notice
 from fraccount.inference.levels import FEW_TOYS
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
+from fraccount.option_help import with_option_help
 from fraccount.options import Keywords
 from fraccount.results.search import Significance
 
 
+@with_option_help("significance")
 def significance(model: Model, **options: Unpack[Keywords]) -> Significance:
-    """p = P(X >= the observed X) without signal and its one-sided z; expected at the median of signal + background."""
+    """The discovery p-value: the probability that the background alone looks at least as signal-like as the data.
+
+    Parameters
+    ----------
+    model
+        The model, from `fraccount.load` or `fraccount.Model`.
+    **options
+        The options below. One that is left out is taken from the input's `[options]`, or else has its default.
+
+    Returns
+    -------
+    Significance
+        The `p_value` and its one-sided `z` in sigmas, which are None without data. `expected_p_value` and `expected_z`
+        are those of the median outcome with the signal at strength 1.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> model = fraccount.Model([fraccount.Channel("sr", signal=[3.0], background=[5.0], data=[13])])
+    >>> result = fraccount.significance(model)
+    >>> print(f"p = {result.p_value:.4f}, or {result.z:.1f} sigma")
+    p = 0.0020, or 2.9 sigma
+    """
     setup = prepare(model, options, "significance")
     return significance_of(setup, calculator_for(setup))
 
@@ -29,8 +53,8 @@ def significance_of(setup: Setup, calculator: Calculator) -> Significance:
     starved = calculator.sampled and not all(one.p for one in found)
     if expected.p == 1 and calculator.sampled:
         message = (
-            "The expected significance is minus infinity: more than half of the toys with signal have their best fit at 0, "
-            "where all outcomes tie and p is 1. --calculator fold orders those outcomes too."
+            "The expected significance is minus infinity: more than half of the toys with signal have their best fit "
+            "at 0, where all outcomes tie and p is 1. --calculator fold orders those outcomes too."
         )
         found.append(Discovery(1.0, 0.0, notices=(Notice("no-expected-excess", message),)))
     return Significance(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 from fraccount.errors import InputError
+from fraccount.options import Flow
 from fraccount.readers.formats import PathLike, given_settings, kind_of, read_format
 from fraccount.templates.model import Model
 
@@ -20,27 +21,65 @@ def load(
     basedir: PathLike | None = None,
     dialect: Literal["root", "pyhf"] | None = None,
     mass: float | str | None = None,
-    flow: str | None = None,
+    flow: Flow | None = None,
     blind: bool = False,
     unblind: bool = False,
     at: Mapping[str, float | str] | None = None,
     mapper: Callable[..., Iterable[Any]] = map,
     progress: Callable[[int, int], None] | None = None,
 ) -> Model:
-    """Read an input and fill its templates now.
+    """Read an input of any format, and fill its templates now.
 
-    | input | its keywords |
-    | --- | --- |
-    | analysis file, `.toml` | `flow`; `at`, one point of its scan; `unblind`, which lifts its blind windows |
-    | one ROOT file, `.root` | `signal`, `background` and `data`, the names of histograms in it; `flow` |
-    | a RooWorkspace, `.root` | `measurement`, its ModelConfig, also as "WORKSPACE:NAME"; `data`; `mass`, for MH |
-    | pyhf workspace, `.json` | `patch`, one file or several; `measurement` |
-    | HS3 document, `.json` | `measurement`, the name of one of its analyses |
-    | HistFactory, `.xml` | `basedir`, `measurement`; `dialect`, whose reading it is: "root" (the default) or "pyhf" |
-    | Combine datacard, any other ending | `mass` |
+    A keyword that has no meaning for the input's format is refused.
 
-    With `blind`, the model has no data. Trees are filled through `mapper`, a `map` that keeps the order, such as
-    that of a process pool. `progress(done, total)` is told how many of their entries have been read.
+    Parameters
+    ----------
+    path
+        An analysis file (`.toml`), a pyhf workspace or an HS3 document (`.json`), HistFactory's top-level `.xml`,
+        a ROOT file with histograms or a RooWorkspace (`.root`), or a Combine datacard (any other ending).
+    signal, background
+        For a ROOT file of histograms: the names of one or several of them.
+    data
+        For a ROOT file: the name of the data histogram, or of the RooWorkspace's data set.
+    patch
+        For a pyhf workspace: one or several files with JSON patches, which are applied in order.
+    measurement
+        The measurement of a pyhf workspace or of XML, the analysis of an HS3 document, or the ModelConfig of a
+        RooWorkspace, also as "WORKSPACE:NAME".
+    basedir
+        For XML: the folder that its paths start from.
+    dialect
+        For XML: whether to read it as ROOT does, which is the default, or as pyhf does.
+    mass
+        For a datacard or a RooWorkspace: the value of $MASS and MH.
+    flow
+        For an analysis file or histograms: whether under- and overflow are dropped, which is the default, merged into
+        the outer bins, or kept as bins of their own.
+    blind
+        Whether to read no data, so that results are expected only.
+    unblind
+        For an analysis file: whether to lift its own blind windows.
+    at
+        For an analysis file with a `[scan]`: the values that choose one of its points.
+    mapper
+        The `map` through which trees are filled, such as that of a process pool. It must keep the order.
+    progress
+        Called as `progress(done, total)` with the number of tree entries that have been read.
+
+    Returns
+    -------
+    Model
+        The model, which every computing function takes.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, fraccount
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "analysis.toml")
+    ...     _ = path.write_text("channels.sr = { signal.higgs = [3.0], background.zz = [5.0], data = [4] }")
+    ...     model = fraccount.load(path)
+    >>> [sample.name for sample in model.channels[0].samples]
+    ['higgs', 'zz']
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"load takes the path of a file, not a {type(path).__name__}")
