@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import click
 
+from fraccount.option_help import HELP
 from fraccount.options import CHOICES, COMMANDS, FLOWS, NAMED_R, NAMES
 from fraccount.plots.styles import STYLES
 
@@ -163,68 +164,44 @@ parallel_options = together(
 
 input_options = together(input_argument, reading_options, point_options, parallel_options)
 
-_CHOSEN = {
-    "weights": "The weight of a bin: {}.",
-    "systematics": "Systematic errors: {}.",
-    "calculator": "The law of the statistic: {}.",
-    "rule": "The level that sets a limit: {}.",
-    "expected": "The background of the band under profile: {}.",
-}
 _BY_INPUT = " Workspaces, datacards, includes and free parameters default to profile."
-_VALUED: dict[str, Callable[[Any], Any]] = {
-    "R": _method(
-        "--R",
-        "R",
-        metavar="R",
-        callback=_regulator,
-        help=f"The signal that the weights are tuned for: {', '.join(NAMED_R)} or a number of events.",
-    ),
-    "no_background": _method("--no-background", is_flag=True, help="Subtract no background."),
-    "inject": _method("--inject", metavar="MU", type=float, help="Use the expected counts at this strength as data."),
-    "fix": _method(
-        "--fix", metavar="NAME=VALUE", multiple=True, callback=_pairs, help="Hold a parameter, or a glob; repeats."
-    ),
-    "bounds": _method(
-        "--bounds",
-        metavar="NAME=LOW,HIGH",
-        multiple=True,
-        callback=ranges,
-        help="A parameter's range, mu's too; repeats.",
-    ),
-    "poi": _method(
-        "--poi",
-        metavar="NAME",
-        multiple=True,
-        callback=lambda _, __, names: names or None,
-        help="The parameter that is tested or measured, in place of the signal strength.",
-    ),
-    "predict": _method(
-        "--predict",
-        metavar="GLOB",
-        multiple=True,
-        callback=lambda _, __, globs: globs or None,
-        help="Leave these channels out of the fit; repeats.",
-    ),
-    "accuracy": _method(
-        "--accuracy",
-        metavar="A",
-        type=float,
-        help="Under profile, the relative error aimed at for a limit.  [default: 0.01]",
-    ),
-    "toys": _method("--toys", metavar="N", type=int, help="The number of toys."),
-    "seed": _method("--seed", metavar="N", type=int, help="The seed of the toys."),
-}
+
+
+def _valued(name: str, more: str = "", **settings: Any) -> tuple[str, Callable[[Any], Any]]:
+    """An option by its name, with the flag that sets it."""
+    text = HELP[name].summary + more + " Repeats." * settings.get("multiple", False)
+    return name, _method(f"--{name.replace('_', '-')}", name, help=text, **settings)
+
+
+def _names(_context: click.Context, _option: click.Parameter, names: tuple[str, ...]) -> tuple[str, ...] | None:
+    return names or None
+
+
+_VALUED = dict(
+    [
+        _valued("R", f" Give {', '.join(NAMED_R)} or a number.", metavar="R", callback=_regulator),
+        _valued("no_background", is_flag=True),
+        _valued("inject", metavar="MU", type=float),
+        _valued("fix", " The name may be a glob.", metavar="NAME=VALUE", multiple=True, callback=_pairs),
+        _valued("bounds", metavar="NAME=LOW,HIGH", multiple=True, callback=ranges),
+        _valued("poi", metavar="NAME", multiple=True, callback=_names),
+        _valued("predict", metavar="GLOB", multiple=True, callback=_names),
+        _valued("accuracy", metavar="A", type=float),
+        _valued("toys", metavar="N", type=int),
+        _valued("seed", metavar="N", type=int),
+    ]
+)
 
 
 def computing_options(command: str, **usable: tuple[str, ...]) -> Callable[[F], F]:
     """The options that mean something to one of `COMMANDS`. The help lists only an option's `usable` values."""
 
     def choice(name: str) -> Callable[[Any], Any]:
-        text = _CHOSEN[name].format(", ".join(usable.get(name, CHOICES[name])))
+        text = f"{HELP[name].summary.removesuffix('.')}: {', '.join(usable.get(name, CHOICES[name]))}."
         text += _BY_INPUT * (name == "systematics" and name not in usable)
         return _method(f"--{name}", type=click.Choice(CHOICES[name]), metavar="NAME", help=text)
 
-    names = [name for name in NAMES if name in COMMANDS[command] and name in (*_CHOSEN, *_VALUED)]
+    names = [name for name in NAMES if name in COMMANDS[command] and name in (*CHOICES, *_VALUED)]
     return together(*(_VALUED.get(name) or choice(name) for name in names))
 
 

@@ -39,10 +39,38 @@ def hypotest(
     return_calculator: bool = False,
     **kwargs: Any,
 ) -> Any:
-    """CLs, then on request [CLsb, CLb], the median expected CLs, its band, and fraccount's own result.
+    """CLs at one value of the parameter of interest, with the arguments and results of `pyhf.infer.hypotest`.
 
-    "toybased" is answered by the fold. `kwargs` are `test_stat`, `ntoys`, `track_progress`, and fraccount's
-    `calculator` and `seed`. With test_stat="q0", the levels are p-values of the background.
+    Parameters
+    ----------
+    poi_test
+        The value to test.
+    data
+        The observed counts, followed by the auxiliary data.
+    pdf
+        A `pyhf.Model`.
+    init_pars, par_bounds, fixed_params
+        The parameters' starting values, their ranges and which are fixed, in place of the model's own.
+    calctype
+        "asymptotics" gives pyhf's numbers. "toybased" gives the answer of toys, from the calculator "fold".
+    return_tail_probs, return_expected, return_expected_set, return_calculator
+        Whether to add [CLsb, CLb], the median expected CLs, its band, and fraccount's own result.
+    **kwargs
+        pyhf's `test_stat`, `ntoys` and `track_progress`, and fraccount's `calculator` and `seed`. With test_stat="q0",
+        the levels are p-values of the background.
+
+    Returns
+    -------
+    array or tuple
+        CLs alone, or followed by what was asked for.
+
+    Examples
+    --------
+    >>> import pyhf
+    >>> from fraccount.compat.pyhf import hypotest
+    >>> model = pyhf.simplemodels.uncorrelated_background([12.0, 11.0], [50.0, 52.0], [3.0, 7.0])
+    >>> print(f"{hypotest(1.0, [51, 48, *model.config.auxdata], model):.4f}")
+    0.0525
     """
     model, mu = model_of(pdf, data, init_pars, par_bounds, fixed_params), float(poi_test)
     result: Significance | ConfidenceLevels
@@ -71,9 +99,36 @@ def upper_limit(
     return_results: bool = False,
     **kwargs: Any,
 ) -> tuple[Any, ...]:
-    """The observed limit, the five expected ones, and on request (points, [(CLs, band) at each]).
+    """The upper limit, with the arguments and results of pyhf's `upper_limit`.
 
-    The limits are solved for, so that `scan` only chooses those points. `kwargs` are those of `hypotest`.
+    Parameters
+    ----------
+    data
+        The observed counts, followed by the auxiliary data.
+    model
+        A `pyhf.Model`.
+    scan
+        The points of `return_results`. The limits themselves are solved for, and do not depend on it.
+    level
+        The CLs at the limit.
+    return_results
+        Whether to add (points, [(CLs, band) at each]).
+    **kwargs
+        Those of `hypotest`.
+
+    Returns
+    -------
+    tuple
+        The observed limit, the five expected ones, and the results if they were asked for.
+
+    Examples
+    --------
+    >>> import pyhf
+    >>> from fraccount.compat.pyhf import upper_limit
+    >>> model = pyhf.simplemodels.uncorrelated_background([12.0, 11.0], [50.0, 52.0], [3.0, 7.0])
+    >>> observed, expected = upper_limit([51, 48, *model.config.auxdata], model)
+    >>> print(f"{observed:.2f}")
+    1.01
     """
     ours = model_of(model, data, *(kwargs.pop(name, None) for name in ("init_pars", "par_bounds", "fixed_params")))
     if kwargs.get("test_stat") == "q0" or not (is_number(level) and 0 < level < 1):

@@ -30,7 +30,20 @@ _WEIGHT_WITHOUT_BACKGROUND = 20.0
 
 
 class TLimitDataSource:
-    """Channels of signal, background and data histograms, with their relative errors."""
+    """Channels of signal, background and data histograms, with their relative errors.
+
+    Parameters
+    ----------
+    *channel
+        The arguments of `AddChannel` for a first channel, or none.
+
+    Examples
+    --------
+    >>> from fraccount.compat.tlimit import TLimit, TLimitDataSource
+    >>> source = TLimitDataSource([3.0], [5.0], [5])
+    >>> round(TLimit.ComputeLimit(source).CLs(), 2)
+    0.31
+    """
 
     def __init__(self, *channel: Any) -> None:
         self._channels: list[Channel] = []

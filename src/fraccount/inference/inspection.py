@@ -17,6 +17,7 @@ from fraccount.model.binning import Binning
 from fraccount.model.channel import Channel
 from fraccount.model.model import Model
 from fraccount.model.priors import width
+from fraccount.option_help import with_option_help
 from fraccount.options import Keywords
 from fraccount.results.cells import bin_name
 from fraccount.results.inspection import BinSummary, ChannelSummary, Inspection, SourceSummary
@@ -27,13 +28,16 @@ _ROUNDING = 1e-6
 """A pure change of shape moves a total by less, since its templates are stored in single precision."""
 
 
+@with_option_help("inspect")
 def inspect(model: Model, **options: Unpack[Keywords]) -> Inspection:
     """Summarise a model before any result is computed: what it holds, and which bins decide the test.
 
     Parameters
     ----------
-    model : from `load`, or built from channels.
-    **options : those of `upper_limit`. They choose the weights, which are those of the test at strength 1.
+    model
+        The model, from `fraccount.load` or `fraccount.Model`.
+    **options
+        The options below. They choose the weights, which are those of the test at strength 1.
 
     Returns
     -------
@@ -42,8 +46,8 @@ def inspect(model: Model, **options: Unpack[Keywords]) -> Inspection:
         first, with their effects at one sigma and the included files that share them; and the `bins` with the
         largest shares of the weighted signal, sum |w s|.
 
-    Example
-    -------
+    Examples
+    --------
     >>> import fraccount
     >>> channel = fraccount.Channel("sr", signal=[1.0, 3.0], background=[8.0, 2.0], data=[7, 4])
     >>> found = fraccount.inspect(fraccount.Model([channel], [fraccount.Systematic("lumi", lognormal=1.02)]))

@@ -18,6 +18,7 @@ from fraccount.errors import ComputationError, Notice
 from fraccount.inference.measuring.estimates import ONE_SIGMA, estimates_of
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
+from fraccount.option_help import with_option_help
 from fraccount.options import Keywords, checked
 from fraccount.results.measurement import STRENGTH_TITLE, MeasuredParameter, Measurement
 
@@ -33,6 +34,7 @@ class _Estimate(NamedTuple):
     error: float
 
 
+@with_option_help("measure")
 def measure(model: Model, *, cl: float | None = None, **options: Unpack[Keywords]) -> Measurement:
     """The best value of the signal strength, or of other parameters, each with its interval.
 
@@ -49,9 +51,7 @@ def measure(model: Model, *, cl: float | None = None, **options: Unpack[Keywords
     cl
         The intervals' confidence level, in place of one standard deviation's 0.683.
     **options
-        `poi` names one or several parameters to measure, in which the yields need not be linear. `bounds` gives ranges
-        and `fix` values. `inject` replaces the data by the counts expected at a value, and `blind` ignores them.
-        `systematics`, `weights`, `R`, `calculator`, `toys`, `seed` and `no_background` are as for `upper_limit`.
+        The options below.
 
     Returns
     -------

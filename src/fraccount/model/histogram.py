@@ -41,7 +41,25 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Single events: a tuple of `positions` with one array a variable, and their `weights` unless all are 1."""
+    """Single events, as the data or a template of a channel.
+
+    Parameters
+    ----------
+    positions
+        A tuple with one array for each variable.
+    weights
+        The events' weights, unless all are 1.
+    origin
+        Names the events in messages.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fraccount
+    >>> events = fraccount.Candidates((np.array([0.5, 1.2, 1.7]),))
+    >>> fraccount.Channel("sr", signal=[1.0, 2.0], background=[2.0, 1.0], data=events, edges=[0, 1, 2]).data
+    array([1., 2.])
+    """
 
     positions: tuple[Floats, ...]
     weights: Floats | None = None

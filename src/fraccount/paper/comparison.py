@@ -23,6 +23,7 @@ from fraccount.inference.settings import free_names
 from fraccount.likelihood.rates import Rates
 from fraccount.model.model import Model
 from fraccount.model.sample import Sample
+from fraccount.option_help import with_option_help
 from fraccount.options import Keywords, is_number
 from fraccount.paper import fixed_total as totals
 from fraccount.results.paper.hypotheses import Comparison
@@ -43,6 +44,7 @@ class _Test:
     notices: Sequence[Notice] = ()
 
 
+@with_option_help("compare")
 def compare(
     model: Model,
     *,
@@ -68,7 +70,7 @@ def compare(
     ratio_cut
         With `fixed_total`, the largest ratio of the two rates that a weight follows.
     **options
-        `systematics`, `blind`, `inject` and `fix`, as for `fraccount.cls`.
+        The options below.
 
     Returns
     -------

@@ -22,6 +22,7 @@ from fraccount.folding.distribution import Distribution
 from fraccount.inference.prepare import prepare
 from fraccount.likelihood.rates import Rates
 from fraccount.model.model import Model
+from fraccount.option_help import with_option_help
 from fraccount.options import Keywords, is_number
 from fraccount.paper.observers import assumed, remeasured
 from fraccount.results.paper.coverage import Coverage
@@ -49,6 +50,7 @@ class _Frequencies:
     folding_error: float = 0.0
 
 
+@with_option_help("coverage")
 def coverage(
     model: Model, *, mu: float | None = None, alpha: Sequence[float] = ALPHAS, **options: Unpack[Keywords]
 ) -> Coverage:
@@ -67,7 +69,7 @@ def coverage(
     alpha
         The levels to test.
     **options
-        How each observer analyses the data, as for `fraccount.cls`. `toys` is the number of observers, and `seed`
+        The options below. They say how each observer analyses the data. `toys` is the number of observers, and `seed`
         chooses them.
 
     Returns

@@ -10,6 +10,7 @@ from fraccount.calculators.weighted.accuracy import RTOL
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
 from fraccount.model.slices import sliced
+from fraccount.option_help import with_option_help
 from fraccount.options import Keywords
 from fraccount.paper.fixed_total import FixedTotal, caveats, fixed_total, refusal
 from fraccount.results.paper.hypotheses import Cut, ShapeTest
@@ -22,6 +23,7 @@ _CURVE_RTOL = 0.02
 """The further cuts are for a plot."""
 
 
+@with_option_help("shape-test")
 def shape_test(model: Model, *, p_cut: float | None = None, **options: Unpack[Keywords]) -> ShapeTest:
     """P(X <= X_obs) for the observed number of events, with w = ln p and p = s / (s + b), under both hypotheses.
 
@@ -34,7 +36,7 @@ def shape_test(model: Model, *, p_cut: float | None = None, **options: Unpack[Ke
     p_cut
         The least share of signal that a bin must exceed.
     **options
-        Those that choose the data and the parameters, such as `blind`, `inject` and `fix`, as for `fraccount.cls`.
+        The options below.
 
     Returns
     -------

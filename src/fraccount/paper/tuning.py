@@ -20,6 +20,7 @@ from fraccount.folding import tails
 from fraccount.folding.distribution import Distribution, spread_of
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
+from fraccount.option_help import with_option_help
 from fraccount.options import Keywords, is_number
 from fraccount.results.paper.tuning import Criterion, Tuning
 from fraccount.weights.filters import TUNED
@@ -41,6 +42,7 @@ Cost = tuple[float, float]
 """The logarithm of what is minimised, and its error."""
 
 
+@with_option_help("tune")
 def tune(
     model: Model, *, mu: float | None = None, cl: float | None = None, sigmas: float = 5.0, **options: Unpack[Keywords]
 ) -> Tuning:
@@ -60,7 +62,7 @@ def tune(
     sigmas
         The significance of the discovery, up to 7.
     **options
-        `weights`, `systematics`, `calculator` and `fix`, as for `fraccount.cls`.
+        The options below.
 
     Returns
     -------

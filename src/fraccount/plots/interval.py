@@ -18,7 +18,27 @@ TOP = 1.35
 
 
 def interval(result: Interval, *, ax: Axes | None = None) -> Axes:
-    """p against the parameter, with the line at 1 - CL and the interval shaded. The result must have its `curve`."""
+    """Draw the p-value against the parameter, with a line at 1 - CL and the unified interval shaded.
+
+    Parameters
+    ----------
+    result
+        What `fraccount.interval` returned, for data and with `curve=True`.
+    ax
+        The axes to draw on. Without them, a new pyplot figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> model = fraccount.Model([fraccount.Channel("sr", signal=[1.0], background=[3.0], data=[10])])
+    >>> fraccount.plot.interval(fraccount.interval(model, curve=True)).get_ylabel()
+    'p-value'
+    """
     if result.curve is None or result.interval is None:
         raise InputError("this interval has no curve of p-values; compute it from data, with curve=True")
     ax, (values, p) = own_axes(ax), (result.curve.values, result.curve.p)

@@ -57,13 +57,26 @@ def limit_scan(result: Scan, *, ax: Axes | None = None, cross_section: bool = Fa
 
     Parameters
     ----------
-    result : the result of `scan` along one parameter.
-    ax : the axes to draw on; without them, a new figure's.
-    cross_section : whether to show the cross section. The scan must have been given the theory's.
+    result
+        The result of `scan` along one parameter.
+    ax
+        The axes to draw on; without them, a new figure's.
+    cross_section
+        Whether to show the cross section. The scan must have been given the theory's.
 
     Returns
     -------
-    The axes.
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> def model(mass):
+    ...     return fraccount.Model([fraccount.Channel("sr", signal=[3e3 / mass], background=[2.0], data=[3])])
+    >>> result = fraccount.scan(model, points={"mass": [200, 400, 800]})
+    >>> fraccount.plot.limit_scan(result).get_xlabel()
+    'mass'
     """
     if cross_section and result.points[0].cross_section is None:
         raise InputError("this scan has no cross sections; give --cross-section to scan")
@@ -112,12 +125,24 @@ def p_value_scan(result: Scan, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    result : the result of `scan` along one parameter.
-    ax : the axes to draw on; without them, a new figure's.
+    result
+        The result of `scan` along one parameter.
+    ax
+        The axes to draw on; without them, a new figure's.
 
     Returns
     -------
-    The axes.
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> def model(mass):
+    ...     return fraccount.Model([fraccount.Channel("sr", signal=[3e3 / mass], background=[2.0], data=[3])])
+    >>> result = fraccount.scan(model, points={"mass": [200, 400, 800]})
+    >>> fraccount.plot.p_value_scan(result).get_xlabel()
+    'mass'
     """
     ax, x, order = _abscissa(result, ax)
     observed, expected = (_column(result, name)[order] for name in ("p_value", "expected_p_value"))

@@ -39,13 +39,26 @@ def contour(result: Scan, *, ax: Axes | None = None, points: bool = True) -> Axe
 
     Parameters
     ----------
-    result : the result of `scan` over two parameters.
-    ax : the axes to draw on; without them, a new figure's.
-    points : whether the points of the scan are marked, filled where they are excluded.
+    result
+        The result of `scan` over two parameters.
+    ax
+        The axes to draw on; without them, a new figure's.
+    points
+        Whether the points of the scan are marked, filled where they are excluded.
 
     Returns
     -------
-    The axes.
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> def model(m1, m2):
+    ...     return fraccount.Model([fraccount.Channel("sr", signal=[3e3 / (m1 + m2)], background=[2.0], data=[3])])
+    >>> result = fraccount.scan(model, points={"m1": [200, 400, 600], "m2": [100, 200]})
+    >>> fraccount.plot.contour(result).get_xlabel()
+    'm1'
     """
     if result.poi:
         raise InputError(f"limits on {result.poi!r} give no exclusion contour; draw them with limit_map")
@@ -68,12 +81,24 @@ def limit_map(result: Scan, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    result : the result of `scan` over two parameters. Without data, the median expected limit is shown.
-    ax : the axes to draw on; without them, a new figure's.
+    result
+        The result of `scan` over two parameters. Without data, the median expected limit is shown.
+    ax
+        The axes to draw on; without them, a new figure's.
 
     Returns
     -------
-    The axes.
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> def model(m1, m2):
+    ...     return fraccount.Model([fraccount.Channel("sr", signal=[3e3 / (m1 + m2)], background=[2.0], data=[3])])
+    >>> result = fraccount.scan(model, points={"m1": [200, 400, 600], "m2": [100, 200]})
+    >>> fraccount.plot.limit_map(result).get_xlabel()
+    'm1'
     """
     ax, surface = _plane(result, ax)
     curves, has_theory = limits(result.points), result.points[0].cross_section is not None
@@ -112,12 +137,24 @@ def significance_map(result: Scan, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    result : the result of `scan` over two parameters, with data.
-    ax : the axes to draw on; without them, a new figure's.
+    result
+        The result of `scan` over two parameters, with data.
+    ax
+        The axes to draw on; without them, a new figure's.
 
     Returns
     -------
-    The axes.
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> def model(m1, m2):
+    ...     return fraccount.Model([fraccount.Channel("sr", signal=[3e3 / (m1 + m2)], background=[2.0], data=[3])])
+    >>> result = fraccount.scan(model, points={"m1": [200, 400, 600], "m2": [100, 200]})
+    >>> fraccount.plot.significance_map(result).get_xlabel()
+    'm1'
     """
     ax, _ = _plane(result, ax)
     x, y = (coordinates(result.points, name) for name in result.axes)

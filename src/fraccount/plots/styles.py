@@ -3,12 +3,13 @@
 This module imports nothing slow, so that the command line can list the names.
 """
 
-from typing import Any
+from typing import Any, Literal, get_args
 
 from fraccount.errors import InputError, nearest
 
+Style = Literal["plain", "ATLAS", "CMS", "LHCb", "ALICE", "DUNE"]
 _SHEETS = {"plain": "CMS", "ATLAS": "ATLAS", "CMS": "CMS", "LHCb": "LHCb2", "ALICE": "ALICE", "DUNE": "DUNE"}
-STYLES = tuple(_SHEETS)
+STYLES: tuple[Style, ...] = get_args(Style)
 COLOURS = ("#3f90da", "#ffa90e", "#94a4a2", "#832db6", "#92dadd", "#a96b59", "#b9ac70", "#e76300", "#717581")
 SIGNAL_COLOUR = "#bd1f01"
 _TAKEN = ("font.family", "font.s", "mathtext.", "axes.prop_cycle", "xaxis.", "yaxis.", "xtick.", "ytick.", "errorbar.")
@@ -40,7 +41,7 @@ _SIZES = {
 }
 
 
-def style_name(style: object) -> str:
+def style_name(style: object) -> Style:
     """The style's own spelling; "plain" for None."""
     known = {name.casefold(): name for name in STYLES}
     if (name := known.get(str("plain" if style is None else style).casefold())) is None:

@@ -7,10 +7,10 @@ import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from fraccount.errors import InputError, nearest
-from fraccount.options import FLOWS
+from fraccount.options import FLOWS, Flow
 from fraccount.readers.root.opening import is_root
 from fraccount.readers.text import read_text
 from fraccount.templates.model import Model
@@ -125,11 +125,11 @@ def _read_root(path: PathLike, blind: bool, settings: Mapping[str, Any]) -> Mode
     return read_root_file(path, settings.get("signal"), settings.get("background"), data, flow)
 
 
-def checked_flow(flow: str | None) -> str:
+def checked_flow(flow: str | None) -> Flow:
     """What becomes of under- and overflow."""
     if flow is not None and flow not in FLOWS:
         raise InputError(f"option flow cannot be {flow!r}; {nearest(str(flow), FLOWS)}")
-    return flow or FLOWS[0]
+    return cast(Flow, flow or FLOWS[0])
 
 
 def without_data(model: Model) -> Model:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fraccount.errors import InputError
+from fraccount.options import Flow
 from fraccount.readers.root.files import Files
 from fraccount.templates.channel import Channel
 from fraccount.templates.model import Model
@@ -13,7 +14,7 @@ Names = str | Sequence[str] | None
 
 
 def read_root_file(
-    path: str | os.PathLike[str], signal: Names, background: Names, data: str | None, flow: str
+    path: str | os.PathLike[str], signal: Names, background: Names, data: str | None, flow: Flow
 ) -> Model:
     """A model of one channel, which is named after the file. Each sample has the name of its histogram."""
     file = os.fspath(path)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fraccount.errors import InputError, Notice, listing
-from fraccount.plots.styles import style_name
+from fraccount.plots.styles import Style, style_name
 from fraccount.readers.formats import PathLike
 from fraccount.results.scan import Point, Scan, describe
 from fraccount.scans import grids
@@ -41,7 +41,7 @@ def merge(
     axes: str | Sequence[str] | None = None,
     boundary: str | Sequence[str] | None = None,
     titles: Mapping[str, str] | None = None,
-    style: str | None = None,
+    style: Style | None = None,
     label: str | None = None,
     progress: Stages | None = None,
 ) -> Scan:
@@ -49,20 +49,25 @@ def merge(
 
     Parameters
     ----------
-    folders : the `output` of `scan`, or several such folders, which together hold every shard.
-    at : keep only the points with these values of parameters, or of expressions in them.
-    output : the folder for the tables, plots and report. Without it, nothing is written.
-    jobs, scheduler : local processes or a dask cluster for the global significance. That is computed now if the
-        shards asked for it, and needs the input files that they read.
-    cross_section, axes, boundary, titles, style, label, progress : as for `scan`.
+    folders
+        The `output` of `scan`, or several such folders, which together hold every shard.
+    at
+        Keep only the points with these values of parameters, or of expressions in them.
+    output
+        The folder for the tables, plots and report. Without it, nothing is written.
+    jobs, scheduler
+        Local processes or a dask cluster for the global significance. That is computed now if the shards asked for it,
+        and needs the input files that they read.
+    cross_section, axes, boundary, titles, style, label, progress
+        As for `scan`.
 
     Returns
     -------
     Scan
         What `scan` gives for all the points. Shards that are missing, or belong to different scans, are refused.
 
-    Example
-    -------
+    Examples
+    --------
     >>> import tempfile, fraccount
     >>> def model(events):
     ...     return fraccount.Model([fraccount.Channel("sr", signal=[events], background=[2.0], data=[1])])

@@ -9,8 +9,9 @@ from typing import Any
 from fraccount.errors import InputError, nearest
 from fraccount.inference.settings import own_options
 from fraccount.model.model import Model
+from fraccount.option_help import with_option_help
 from fraccount.options import COMMANDS
-from fraccount.plots.styles import style_name
+from fraccount.plots.styles import Style, style_name
 from fraccount.progress import report
 from fraccount.readers.display import with_display
 from fraccount.readers.formats import PathLike
@@ -30,6 +31,7 @@ from fraccount.scans.store import Entry, Identity, Request, Shard, Store, stem
 from fraccount.version import __version__
 
 
+@with_option_help("run")
 def scan(
     source: PathLike | Callable[..., Model],
     *,
@@ -45,7 +47,7 @@ def scan(
     axes: str | Sequence[str] | None = None,
     boundary: str | Sequence[str] | None = None,
     titles: Mapping[str, str] | None = None,
-    style: str | None = None,
+    style: Style | None = None,
     label: str | None = None,
     display: PathLike | None = None,
     progress: Stages | None = None,
@@ -55,24 +57,43 @@ def scan(
 
     Parameters
     ----------
-    source : an analysis file with a `[scan]`; a workspace with `patchset` or `patches`; a datacard with `masses`; or a
+    source
+        An analysis file with a `[scan]`; a workspace with `patchset` or `patches`; a datacard with `masses`; or a
         function that takes a point's parameters as keywords and returns its model.
-    points : for a function, a list of dictionaries, or a dictionary of lists that span a grid.
-    at : keep only the points with these values of parameters, or of expressions in them: `{"m2 - m1": 130}`.
-    output : a folder. Each point is stored there at once and never computed twice. Tables, plots and a report follow.
-    jobs : the number of local processes.
-    scheduler : the address of a dask scheduler, in place of `jobs`.
-    shard : "K/N" does every N-th point from the K-th on, and `merge` joins the shards. It needs `output`.
-    interval : give each point's unified (Feldman-Cousins) interval, whose upper end takes the place of the CLs limit.
-    global_significance : also find the global p-value of the largest excess, from `toys` experiments.
-    cross_section : a CSV file with the theory's cross sections, or the parameter that holds them.
-    axes : the one or two parameters that the plots run over. Without it, those that vary and follow from no other.
-    boundary : kinematic boundaries in the plane of two axes, each as "m2 = m1 - 173" or "m2 = m1 - 173; LABEL".
-    titles : the axis titles of parameters and of "cross_section", in ROOT's notation.
-    style, label : the experiment's style of the plots, and a line above them.
-    display : a TOML file whose `[display]` has the energy and the luminosity for that line.
-    progress : called as `progress(stage, done, total)` while the work goes on.
-    **keywords : those of `load` and of `run`, and `patchset`, `patches`, `names` or `masses`.
+    points
+        For a function, a list of dictionaries, or a dictionary of lists that span a grid.
+    at
+        Keep only the points with these values of parameters, or of expressions in them: `{"m2 - m1": 130}`.
+    output
+        A folder. Each point is stored there at once and never computed twice. Tables, plots and a report follow.
+    jobs
+        The number of local processes.
+    scheduler
+        The address of a dask scheduler, in place of `jobs`.
+    shard
+        "K/N" does every N-th point from the K-th on, and `merge` joins the shards. It needs `output`.
+    interval
+        Give each point's unified (Feldman-Cousins) interval, whose upper end takes the place of the CLs limit.
+    global_significance
+        Also find the global p-value of the largest excess, from `toys` experiments.
+    cross_section
+        A CSV file with the theory's cross sections, or the parameter that holds them.
+    axes
+        The one or two parameters that the plots run over. Without it, those that vary and follow from no other.
+    boundary
+        Kinematic boundaries in the plane of two axes, each as "m2 = m1 - 173" or "m2 = m1 - 173; LABEL".
+    titles
+        The axis titles of parameters and of "cross_section", in ROOT's notation.
+    style, label
+        The experiment's style of the plots, and a line above them.
+    display
+        A TOML file whose `[display]` has the energy and the luminosity for that line.
+    progress
+        Called as `progress(stage, done, total)` while the work goes on.
+    **keywords
+        The options below; `cl`, `mu` and `mean` as for `run`; and the keywords of `load`. The points of a workspace
+        come from the file `patchset`, or from the glob `patches` with the parameters' `names`. Those of a datacard are
+        its `masses`, such as "120:130:5,140".
 
     Returns
     -------
@@ -80,8 +101,8 @@ def scan(
         Its `points`, each with `parameters`, `observed`, `expected`, `cls` and `p_value`; and the `excluded` ranges
         of one axis, or the `contours` of two. A point that fails is among the `failed`. If all fail, that is raised.
 
-    Example
-    -------
+    Examples
+    --------
     >>> import fraccount
     >>> def model(mass):
     ...     return fraccount.Model([fraccount.Channel("sr", signal=[3e6 / mass**2], background=[2.0], data=[1])])

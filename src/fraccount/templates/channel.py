@@ -11,6 +11,7 @@ from fraccount.errors import InputError
 from fraccount.model import channel as plain
 from fraccount.model.parameter import STRENGTH, Parameter
 from fraccount.model.sample import Sample
+from fraccount.options import Flow
 from fraccount.templates.cells import unbinned
 from fraccount.templates.filling import blinding, building
 from fraccount.templates.filling.refining import refined
@@ -24,13 +25,38 @@ MOST_SIGNAL, MOST_BACKGROUND = 0.004, 0.05
 class Channel(plain.Channel):
     """A set of bins with signal, background and, unless results are expected only, data.
 
-    `signal` and `background` are one template or a mapping of names to templates. A template is a histogram
-    (the UHI protocol), an array or a `Shape`. `edges` rebins finer histograms and bins shapes and candidates; it
-    is a list of lists for several variables. `range` without `edges` makes the channel unbinned; its data are
-    then an array of candidates. In a binned channel, a plain array has one value a bin, and single events are an
-    Awkward array or `Candidates`. `flow` says what becomes of under- and overflow, and `label` titles the axes.
-    `blind` is True or a list of windows whose data are dropped. `parameters` are those that shapes and scales may
-    name, each a mapping with a `value` and perhaps a `range`, a `sigma` or `fixed`. Channels share those of one name.
+    A template is an array of bin contents, a histogram (of hist, boost-histogram, uproot or PyROOT), a `Shape`,
+    `Candidates`, or a `Sum` of these.
+
+    Parameters
+    ----------
+    name
+        The channel's name, by which sources of error and results refer to it.
+    signal, background
+        One template, or a mapping of the samples' names to templates. The signal strength multiplies the signal.
+    data
+        The observed counts. In a binned channel, a plain array has one value a bin, and single events are an Awkward
+        array or `Candidates`. In an unbinned one, any array lists the candidates.
+    edges
+        The bin edges, or a list of them for each variable. Finer histograms are rebinned to them.
+    range
+        In place of `edges`: the ends of an unbinned channel.
+    flow
+        Whether under- and overflow are dropped, merged into the outer bins, or kept as bins of their own.
+    blind
+        True, or a list of windows [low, high], whose data are dropped.
+    label
+        The title of the axis, or of each axis, in ROOT's notation.
+    parameters
+        Those that shapes and scales may name, each a mapping with a `value` and perhaps a `range`, a `sigma` or
+        `fixed`. Channels share the parameters of one name.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[1, 4], background={"top": [6, 2], "fakes": [3, 1]}, data=[8, 4])
+    >>> [sample.name for sample in channel.samples]
+    ['signal', 'top', 'fakes']
     """
 
     def __init__(
@@ -42,7 +68,7 @@ class Channel(plain.Channel):
         data: Any = None,
         edges: Sequence[float] | Sequence[Sequence[float]] | None = None,
         range: tuple[float, float] | None = None,
-        flow: str = "drop",
+        flow: Flow = "drop",
         blind: bool | Sequence[Sequence[float]] = False,
         label: str | Sequence[str] | None = None,
         parameters: Mapping[str, Any] | None = None,

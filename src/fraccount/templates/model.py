@@ -13,7 +13,27 @@ from fraccount.templates.systematic import Systematic
 
 
 class Model(plain.Model):
-    """Channels with their sources of error. With `mc_statistics`, the templates' bin errors count among those."""
+    """Channels with their sources of error. A model never changes, and every computing function takes one.
+
+    Parameters
+    ----------
+    channels
+        The channels, which are statistically independent.
+    systematics
+        The sources of error. Entries with one name are one source.
+    mc_statistics
+        Whether the templates' bin errors count as uncertainties.
+    title
+        A title for reports.
+
+    Examples
+    --------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[1.0, 4.0], background={"top": [6.0, 2.0]}, data=[8, 4])
+    >>> model = fraccount.Model([channel], [fraccount.Systematic("lumi", lognormal=1.025)])
+    >>> [parameter.name for parameter in model.parameters]
+    ['lumi']
+    """
 
     channels: tuple[Channel, ...]
 

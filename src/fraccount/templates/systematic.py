@@ -16,19 +16,36 @@ KINDS = ("relative", "lognormal", "up", "absolute", "covariance", "free")
 class Systematic:
     """One entry of a source of error. Entries with one name are one source, fully correlated.
 
-    Give one of `relative`, `lognormal`, `up` (with or without `down`), `absolute`, `covariance` and `free`.
-    `samples`, `except_samples` and `channels` are globs; without them the entry acts everywhere.
+    Give one of `relative`, `lognormal`, `up` (with or without `down`), `absolute`, `covariance` and `free`. Below, t is
+    the source's parameter, which has a unit Gaussian constraint. `up`, `down` and `absolute` are one template for one
+    sample, or a mapping {(channel, sample): template}.
 
-    | key | the rate, for a unit Gaussian t |
-    | --- | --- |
-    | `relative` = d | nominal (1 + d t) |
-    | `lognormal` = k or [down, up] | nominal k^t, or the factors at t = -1 and +1 |
-    | `up`, `down` | the templates at t = +1 and -1; one alone is mirrored |
-    | `absolute` = f | nominal + t f, for any template f |
-    | `covariance` | nominal + Gaussian shifts with this matrix, over the bins of one sample in each channel named |
-    | `free` | nominal times a factor from 0 up that only the data constrain |
+    Parameters
+    ----------
+    name
+        The name of the source, and of its parameter.
+    relative
+        A number d, so that the rate is nominal (1 + d t).
+    lognormal
+        A factor k, so that the rate is nominal k^t; or the factors [down, up] at t = -1 and +1.
+    up, down
+        The templates at t = +1 and -1. One alone is mirrored.
+    absolute
+        A template f, so that the rate is nominal + t f.
+    covariance
+        A matrix of Gaussian shifts, over the bins of one sample in each channel that is named.
+    free
+        Whether the rate is multiplied by a factor from 0 up that only the data constrain.
+    samples, except_samples, channels
+        Names or globs that say where the entry acts. Without them it acts everywhere.
 
-    `up`, `down` and `absolute` are one template for one sample, or a mapping {(channel, sample): template}.
+    Examples
+    --------
+    >>> import fraccount
+    >>> channel = fraccount.Channel("sr", signal=[1.0], background={"fakes": [2.0]}, data=[2])
+    >>> model = fraccount.Model([channel], [fraccount.Systematic("fake_rate", samples="fakes", relative=0.2)])
+    >>> round(fraccount.upper_limit(model).observed, 1)
+    4.9
     """
 
     name: str

@@ -10,6 +10,7 @@ from fraccount.plots.canvas import Captioned
 from fraccount.plots.fits.figures import figures
 from fraccount.plots.fits.regions import region_limits
 from fraccount.plots.search import MOST_CHANNELS
+from fraccount.plots.styles import Style
 from fraccount.results import fit_tables
 from fraccount.results.display.table import Table
 from fraccount.results.fit import Fit
@@ -26,7 +27,7 @@ from fraccount.writers.tables import as_csv, as_latex
 
 
 def save_fit(
-    result: Fit, folder: str | os.PathLike[str], *, style: str | None = None, label: str | None = None
+    result: Fit, folder: str | os.PathLike[str], *, style: Style | None = None, label: str | None = None
 ) -> None:
     """Write what `fraccount fit -o` writes: all of it, or nothing if that fails.
 
@@ -80,7 +81,7 @@ def save_fit(
 
 
 def save_regions(
-    result: Regions, folder: str | os.PathLike[str], *, style: str | None = None, label: str | None = None
+    result: Regions, folder: str | os.PathLike[str], *, style: Style | None = None, label: str | None = None
 ) -> None:
     """Write what `fraccount regions -o` writes: all of it, or nothing if that fails.
 

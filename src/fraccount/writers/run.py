@@ -6,6 +6,7 @@ from pathlib import Path
 
 from fraccount.errors import InputError
 from fraccount.plots.search import MOST_CHANNELS, figures
+from fraccount.plots.styles import Style
 from fraccount.results.display.table import Table
 from fraccount.results.run import Run
 from fraccount.results.search import Limit
@@ -25,7 +26,7 @@ def save_run(
     result: Run,
     folder: str | os.PathLike[str],
     *,
-    style: str | None = None,
+    style: Style | None = None,
     label: str | None = None,
     mass: float | None = None,
 ) -> None:

@@ -23,10 +23,12 @@ from fraccount.model.effects import Factor, Formula
 from fraccount.model.model import Model
 from fraccount.model.parameter import STRENGTH
 from fraccount.model.sample import Sample
+from fraccount.option_help import ALWAYS_FITTED, with_option_help
 from fraccount.options import Keywords
 from fraccount.results.fit import Fit, ParameterOfInterest
 
 
+@with_option_help("fit", systematics=ALWAYS_FITTED)
 def fit(model: Model, *, gof: Test = "saturated", **options: Unpack[Keywords]) -> Fit:
     """Fit a model: its parameters with their pulls and correlations, its yields, and the goodness of fit.
 
@@ -41,12 +43,9 @@ def fit(model: Model, *, gof: Test = "saturated", **options: Unpack[Keywords]) -
         The statistic of the goodness of fit: against the "saturated" model, Kolmogorov-Smirnov ("ks") or
         Anderson-Darling ("ad").
     **options
-        `predict` names channels, or globs, that are left out of the fit and predicted by it. `fix={"mu": 0}` makes it
-        the background-only fit, and fixes any other parameter likewise. `poi` names one or several parameters of
-        interest, which each get an interval and a breakdown of their error. `bounds` gives ranges, `inject` replaces
-        the data by the counts expected at a strength, `blind` ignores them, and `systematics="none"` fixes all
-        constrained parameters. `toys` asks for so many toys of the goodness of fit, from `seed` or `rng`. Without it,
-        toys are drawn only where the chi-square distribution does not hold.
+        The options below. `fix={"mu": 0}` makes it the background-only fit. Each `poi` gets an interval and a breakdown
+        of its error. `toys` are those of the goodness of fit; without that option, they are drawn only where the chi-
+        square distribution does not hold.
 
     Returns
     -------

@@ -18,10 +18,12 @@ from fraccount.inference.measuring.maxima import floating_pois
 from fraccount.inference.measuring.profiles import BETTER, Profiled, holding, profiled, refitted
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
+from fraccount.option_help import ALWAYS_FITTED, with_option_help
 from fraccount.options import Keywords
 from fraccount.results.likelihood_scan import LikelihoodScan
 
 
+@with_option_help("likelihood-scan", systematics=ALWAYS_FITTED)
 def likelihood_scan(
     model: Model,
     *,
@@ -45,9 +47,7 @@ def likelihood_scan(
         The first and the last value of a parameter, by name. The default reaches a little beyond three standard
         deviations. Unlike `bounds`, a range does not confine the best fit.
     **options
-        `poi` names the parameters, which may be any; the default is the signal strength. `bounds` and `fix` act on the
-        fits, `inject` replaces the data by the counts expected at a value, `blind` ignores them,
-        `systematics="none"` fixes all constrained parameters, and `jobs` is the number of threads.
+        The options below. `poi` names the parameters to scan.
 
     Returns
     -------

@@ -19,6 +19,7 @@ from fraccount.model.display import Luminosity
 from fraccount.model.model import Model
 from fraccount.model.names import select
 from fraccount.notices import condensed
+from fraccount.option_help import with_option_help
 from fraccount.options import COMMANDS, Keywords, Options, is_number
 from fraccount.progress import report
 from fraccount.results.fit import FittedYields
@@ -30,6 +31,7 @@ _IN_THE_MODEL = ("fix", "bounds", "predict")
 """The options that are spent on the whole model, whose names a single region may not know."""
 
 
+@with_option_help("regions")
 def regions(
     model: Model,
     *,
@@ -55,8 +57,7 @@ def regions(
     luminosity
         What the limits are divided by to give visible cross sections, in place of the model's own.
     **options
-        `predict`, the channels to leave out, and the options of `upper_limit` other than those of the weights. With
-        control regions, `systematics` is "profile" by default.
+        The options below. With control regions, `systematics` is "profile" by default.
 
     Returns
     -------

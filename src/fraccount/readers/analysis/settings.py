@@ -1,7 +1,7 @@
 """The top of an analysis file: its version, its known keys and its `[options]`."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from fraccount import options
 from fraccount.readers.analysis.node import Node
@@ -17,7 +17,7 @@ PLOTTING = ("style", "label")
 class Settings:
     """How the file is read, and the `options` that stay with its model."""
 
-    flow: str | None
+    flow: options.Flow | None
     blind: bool
     unblind: bool
     options: dict[str, Any]
@@ -53,7 +53,9 @@ def read_settings(document: Node, flow: str | None, blind: bool, unblind: bool) 
         kept.pop("blind", None)
     if document["luminosity"] and document["luminosity"].number() <= 0:
         raise document["luminosity"].expected("a positive number, in the inverse unit of the cross sections")
-    return Settings(flow or own_flow, blind or kept.get("blind", False), unblind or own_unblind, kept)
+    return Settings(
+        cast(options.Flow | None, flow or own_flow), blind or kept.get("blind", False), unblind or own_unblind, kept
+    )
 
 
 def _option(name: str, node: Node) -> Any:
