@@ -1,12 +1,13 @@
 """The paper's test of many observers: how often a p-value is as small as it says."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from scipy.special import ndtri
 
+from fraccount import progress
 from fraccount.arrays import Floats
 from fraccount.bounds import MAX_OBSERVERS
 from fraccount.calculators.choice import calculator_for
@@ -19,7 +20,9 @@ from fraccount.calculators.weighted.variations import parameters_at
 from fraccount.errors import ComputationError, InputError, Notice
 from fraccount.folding import tails
 from fraccount.folding.distribution import Distribution
+from fraccount.inference.interval import unified_p_value
 from fraccount.inference.prepare import prepare
+from fraccount.inference.settings import own_options
 from fraccount.likelihood.rates import Rates
 from fraccount.model.model import Model
 from fraccount.option_help import with_option_help
@@ -52,7 +55,12 @@ class _Frequencies:
 
 @with_option_help("coverage")
 def coverage(
-    model: Model, *, mu: float | None = None, alpha: Sequence[float] = ALPHAS, **options: Unpack[Keywords]
+    model: Model,
+    *,
+    mu: float | None = None,
+    alpha: Sequence[float] = ALPHAS,
+    interval: bool = False,
+    **options: Unpack[Keywords],
 ) -> Coverage:
     """How often p <= `alpha` when the nominal rates at the strength `mu` (0) are true, among `toys` observers.
 
@@ -68,6 +76,9 @@ def coverage(
         The true signal strength.
     alpha
         The levels to test.
+    interval
+        Test the unified interval: p is its p-value at `mu`, so that p <= alpha means that the interval at the level
+        1 - alpha rejects the true value. The observers then always fit.
     **options
         The options below. They say how each observer analyses the data. `toys` is the number of observers, and `seed`
         chooses them.
@@ -87,8 +98,10 @@ def coverage(
     """
     levels = _checked_levels(alpha)
     stored = model.options if isinstance(model, Model) else {}
-    setup = prepare(model, {**options, "mu": 0.0 if mu is None else mu}, "coverage")
-    setup = replace(setup, open_data=None)
+    if not isinstance(interval, bool | np.bool_):
+        raise InputError(f"interval cannot be {interval!r}; give True or False, and the levels as alpha")
+    given = {**options, "mu": 0.0 if mu is None else mu}
+    setup = replace(_for_intervals(model, given) if interval else prepare(model, given, "coverage"), open_data=None)
     if setup.options.calculator == "toys":
         raise InputError("coverage draws toys of its own, whose number is --toys; leave out --calculator toys")
     default = FITTING_OBSERVERS if setup.fitted else FOLDING_OBSERVERS
@@ -96,9 +109,12 @@ def coverage(
     if not 10 <= count <= MAX_OBSERVERS:
         raise InputError(f"coverage cannot have {count} observers; give --toys from 10 to {MAX_OBSERVERS}")
     rng = np.random.default_rng(setup.options.seed)
-    treatment = "profile" if setup.fitted else "marginal"
-    truth = prepare(model, {"fix": options.get("fix"), "systematics": treatment}, "coverage")
-    found = (_fitting if setup.fitted else _folding)(setup, truth, levels, count, rng)
+    if setup.fitted:
+        observers = fitting_observers(model, setup, count, rng)
+        found = _fitting(observers, _unified_p if interval else _one_sided_p, levels, count)
+    else:
+        truth = prepare(model, {"fix": options.get("fix"), "systematics": "marginal"}, "coverage")
+        found = _folding(setup, truth, levels, count, rng)
     relative = np.divide(found.errors, found.values, out=np.zeros(len(levels)), where=found.values > 0)
     return Coverage(
         mu=float(setup.options.mu),
@@ -106,12 +122,21 @@ def coverage(
         frequency=tuple(found.values.tolist()),
         sampling_error=tuple(found.errors.tolist()),
         observers=found.observers,
+        test="interval" if interval else "clsb" if setup.options.mu else "discovery",
         **setup.report(
             float(relative.max()) + found.folding_error + RTOL,
-            method={**found.method, "toys": count},
+            method={**found.method, "toys": count, "seed": setup.options.seed},
             notices=[*found.notices, *_verdict(levels, found)],
         ),
     )
+
+
+def _for_intervals(model: Model, given: Mapping[str, Any]) -> Setup:
+    """The settings of `interval`, with the options that choose the truth and the observers."""
+    own = own_options(given, "coverage")
+    drawing = {name: own.pop(name) for name in ("mu", "toys", "seed") if name in own}
+    setup = prepare(model, own, "interval")
+    return replace(setup, options=replace(setup.options, **drawing))
 
 
 def _checked_levels(alpha: Sequence[float]) -> Floats:
@@ -163,22 +188,40 @@ def _observers(truth: Setup, hypothesis: Hypothesis, count: int, rng: np.random.
     return parameters_at(nominal, z), shares
 
 
-def _fitting(setup: Setup, truth: Setup, levels: Floats, count: int, rng: np.random.Generator) -> _Frequencies:
-    """Each observer fits counts, auxiliary measurements and simulated templates of their own.
+def fitting_observers(model: Model, setup: Setup, count: int, rng: np.random.Generator) -> Iterator[Setup]:
+    """Observers with the options of `setup`, and with counts, auxiliary measurements and simulated templates of their own.
 
     Where they ignore their errors, no parameter can follow a measurement, so that their rates are off instead.
     """
-    mu, nominal, found = setup.options.mu, truth.nominal, []
+    kept = {name: getattr(setup.options, name) or None for name in ("fix", "bounds", "poi")}
+    truth = prepare(model, {**kept, "systematics": "profile", "inject": setup.options.mu}, "interval")
+    assert truth.data is not None
+    nominal, means = truth.nominal, truth.data * truth.nominal.cells
     for _ in range(count):
         point = truth.rates.nominal
         if setup.options.systematics == "none":
             point = parameters_at(nominal, rng.standard_normal((1, len(nominal.sources))))[0]
-        model = assumed(setup.model, nominal, point, rng)
-        model = model.replace(parameters=[remeasured(one, rng) for one in model.parameters])
-        data = rng.poisson((mu * nominal.signal + nominal.background) * nominal.cells).astype(np.float64)
-        calculator = calculator_for(replace(setup, model=model, rates=Rates(model), open_data=data))
+        own = assumed(setup.model, nominal, point, rng)
+        own = own.replace(parameters=[remeasured(one, rng) for one in own.parameters])
+        yield replace(setup, model=own, rates=Rates(own), open_data=rng.poisson(means).astype(np.float64))
+
+
+def _one_sided_p(observer: Setup) -> float:
+    calculator, mu = calculator_for(observer), observer.options.mu
+    return float(calculator.levels(mu, [None]).clsb[0]) if mu else calculator.discovery(expected=False).p
+
+
+def _unified_p(observer: Setup) -> float:
+    return unified_p_value(observer, observer.options.mu)[0]
+
+
+def _fitting(observers: Iterator[Setup], p_value: Callable[[Setup], float], levels: Floats, count: int) -> _Frequencies:
+    """Each observer has one p-value, so that the errors are binomial."""
+    found = []
+    for done, observer in enumerate(observers):
+        progress.report("Observers", done, count)
         try:
-            found.append(calculator.levels(mu, [None]).clsb[0] if mu else calculator.discovery(expected=False).p)
+            found.append(p_value(observer))
         except ComputationError:
             continue
     if (failed := count - len(found)) > count / 20:

@@ -43,10 +43,11 @@ def coverage(result: Coverage, *, ax: Axes | None = None) -> Axes:
     ax.axhline(1, color=SIGNAL_COLOUR, linewidth=1.5)
     ax.errorbar(alpha, ratio, error, fmt="o", color="black")
     ax.text(0.97, 0.95, "too many false claims", color=SIGNAL_COLOUR, ha="right", va="top", transform=ax.transAxes)
-    level = "CL$_{s+b}$" if result.mu else "p"
+    level = "CL$_{s+b}$" if result.test == "clsb" else "p"
     ax.set(xscale="log", ylim=(0, top), xlabel=f"Stated level {_ALPHA}")
     ax.set_ylabel(f"P({level} \N{LESS-THAN OR EQUAL TO} {_ALPHA}) / {_ALPHA}")
-    ax.set_title(f"{result.observers} observers, true \N{GREEK SMALL LETTER MU} = {result.mu:g}", loc="right")
+    tested = "Unified interval, " if result.test == "interval" else ""
+    ax.set_title(f"{tested}{result.observers} observers, true \N{GREEK SMALL LETTER MU} = {result.mu:g}", loc="right")
     return ax
 
 

@@ -1,6 +1,7 @@
 """The test of many observers."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from fraccount.results.base import Result
 from fraccount.results.display.table import Table
@@ -11,7 +12,7 @@ from fraccount.results.summary import summary
 class Coverage(Result):
     """How often p <= `alpha` at the true strength `mu`, with the absolute `sampling_error` of each `frequency`.
 
-    p is the discovery p-value at mu = 0, and CLs+b above.
+    `test` says what p is: the "discovery" p-value at mu = 0, "clsb" above, or the p-value of the unified "interval".
     """
 
     mu: float
@@ -19,12 +20,14 @@ class Coverage(Result):
     frequency: tuple[float, ...]
     sampling_error: tuple[float, ...]
     observers: int
+    test: Literal["discovery", "clsb", "interval"] = "discovery"
 
 
 @summary.register
 def _tables(result: Coverage) -> list[Table]:
     columns = zip(result.alpha, result.frequency, result.sampling_error, strict=True)
     rows = [(alpha, frequency, error, frequency / alpha) for alpha, frequency, error in columns]
-    title = f"How often {'CLs+b' if result.mu else 'p'} <= alpha at mu = {result.mu:g}, {result.observers} observers"
+    level = {"discovery": "p", "clsb": "CLs+b", "interval": "the unified interval's p"}[result.test]
+    title = f"How often {level} <= alpha at mu = {result.mu:g}, {result.observers} observers"
     note = "A ratio above 1 means more false claims than the level states."
     return [Table(title, ("alpha", "frequency", "sampling error", "frequency / alpha"), rows, note)]
