@@ -18,7 +18,7 @@ USUAL_SLOPE = 1.35
 LEAST_ERROR = 1e-6
 """No limit claims more digits than this; weights that agree so closely have been made equal."""
 FLOOR_RANGE, FLOOR_FLATNESS, FLOOR_DISTANCE = 1.9, 0.02, 0.05
-"""A level is on its floor if over this range of ln mu, ln(-ln level) moves so little and stays so far from its aim."""
+"""A level is on its floor if over this range of ln mu, ln(-ln level) rises so little and stays so far from its aim."""
 
 
 class _NoCrossingError(Exception):
@@ -78,9 +78,13 @@ def joined(parts: Sequence[Limits]) -> Limits:
 
 
 def _on_floor(seen: Sequence[tuple[float, float]]) -> bool:
-    """Whether the level has stayed the same, well above alpha, at the last three strengths."""
-    if len(seen) < 3 or max(distance for _, distance in seen) > -FLOOR_DISTANCE:
+    """Whether the level has fallen no further, well above alpha, at the last three strengths."""
+    if (
+        len(seen) < 3
+        or max(distance for _, distance in seen[-3:]) > -FLOOR_DISTANCE
+        or max(distance for _, distance in seen) > 0
+    ):
         return False
     places, distances = zip(*seen[-3:], strict=True)
     far = places[0] > 1 and places[2] - places[0] > FLOOR_RANGE
-    return bool(far and max(distances) - min(distances) < FLOOR_FLATNESS)
+    return bool(far and max(distances[1:]) - distances[0] < FLOOR_FLATNESS)

@@ -389,7 +389,8 @@ cdef class Fitter:
                 if length == 1 and self.step[i] != 0 and (self.step[i] == self.below[i] or self.step[i] == self.above[i]):
                     self.trial[i] = self.low[i] if self.step[i] < 0 else self.high[i]
             value = self._value_at(self.trial)
-            if value <= self.value + 1e-4 * length * slope + 1e-13 * (1 + self.value):  # Armijo's rule, and rounding
+            # Armijo's rule, which cannot ask for more than there is to gain, with room for rounding.
+            if value <= self.value + 1e-4 * max(length * slope, -1 - fabs(self.value)) + 1e-13 * (1 + fabs(self.value)):
                 self.value = value
                 copy(self.point, self.trial, self.size)
                 copy(self.means, self.reached, self.terms.size)

@@ -19,10 +19,22 @@ from scipy.stats import poisson
 import fraccount
 from fraccount import Channel, Model, Shape, Systematic
 from fraccount.calculators.calculator import BAND
+from fraccount.calculators.choice import calculator_for
+from fraccount.inference.prepare import prepare
 
 
 def codes(result):
     return {warning.code for warning in result.warnings}
+
+
+def assert_as_toys(model, mu, toys=20_000, **options):
+    """The observed CLs lies within three errors of that of plain toys."""
+    ours, plain = (
+        calculator_for(prepare(model, {**options, **given}, "cls")).levels(mu, [None])
+        for given in ({}, {"calculator": "toys", "toys": toys})
+    )
+    assert ours.log_level("cls") == pytest.approx(plain.log_level("cls"), abs=3 * math.hypot(*ours.error, *plain.error))
+    assert ours.error[0] < 0.1
 
 
 def counting(n, b=3.0, signal=1.0, **error):
@@ -74,10 +86,13 @@ def test_an_event_without_background_is_a_discovery(calculator):
 
 def test_a_curved_model_follows_toys():
     model = curved()
-    mu = fraccount.upper_limit(model, systematics="profile").observed
+    limit = fraccount.upper_limit(model, systematics="profile", accuracy=0.002)
+    mu = limit.observed
     toys = {"systematics": "profile", "calculator": "toys", "toys": 4000}
     assert fraccount.cls(model, mu=mu / 1.06, **toys).cls > 0.05 > fraccount.cls(model, mu=mu * 1.06, **toys).cls
-    assert fraccount.cls(model, mu=mu, systematics="profile").cls == pytest.approx(0.05, rel=2e-3)
+    assert fraccount.cls(model, mu=mu, systematics="profile", accuracy=0.002).cls == pytest.approx(
+        0.05, abs=3 * 0.05 * math.hypot(0.008, 4 * limit.observed_error / mu)
+    )
 
 
 def test_band_and_expected_significance_follow_toys():
@@ -154,7 +169,7 @@ def test_several_maxima_are_found_and_named():
     model = Model([channel], [Systematic("t", samples=["b"], up=[165, 165, 110, 115], down=[135, 135, 95, 90])])
     assert fraccount.fit(model).mu == pytest.approx(0.42707, rel=1e-4)
     assert "several-maxima" in codes(fraccount.cls(model, calculator="asymptotic"))
-    assert "strong-curvature" in codes(fraccount.cls(model, systematics="profile"))
+    assert_as_toys(model, 1.0, systematics="profile")
 
 
 def test_toys_are_seeded_and_lie_within_their_error():
@@ -195,7 +210,7 @@ def test_bin_errors_are_a_control_region():
     )
 
 
-def test_templates_with_hardly_any_simulated_events_stay_near_toys_and_warn():
+def test_templates_with_hardly_any_simulated_events_follow_toys():
     """Most pseudo-experiments have bins with neither events nor simulated ones, whose fitted rate is 0."""
     bins = np.arange(10)
     templates = {"signal": {"s": np.exp(-((bins - 6) ** 2) / 9)}, "background": {"b": 1.4 * 0.73**bins}}
@@ -203,24 +218,22 @@ def test_templates_with_hardly_any_simulated_events_stay_near_toys_and_warn():
     samples = [one if one.signal else replace(one, variances=one.nominal / 2) for one in channel.samples]
     model = Model([channel.replace(samples=samples)], mc_statistics=True)
     limit = fraccount.upper_limit(model, systematics="profile")
-    toys = {"systematics": "profile", "calculator": "toys", "toys": 1500}
-    above, below = (fraccount.cls(model, mu=factor * limit.observed, **toys).cls for factor in (0.9, 1.15))
-    assert above > 0.05 > below
-    assert "strong-curvature" in codes(limit)
+    assert_as_toys(model, limit.observed, systematics="profile")
+    assert "accuracy-missed" not in codes(limit)
 
 
-def test_an_empty_control_region_beside_an_excess_warns():
+def test_an_empty_control_region_beside_an_excess_follows_toys():
     """Toys give CLb = 0.95 for this ABCD model, and the plane at the data 0.6."""
     regions = {"A": (2.0, 5), "B": (0.1, 2), "C": (0.1, 0), "D": (0.0, 8)}
     channels = [Channel(name, signal=[s], background={"q": [1.0]}, data=[n]) for name, (s, n) in regions.items()]
     factors = [Systematic(names, samples="q", channels=list(names), free=True) for names in ("ABCD", "AB", "AC")]
-    assert "strong-curvature" in codes(fraccount.cls(Model(channels, factors), mu=6.0))
+    assert_as_toys(Model(channels, factors), 6.0)
     assert not fraccount.cls(on_off.model(8, 4, 2), mu=10.0).warnings
 
 
-def test_a_small_p_value_gets_the_pseudo_experiments_that_it_needs():
+def test_a_small_p_value_gets_the_toys_that_it_needs():
     """1,500 toys of each hypothesis give z = 5.54 +- 0.03."""
-    path = Path(__file__).parents[2] / "example_data/dimuon/analysis.toml"
+    path = Path(__file__).parents[3] / "example_data/dimuon/analysis.toml"
     result = fraccount.significance(fraccount.load(path, unblind=True))
     assert result.z == pytest.approx(5.54, abs=0.05)
     assert not result.warnings
@@ -241,7 +254,8 @@ def test_an_unbinned_channel_is_the_limit_of_fine_bins():
     data = fraccount.Candidates(np.array([0.305, 1.205, 2.705, 4.605, 5.105, 6.505, 7.705, 8.105, 9.405]))
     unbinned, binned = (
         fraccount.upper_limit(
-            Model([Channel("sr", data=data, **templates, **bins)], [Systematic("b", samples=["b"], free=True)])
+            Model([Channel("sr", data=data, **templates, **bins)], [Systematic("b", samples=["b"], free=True)]),
+            calculator="asymptotic",
         )
         for bins in ({"range": (0, 10)}, {"edges": np.linspace(0, 10, 1001)})
     )

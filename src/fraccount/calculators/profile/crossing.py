@@ -24,7 +24,8 @@ SLOPES = 0.3, 6.0
 """A slope of ln(-ln level) against ln mu outside this range is no guide: the level is near 1, or levels off."""
 FAR = 3.0
 """A search that has gone so far in ln mu from its start may never end, and brackets the limit first."""
-MOST_ROUNDS = 40
+MOST_ROUNDS, MOST_SPENT_ROUNDS = 40, 3
+"""The second counts rounds that have the whole budget, or in which the level hardly falls."""
 
 Guides = tuple[Guide, Guide]
 """One for each side of a tail."""
@@ -52,14 +53,14 @@ Prober = Callable[[float, Work, Guides], Probe]
 def find_crossing(probe: Prober, start: float, alpha: float, rule: str, work: Work, aim: float) -> Limits:
     """The limit with its relative error. The search runs on y = ln(-ln level) against x = ln mu, almost a straight line."""
     x, guides, bracketed = math.log(start), FIRST_GUIDES, False
-    low, high, last = -math.inf, math.inf, None
+    low, high, last, first_work, spent_rounds = -math.inf, math.inf, None, work, 0
     for _ in range(MOST_ROUNDS):
         seen = probe(math.exp(x), work, guides)
         work, depth = work.costing(seen.evaluations), -float(seen.levels.log_level(rule)[0])
         slope = -seen.slope / depth if 0 < depth < math.inf else math.nan
         if seen.exact or not (bracketed or (SLOPES[0] < slope < SLOPES[1] and abs(x - math.log(start)) < FAR)):
             # A list of outcomes has no noise but may jump, and a level without a slope may never reach alpha.
-            limit = _by_secants(probe, seen, math.exp(x), alpha, rule, work, guides, aim)
+            limit = _by_secants(probe, seen, math.exp(x), alpha, rule, work if seen.exact else first_work, guides, aim)
             if (
                 (seen.exact and limit.errors[0] <= aim)
                 or not 0 < limit.values[0] < math.inf
@@ -84,6 +85,8 @@ def find_crossing(probe: Prober, start: float, alpha: float, rule: str, work: Wo
             work.spent and abs(DRIFT * step) < noise / slope
         ):
             return _limit(x + step, error)
+        if (spent_rounds := spent_rounds + (work.spent or slope < SLOPES[0])) > MOST_SPENT_ROUNDS:
+            return _limit(x + min(max(step, -NEAR), NEAR), math.hypot(noise / slope, step))
         if abs(y) > 3 * noise:
             low, high = (max(x, low), high) if y < 0 else (low, min(x, high))
         if high - low < aim:  # The level jumps past alpha here.

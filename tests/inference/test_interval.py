@@ -1,0 +1,107 @@
+"""The unified interval, against the published tables, enumeration and closed forms."""
+
+import math
+
+import matplotlib.figure
+import numpy as np
+import on_off
+import pytest
+
+import fraccount
+from fraccount import Channel, InputError, Model, Systematic
+from fraccount.inference.interval import unified_p_value
+from fraccount.inference.prepare import prepare
+
+
+def codes(result):
+    return {warning.code for warning in result.warnings}
+
+
+def counting(n, b, **error):
+    channel = Channel("sr", signal=[1.0], background={"b": [b]}, data=[n])
+    return Model([channel], [Systematic("error", samples=["b"], **error)] if error else [])
+
+
+@pytest.mark.parametrize(
+    ("n", "b", "cl", "published"),
+    [
+        (0, 0.0, 0.9, (0, 2.44)),
+        (6, 3.0, 0.9, (0.15, 8.47)),
+        (5, 1.0, 0.95, (0.97, 10.26)),
+        (2, 0.0, 0.6827, (0.74, 4.25)),
+    ],
+)
+def test_the_tables_of_feldman_and_cousins(n, b, cl, published):
+    assert fraccount.interval(counting(n, b), cl=cl).interval == pytest.approx(published, abs=0.011)
+
+
+@pytest.mark.parametrize("mu", [0.5, 4.0, 12.0])
+def test_an_on_off_p_value_is_the_sum_over_all_toys(mu):
+    def t(n, m):
+        return on_off.deviance(n, m, 2, mu) - on_off.deviance(n, m, 2, np.maximum(n - m / 2, 0))
+
+    on, off, tested, _ = on_off.outcomes(9, 7, 2, mu)
+    exact = tested[t(on, off) >= t(9, 7) - 1e-9].sum()
+    assert unified_p_value(prepare(on_off.model(9, 7, 2), {}, "interval"), mu)[0] == pytest.approx(exact, rel=1e-4)
+
+
+@pytest.mark.parametrize("calculator", ["fold", "asymptotic"])
+@pytest.mark.parametrize(("z", "published"), [(-1.0, (0, 0.81)), (0.5, (0, 2.14)), (2.0, (0.58, 3.64))])
+def test_many_events_give_the_table_for_a_gaussian_mean(calculator, z, published):
+    sigma = math.sqrt(2e8)
+    result = fraccount.interval(counting(1e8 + round(z * sigma), 1e8, relative=1e-4), calculator=calculator)
+    assert np.array(result.interval) / sigma == pytest.approx(published, abs=0.02)
+    assert np.array(result.expected) / sigma == pytest.approx([0.40, 0.81, 1.64, 2.64, 3.64], abs=0.03)
+
+
+def test_the_ends_have_the_p_value_of_plain_toys():
+    model = counting(12, 4.0, lognormal=1.4)
+    result = fraccount.interval(model)
+    for end in result.interval:
+        p, error = unified_p_value(prepare(model, {"calculator": "toys", "toys": 30_000}, "interval"), end)
+        assert p == pytest.approx(0.1, rel=3 * math.hypot(error, 0.03))
+
+
+def test_bounds_are_named_and_can_be_widened():
+    assert "interval-at-bound" in codes(fraccount.interval(counting(90, 100.0)))
+    result = fraccount.interval(counting(9_900, 1e4), bounds={"mu": (-1e3, 1e3)}, calculator="asymptotic")
+    assert result.interval == pytest.approx((-100 - 163.7 + 0.9, -100 + 163.7 + 0.9), rel=1e-3)
+
+
+def test_a_coupling_of_either_sign_has_a_gap(tmp_path):
+    (tmp_path / "a.toml").write_text(
+        "[parameters]\ng = { value = 1, range = [-5, 5] }\n[channels.sr]\ndata = [1400]\n"
+        'background.b = [1000]\nsignal.s = { values = [100], scale = "g**2" }\n'
+    )
+    result = fraccount.interval(fraccount.load(tmp_path / "a.toml"), poi="g", calculator="asymptotic")
+    end = math.sqrt((400 + 1.645 * math.sqrt(1400) + 0.9) / 100)
+    assert result.interval == pytest.approx((-end, end), rel=2e-3)
+    assert "interval-with-gaps" in codes(result)
+
+
+def test_an_interval_without_an_end_says_so():
+    model = Model(counting(5, 3.0).channels, [Systematic("efficiency", except_samples=["b"], free=True)])
+    result = fraccount.interval(model, calculator="asymptotic")
+    assert result.interval[1] == math.inf
+    assert "interval-open" in codes(result)
+
+
+def test_blind_data_leave_the_band():
+    result = fraccount.interval(counting(9, 3.0), blind=True)
+    assert result.interval is None
+    assert result.expected[2] == pytest.approx(fraccount.interval(counting(3, 3.0)).interval[1], rel=1e-3)
+
+
+def test_the_plot_shows_p_crossing_alpha_at_the_ends():
+    result = fraccount.interval(counting(300, 200.0, lognormal=1.05), curve=True)
+    line = fraccount.plot.interval(result, ax=matplotlib.figure.Figure().subplots()).lines[0]
+    assert np.interp(result.interval, *line.get_data()) == pytest.approx([0.1, 0.1], rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [({"poi": "eror"}, "did you mean 'error'"), ({"calculator": "gaussian"}, "fold"), ({"fix": {"mu": 1}}, "is fixed")],
+)
+def test_what_has_no_interval_is_refused(options, words):
+    with pytest.raises(InputError, match=words):
+        fraccount.interval(counting(3, 3.0, lognormal=1.2), **options)
