@@ -17,6 +17,7 @@ from fraccount.inference.prepare import prepare
 from fraccount.inference.settings import with_fitted_bin_errors, without_bin_errors
 from fraccount.likelihood.rates import Rates
 from fraccount.model.model import Model
+from fraccount.option_help import with_option_help
 from fraccount.options import Keywords
 from fraccount.results.impacts import Impact, Impacts
 
@@ -26,6 +27,7 @@ ASYMPTOTIC_DOUBT = 0.3
 """A smaller one comes from the asymptotic limit. This share of it counts as error, as few events can leave."""
 
 
+@with_option_help("impacts")
 def impacts(
     model: Model, *, on: Literal["limit", "mu"] = "limit", cl: float | None = None, **options: Unpack[Keywords]
 ) -> Impacts:
@@ -41,7 +43,7 @@ def impacts(
     cl
         The confidence level of the limit, 0.95 by default.
     **options
-        As for `upper_limit`.
+        The options below. With on="mu", only `systematics`, `poi`, `fix`, `bounds`, `blind`, `inject` and `jobs` apply.
 
     Returns
     -------

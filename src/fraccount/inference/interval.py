@@ -17,6 +17,7 @@ from fraccount.errors import ComputationError, InputError, Notice
 from fraccount.inference.band import ascending
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
+from fraccount.option_help import ALWAYS_FITTED, with_option_help
 from fraccount.options import Keywords
 from fraccount.results.interval import Interval, PValues
 
@@ -28,6 +29,7 @@ CURVE_MARGIN = 0.3
 """The curve of p reaches beyond the interval by this share of its width."""
 
 
+@with_option_help("interval", systematics=ALWAYS_FITTED)
 def interval(model: Model, *, cl: float | None = None, curve: bool = False, **options: Unpack[Keywords]) -> Interval:
     """The unified interval: all values that toys, ordered by the profile likelihood ratio, do not reject.
 
@@ -42,8 +44,7 @@ def interval(model: Model, *, cl: float | None = None, curve: bool = False, **op
     curve
         Also compute the p-value at 41 values, for `plot.interval`.
     **options
-        `poi`, `bounds`, `fix`, `calculator` ("fold", "asymptotic" or "toys"), `accuracy`, `expected`, `blind`, `inject`,
-        `systematics`, `toys`, `seed` and `jobs`, as for `upper_limit`.
+        The options below. The calculator "gaussian" is refused.
 
     Returns
     -------
