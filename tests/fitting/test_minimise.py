@@ -1,12 +1,14 @@
 """The fit in each of its ways to solve a step, against SciPy and against differences."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from fraccount import Channel, Model
+from fraccount import Channel, Model, Systematic
 from fraccount.fitting.minimise import Search, minimise
 from fraccount.fitting.profile import Profile
 from fraccount.likelihood.derivatives import gradient, hessian
@@ -114,3 +116,12 @@ def test_a_maximum_beyond_a_floor_is_found():
     )
     assert local > least + 1
     assert best == pytest.approx(least, abs=1e-3)
+
+
+def test_the_strength_leaves_its_bound_along_an_empty_bin():
+    """No events, and a background that is measured below 0: the signal fills the bin up to 0 at no cost."""
+    channel = Channel("sr", signal=[1.0], background={"b": [1.5]}, data=[0])
+    likelihood = Likelihood(Model([channel], [Systematic("t", samples=["b"], relative=1.0)]))
+    data = replace(likelihood.observed(np.zeros(1)), centres=np.array([[0.0, -1.4]]))
+    found = minimise(likelihood, data, np.zeros(2), None, Search((np.array([0, -np.inf]), likelihood.high), 1e-5))
+    assert (*found.points[0], found.values[0]) == pytest.approx((0.6, -1.4, 0), abs=1e-4)

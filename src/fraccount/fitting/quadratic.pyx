@@ -26,7 +26,7 @@ cdef double FIRM = 1e-7
 """A shared parameter is eliminated only if D has this share of its curvature, since dividing by less loses digits."""
 cdef double LEAST_SHARE = 1e-11
 """A bin's own parameter without a constraint is given this share, which leaves five digits of its step."""
-cdef int MOST_EXCHANGES = 6
+cdef int MOST_EXCHANGES = 10
 """The rounds of pinning parameters to their bounds in one step. Later steps pin the rest."""
 
 
@@ -183,10 +183,11 @@ cdef class Quadratic:
         A parameter that its gradient presses against a bound stays there. Where the minimum for the others lies out of
         bounds, the step goes to that point clipped or else to the first bound on the way, whichever is lower. Those
         that have reached a bound are pinned, and the rest are solved for again. So each round lowers the parabola.
+        Once, those are released that the others' step has turned inwards, as happens along the wall of a mean of 0.
         """
         cdef int size = self.tables.floating, exchange, i
         cdef double share, reach
-        cdef bint moved = False
+        cdef bint moved = False, released = False
         for i in range(size):
             step[i] = 0.0
             self.roles[i] = KEPT
@@ -209,6 +210,9 @@ cdef class Quadratic:
                     share = min(share, (self.corner[i] - step[i]) / self.target[i])
             if share >= 1:
                 copy(step, self.corner, size)
+                if not released and self._release(gradient, step, below, above):
+                    released = moved = True
+                    continue
                 return -2 * self.value(gradient, step) if moved else -dot(gradient, step, size)
             for i in range(size):
                 reach = (self.corner[i] - step[i]) / self.target[i] if self.target[i] else 1.0
@@ -220,6 +224,24 @@ cdef class Quadratic:
             moved = True
         # Unfinished, the step is no measure of what is left to gain.
         return max(-2 * self.value(gradient, step), 1.0) if self.factorise() else NAN
+
+    cdef bint _release(
+        self, const double* gradient, const double* step, const double* below, const double* above
+    ) noexcept nogil:
+        """Unpins the parameters along which the parabola falls away from their bound, at the end of this step."""
+        cdef int i
+        cdef double slope
+        cdef bint any_pinned = False, any_released = False
+        for i in range(self.tables.floating):
+            any_pinned |= self.roles[i] == PINNED and below[i] < above[i]
+        if not any_pinned:
+            return False
+        self.multiply(step, self.slopes.rows, self.slope)
+        for i in range(self.tables.floating):
+            slope = self.slope[i] + gradient[i] + self.diagonal[i] * step[i]
+            if self.roles[i] == PINNED and ((slope < 0 and step[i] < above[i]) or (slope > 0 and step[i] > below[i])):
+                self.roles[i], any_released = KEPT, True
+        return any_released
 
 
 cdef void _gram(double* columns, int rows, int count, double* matrix, bint of_rows) noexcept nogil:

@@ -71,18 +71,22 @@ def test_sampled_outcomes_scatter_about_listed_ones_by_their_errors(monkeypatch)
     def levels():
         calculators = [calculator_for(prepare(on_off.model(n, m, 2), {}, "cls")) for n, m in counts]
         return [
-            one.levels(0.8 * n + 5.0, [None, BAND[1], BAND[3]]) for one, (n, _) in zip(calculators, counts, strict=True)
+            one.levels(0.8 * n + 5.0, outcomes) for one, (n, _) in zip(calculators, counts, strict=True)
         ]
 
     counts = [(n, m) for n in (4, 9, 15, 22) for m in (5, 12, 21, 30)]
+    outcomes = [None, BAND[1], BAND[3]]
     exact = levels()
     monkeypatch.setattr(ensemble.toys, "listed", lambda *_: None)
+    sampled = levels()
     pulls = np.array(
-        [(a.log_level("cls") - b.log_level("cls")) / a.error for a, b in zip(levels(), exact, strict=True)]
+        [(a.log_level("cls") - b.log_level("cls")) / a.error for a, b in zip(sampled, exact, strict=True)]
     )
     assert max(one.error.max() for one in exact) < 1e-5
     assert 0.2 < np.sqrt((pulls[:, 0] ** 2).mean()) < 1.6
-    assert (np.abs(pulls) > 3).mean() < 0.1
+    # A sample cannot resolve the atom at a quantile, which is why so few outcomes are listed. It still meets the aims.
+    misses = np.abs(pulls) * [one.error for one in sampled]
+    assert (misses < [2 * work.level_aim(0.01, outcome, 0.0) for outcome in outcomes]).all()
 
 
 def test_names_threads_and_idle_sources_change_no_digit():
