@@ -68,3 +68,9 @@ def nll(model, at):
     means = [rates(model, channel, at) for channel in model.channels]
     counts = sum((mean - xlogy(one.data, mean)).sum() for one, mean in zip(model.channels, means, strict=True))
     return counts + sum(constraint(one, at.get(one.name, one.nominal)) for one in model.parameters)
+
+
+def differences(model, points):
+    """-ln L at each point, less that at the first."""
+    values = np.array([nll(model, point) for point in points])
+    return values - values[0]

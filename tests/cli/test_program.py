@@ -71,7 +71,8 @@ def test_the_reference_has_every_command_and_flag():
 @pytest.mark.parametrize("command", [name for name in MEANINGFUL if name in COMMANDS])
 def test_help_offers_the_options_that_the_command_takes(command):
     offered = {one.name for one in main.get_command(None, command).params} & set(NAMES)
-    assert offered | {"mean"} == {*MEANINGFUL[command], "blind", "mean"}
+    own = {"cl"} if command == "measure" else set()  # It does not take the confidence level of an input's limits.
+    assert offered | {"mean"} == {*MEANINGFUL[command], *own, "blind", "mean"}
 
 
 def test_both_kinds_of_impacts_share_a_folder(tmp_path, monkeypatch):

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 import uproot
 from peer_models import profiled, random_workspace
+from plain_likelihood import differences, nll
 from pyhf import writexml
 from scipy.stats import gamma
-from written_out import differences, nll
 
 from fraccount import InputError, load, upper_limit
 from fraccount.readers.workspace.read import Workspace

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from plain_likelihood import differences
 from scipy import stats
-from written_out import differences
 
 from fraccount import InputError, load
 from fraccount.readers.formats import kind_of

@@ -7,8 +7,8 @@ import pytest
 from click.testing import CliRunner
 from odd_models import MODELS
 from peer_models import COUNTING, SHAPES, TEMPLATES, profiled, random_workspace, write_card
+from plain_likelihood import nll
 from scipy.optimize import minimize
-from written_out import nll
 
 from fraccount import Channel, InputError, Model, Shape, Systematic, cls, export, load
 from fraccount.cli.main import main

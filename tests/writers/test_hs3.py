@@ -15,8 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from odd_models import MODELS as ODD
 from peer_models import random_workspace
+from plain_likelihood import differences
 from scipy.special import wofz
-from written_out import differences
 
 from fraccount import Channel, InputError, Model, Shape, Systematic, export, load
 from fraccount.cli.main import main

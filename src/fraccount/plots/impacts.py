@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fraccount.plots.canvas import own_axes, set_height, split
-from fraccount.plots.text import MU, escape
+from fraccount.plots.text import name_or_title, poi_symbol
 from fraccount.results.display.rounding import Estimate
 from fraccount.results.fit import FittedParameter
 from fraccount.results.impacts import Impact, Impacts
@@ -40,7 +40,7 @@ def impacts(result: Impacts, *, ax: Axes | None = None, most: int = 20) -> Axes:
     'lumi'
     """
     ax = own_axes(ax)
-    sources = result.sources[:most]
+    sources, symbol = result.sources[:most], poi_symbol(result.method, result.display)
     set_height(ax, 0.25 + 0.04 * max(len(sources), 4))
     part = f", largest {len(sources)} of {len(result.sources)}" if len(result.sources) > most else ""
     if result.on == "limit":
@@ -57,15 +57,16 @@ def impacts(result: Impacts, *, ax: Axes | None = None, most: int = 20) -> Axes:
     else:
         panels = split(ax, (1,), (1, 1))
         draw_pulls(panels[0], sources)
-        _draw_shifts(panels[1], sources)
-        title = f"Fitted {MU} = {result.nominal:.3g}{part}"
+        _draw_shifts(panels[1], sources, symbol)
+        title = f"Fitted {symbol} = {result.nominal:.3g}{part}"
     for panel in panels:
         panel.set_ylim(max(len(sources), 1) - 0.4, -0.6)
         panel.set_yticks([])
         panel.yaxis.set_minor_locator(NullLocator())
         panel.tick_params(axis="y", length=0)
         panel.axvline(0, color="black", linewidth=1)
-    ax.set_yticks(range(len(sources)), [escape(source.name, 64) for source in sources], fontsize="small")
+    names = [name_or_title(result.display.parameter(source.name), 64) for source in sources]
+    ax.set_yticks(range(len(sources)), names, fontsize="small")
     ax.set_title(title, loc="left")
     if not sources:
         ax.text(0.5, 0.5, "No sources of error", ha="center", va="center", transform=ax.transAxes)
@@ -92,7 +93,7 @@ def draw_pulls(ax: Axes, sources: Sequence[Impact | FittedParameter]) -> None:
     ax.set_xlabel("Pull", loc="center")
 
 
-def _draw_shifts(ax: Axes, sources: Sequence[Impact]) -> None:
+def _draw_shifts(ax: Axes, sources: Sequence[Impact], symbol: str) -> None:
     shifts = np.nan_to_num([[source.up or 0.0, source.down or 0.0] for source in sources]).reshape(-1, 2)
     rows = np.arange(len(sources))
     for values, offset, colour, sign in zip(
@@ -102,5 +103,5 @@ def _draw_shifts(ax: Axes, sources: Sequence[Impact]) -> None:
     reach = 1.15 * float(np.abs(shifts).max(initial=0.0)) or 1.0
     ax.set_xlim(-reach, reach)
     ax.xaxis.set_major_locator(MaxNLocator(4, symmetric=True))
-    ax.set_xlabel(f"Change of {MU}", loc="center")
+    ax.set_xlabel(f"Change of {symbol}", loc="center")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handlelength=1, borderpad=0)

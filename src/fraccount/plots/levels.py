@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from fraccount.plots.canvas import legend_above, own_axes
 from fraccount.plots.styles import SIGNAL_COLOUR
-from fraccount.plots.text import MU, escape
+from fraccount.plots.text import MU, escape, poi_symbol
 from fraccount.results.run import Run, Statistic
 
 _SIGMAS = "Expected \N{PLUS-MINUS SIGN}{}\N{GREEK SMALL LETTER SIGMA}"
@@ -44,14 +44,17 @@ def laws(result: Run, *, ax: Axes | None = None, log: bool | None = None) -> Axe
     'Probability / bin'
     """
     ax = own_axes(ax)
-    draw_laws(ax, result.statistic, (result.significance.p_value, result.cls.clsb), log)
+    symbol = poi_symbol(result.method, result.model.display)
+    draw_laws(ax, result.statistic, (result.significance.p_value, result.cls.clsb), log, symbol)
     if result.cls.cls is not None and result.significance.z is not None:
         z = f"{result.significance.z:.2f}".replace("inf", "\N{INFINITY}")
         ax.set_title(f"CL$_s$ = {result.cls.cls:.3g}, p = {result.significance.p_value:.2g}, z = {z}", loc="right")
     return ax
 
 
-def draw_laws(ax: Axes, statistic: Statistic, levels: tuple[float | None, ...], log: bool | None) -> None:
+def draw_laws(
+    ax: Axes, statistic: Statistic, levels: tuple[float | None, ...], log: bool | None, symbol: str = MU
+) -> None:
     """The two laws, on a scale that shows tails as small as `levels`."""
     edges, observed = statistic.edges, statistic.observed
     peak = float(max(statistic.background.max(), statistic.signal_plus_background.max())) or 1.0
@@ -64,7 +67,7 @@ def draw_laws(ax: Axes, statistic: Statistic, levels: tuple[float | None, ...], 
     entries: list[tuple[Any, str]] = []
     for values, colour, name, side in (
         (statistic.background, "#1f4e8c", "Background", 1),
-        (statistic.signal_plus_background, SIGNAL_COLOUR, f"Signal + background, {MU} = {statistic.mu:.4g}", 0),
+        (statistic.signal_plus_background, SIGNAL_COLOUR, f"Signal + background, {symbol} = {statistic.mu:.4g}", 0),
     ):
         entries.append((ax.stairs(values, edges, color=colour, linewidth=1.8), name))
         if observed is not None:
@@ -112,7 +115,7 @@ def curve(result: Run, *, ax: Axes | None = None, log: bool = True) -> Axes:
     """
     ax = own_axes(ax)
     mu, expected, limit = result.curve.mu, result.curve.expected, result.limit
-    alpha = 1 - limit.cl
+    alpha, symbol = 1 - limit.cl, poi_symbol(result.method, result.model.display)
     entries: list[tuple[Any, str]] = []
     if result.curve.observed is not None:
         entries.append((ax.plot(mu, result.curve.observed, color="black", linewidth=2.2, zorder=4)[0], "Observed"))
@@ -124,16 +127,16 @@ def curve(result: Run, *, ax: Axes | None = None, log: bool = True) -> Axes:
     ax.axhline(alpha, color=SIGNAL_COLOUR, linewidth=1.6)
     title = f"expected {limit.expected[2]:.3g}"
     if limit.observed is None:
-        title = f"{MU} < {limit.expected[2]:.3g} expected at {100 * limit.cl:.10g}% CL"
+        title = f"{symbol} < {limit.expected[2]:.3g} expected at {100 * limit.cl:.10g}% CL"
     elif limit.observed == math.inf:
         title = f"No limit at {100 * limit.cl:.10g}% CL ({title})"
     else:
         ax.vlines(limit.observed, floor, alpha, color=SIGNAL_COLOUR, linewidth=1.6, linestyle=":")
-        title = f"{MU} < {limit.observed:.3g} at {100 * limit.cl:.10g}% CL ({title})"
+        title = f"{symbol} < {limit.observed:.3g} at {100 * limit.cl:.10g}% CL ({title})"
     if log:
         ax.set_yscale("log")
     level = "CL$_{s+b}$" if result.method.get("rule") == "clsb" else "CL$_s$"
-    ax.set(xlim=(min(mu[0], 0.0), mu[-1]), xlabel=f"Signal strength {MU}", ylabel=level)
+    ax.set(xlim=(min(mu[0], 0.0), mu[-1]), xlabel=f"Signal strength {MU}" if symbol == MU else symbol, ylabel=level)
     ax.set_title(title, loc="right")
     legend_above(ax, entries, floor, 1.0)
     return ax

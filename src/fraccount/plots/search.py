@@ -15,6 +15,7 @@ from fraccount.plots.stacks.stack import Look, draw_stack
 from fraccount.results.cells import axes_of
 from fraccount.results.display.table import shown
 from fraccount.results.run import Run
+from fraccount.results.summary import poi_of
 
 MOST_CHANNELS = 30
 
@@ -161,10 +162,11 @@ def figures(result: Run) -> dict[str, Captioned]:
     """The plots of `fraccount run` by their files' stems, with the limit's own first."""
     state = "that of the background-only fit" if result.fitted_backgrounds else "the nominal one"
     stack = f"The background is {state}, with its error hatched and the signal on top."
+    tested = poi_of(result.method) or "the signal strength"
     plots = {
         "curve": Captioned(
             partial(curve, result),
-            "The confidence level against the signal strength, with the band that is expected without signal. "
+            f"The confidence level against {tested}, with the band that is expected without signal. "
             "The limit lies where it crosses the horizontal line.",
         ),
         "laws": Captioned(

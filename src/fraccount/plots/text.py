@@ -1,11 +1,14 @@
 """Users' text in plots. It never reaches matplotlib as mathtext: only what is built here does."""
 
+from collections.abc import Mapping
 from functools import cache
 from itertools import groupby
+from typing import Any
 
-from fraccount.model.display import Title
+from fraccount.model.display import Display, Title
 from fraccount.results.display.notation import Group, as_unicode, parsed
 from fraccount.results.display.table import printable
+from fraccount.results.summary import poi_of
 
 MU = "\N{GREEK SMALL LETTER MU}"
 
@@ -22,6 +25,12 @@ def escape(text: str, longest: int = 70) -> str:
 def name_or_title(text: str, longest: int = 70) -> str:
     """A `Title` typeset, and a name letter for letter."""
     return axis_title(text) if isinstance(text, Title) else escape(text, longest)
+
+
+def poi_symbol(method: Mapping[str, Any], display: Display) -> str:
+    """What stands for the tested parameter: a Greek mu for the signal strength, and else its title or name."""
+    name = poi_of(method)
+    return MU if name is None else name_or_title(display.parameter(name), 30)
 
 
 def axis_title(text: str) -> str:

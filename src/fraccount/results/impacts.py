@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from fraccount.results.base import OPTIONAL, Result
+from fraccount.model.display import Display
+from fraccount.results.base import DETAIL, OPTIONAL, Result
 from fraccount.results.display.table import Cell, Table, shown
-from fraccount.results.summary import summary
+from fraccount.results.summary import poi_of, summary
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +36,7 @@ class Impacts(Result):
     on: str
     nominal: float
     sources: tuple[Impact, ...]
+    display: Display = field(default_factory=Display, metadata=DETAIL, compare=False)
 
 
 @summary.register
@@ -45,5 +47,8 @@ def _impacts(result: Impacts) -> list[Table]:
         title = f"Impacts on the median expected limit, {shown(result.nominal)}"
         return [Table(title, ("source", "limit without it", "gain (%)") if rows else (), rows, note)]
     rows = [(s.name, s.up, s.down, s.value, s.error, s.pull, s.constraint) for s in result.sources]
-    header = ("parameter", "mu at +1 sigma", "mu at -1 sigma", "value", "error", "pull", "constraint")
-    return [Table(f"Changes of the fitted strength, {shown(result.nominal)}", header if rows else (), rows, note)]
+    poi = poi_of(result.method)
+    shifts = (f"{poi or 'mu'} at {sign}1 sigma" for sign in "+-")
+    header = ("parameter", *shifts, "value", "error", "pull", "constraint")
+    title = f"Changes of the fitted {poi or 'strength'}, {shown(result.nominal)}"
+    return [Table(title, header if rows else (), rows, note)]

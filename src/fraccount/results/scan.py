@@ -11,7 +11,7 @@ from fraccount.errors import InputError, Notice, nearest
 from fraccount.results.base import DETAIL, OPTIONAL, Result
 from fraccount.results.display.table import Cell, Table, shown
 from fraccount.results.summary import BAND as BAND_TITLES
-from fraccount.results.summary import summary
+from fraccount.results.summary import poi_of, summary
 
 Parameters = Mapping[str, float | str]
 Line = tuple[tuple[float, float], ...]
@@ -150,11 +150,6 @@ class Scan(Result):
     def failed(self) -> tuple[Point, ...]:
         """The points that have no result."""
         return tuple(point for point in self.points if point.error is not None)
-
-
-def poi_of(method: Mapping[str, Any]) -> str | None:
-    """The parameter of interest among a scan's settings, unless it is the strength."""
-    return str(method["poi"][0]) if method.get("poi") else None
 
 
 def checked_titles(titles: Mapping[str, str] | None, parameters: Parameters) -> dict[str, str]:

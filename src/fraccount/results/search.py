@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from fraccount.results.base import OPTIONAL, Result
 from fraccount.results.display.table import Cell, Table, shown
-from fraccount.results.summary import BAND, summary
+from fraccount.results.summary import BAND, poi_of, summary
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -47,15 +47,16 @@ class Significance(Result):
 
 @summary.register
 def _limit(result: Limit) -> list[Table]:
-    header = ["", "observed", *BAND]
+    header, poi = ["", "observed", *BAND], poi_of(result.method)
     rows: list[list[Cell]] = [
-        ["signal strength", result.observed, *result.expected],
+        [poi or "signal strength", result.observed, *result.expected],
         ["signal events", result.observed_events, *result.expected_events],
     ]
     if result.expected_errors:
         errors = (result.observed_error, *result.expected_errors)
         rows.insert(1, ["its numerical error", *(None if error is None else f"{error:.1g}" for error in errors)])
-    note = "" if result.expected_mean is None else f"The mean expected limit on mu is {shown(result.expected_mean)}."
+    mean = result.expected_mean
+    note = "" if mean is None else f"The mean expected limit on {poi or 'mu'} is {shown(mean)}."
     return [Table(f"Upper limit at {100 * result.cl:.10g}% CL, observed and expected", header, rows, note)]
 
 
@@ -64,7 +65,8 @@ def _levels(result: ConfidenceLevels) -> list[Table]:
     rows: list[list[Cell]] = [["CLs", result.cls, *result.expected]]
     if result.cls is not None:
         rows += [["CLs+b", result.clsb], ["CLb", result.clb]]
-    return [Table(f"Confidence levels at mu = {result.mu:g}, observed and expected", ["", "observed", *BAND], rows)]
+    title = f"Confidence levels at {poi_of(result.method) or 'mu'} = {result.mu:g}, observed and expected"
+    return [Table(title, ["", "observed", *BAND], rows)]
 
 
 @summary.register

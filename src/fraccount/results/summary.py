@@ -18,6 +18,11 @@ def overview(result: Any) -> list[Table]:
     return [*summary(result), Table(f"Method: {settings}; {error}" if settings else error.capitalize(), (), ())]
 
 
+def poi_of(method: Mapping[str, Any]) -> str | None:
+    """The name of the tested parameter among a result's settings, unless it is the signal strength."""
+    return str(method["poi"][0]) if method.get("poi") else None
+
+
 def settings_rows(method: Mapping[str, Any]) -> list[tuple[str, str]]:
     """The settings in force as pairs of texts."""
     return [(key, _flat(value)) for key, value in method.items() if _is_set(value)]

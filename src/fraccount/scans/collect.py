@@ -8,7 +8,8 @@ from typing import Any
 
 from fraccount.errors import ComputationError, FraccountWarning, InputError, Notice
 from fraccount.notices import condensed, with_ranges, wording
-from fraccount.results.scan import Point, Scan, describe, poi_of
+from fraccount.results.scan import Point, Scan, describe
+from fraccount.results.summary import poi_of
 from fraccount.scans.exclusion.axes import choose_axes
 from fraccount.scans.exclusion.limits import read_off
 from fraccount.scans.exclusion.presentation import Presentation

@@ -10,7 +10,7 @@ from fraccount.plots.styles import Style
 from fraccount.results.display.table import Table
 from fraccount.results.run import Run
 from fraccount.results.search import Limit
-from fraccount.results.summary import summary
+from fraccount.results.summary import poi_of, summary
 from fraccount.results.yields import yield_records, yield_table
 from fraccount.writers.atomic import staged
 from fraccount.writers.figures import heading, save_figures
@@ -91,7 +91,7 @@ def _limit_records(limit: Limit) -> Table:
     names = ("observed", *BAND_NAMES)
     strength = (limit.observed, *limit.expected, limit.observed_error, *limit.expected_errors)
     rows = [
-        ("signal strength", limit.cl, *strength),
+        (poi_of(limit.method) or "signal strength", limit.cl, *strength),
         ("signal events", limit.cl, limit.observed_events, *limit.expected_events),
     ]
     return Table("", ("quantity", "cl", *names, *(f"{name}_error" for name in names)), rows)

@@ -45,5 +45,6 @@ def impacts_on_mu(setup: Setup) -> Impacts:
         on="mu",
         nominal=best.mu,
         sources=tuple(sorted(sources, key=lambda source: -source.impact)),
+        display=setup.model.display,
         **setup.report(10 * FIT_ERROR, notices=notices),
     )

@@ -16,6 +16,7 @@ from fraccount.results.fit import Fit
 from fraccount.results.fit_tables import description, parameter_title
 from fraccount.results.regions import Regions
 from fraccount.results.run import Run
+from fraccount.results.summary import poi_of
 from fraccount.results.yields import ChannelYields, Uncertainty, count
 from fraccount.writers.hepdata.submission import (
     DataTable,
@@ -37,7 +38,7 @@ def write_run(result: Run, folder: Path) -> None:
     limits = DataTable(
         "Upper limit",
         f"Observed and expected upper limits at {level} confidence level.",
-        [variable("Quantity", ["signal strength", "signal events"])],
+        [variable("Quantity", [poi_of(limit.method) or "signal strength", "signal events"])],
         [
             variable("Upper limit", [limit.observed, limit.observed_events], Limit="Observed", CL=level),
             with_band(variable("Upper limit", [band[2] for band in bands], Limit="Expected", CL=level), bands),
