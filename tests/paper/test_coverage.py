@@ -90,3 +90,28 @@ def test_observers_who_fit_and_ignore_their_errors_claim_too_often():
     errors = [Systematic("rate", free=True, samples="background"), Systematic("transfer", relative=0.05, channels="cr")]
     result = coverage(Model(channels, errors), systematics="none", calculator="asymptotic", alpha=[0.01], toys=100)
     assert agrees(result, stats.norm.sf(stats.norm.isf(0.01) * (2e-4 / (2e-4 + 0.05**2)) ** 0.5))
+
+
+def test_the_unified_interval_of_a_count_rejects_as_its_enumeration_says(counts):
+    n, mu, b = np.arange(60), 2.0, 3.0
+    chance = stats.poisson.pmf(n, mu + b)
+    ratio = chance / stats.poisson.pmf(n, np.maximum(n, b))
+    p = np.array([chance[ratio <= one].sum() for one in ratio])
+    alpha = [0.5, 0.32, 0.1]
+    result = coverage(counts([1], [b]), mu=mu, alpha=alpha, interval=True, toys=400)
+    assert agrees(result, np.array([chance[p <= level].sum() for level in alpha]))
+    assert result.test == "interval"
+    assert "unified interval" in repr(result)
+
+
+def test_observers_of_another_parameter_have_data_at_its_true_value():
+    channel = Channel("sr", signal=[50.0], background={"b": [100.0]})
+    model = Model([channel], [Systematic("k", samples=["b"], free=True)])
+    given = {"poi": "k", "fix": {"mu": 1.0}, "calculator": "asymptotic", "toys": 200}
+    assert agrees(coverage(model, mu=3.0, alpha=[0.32], interval=True, **given), np.array([0.32]))
+
+
+@pytest.mark.parametrize("given", [{"weights": "signal"}, {"systematics": "marginal"}, {"calculator": "gaussian"}])
+def test_options_that_an_interval_lacks_are_refused(counts, given):
+    with pytest.raises(InputError, match="interval"):
+        coverage(counts([1], [3], relative=0.2), interval=True, toys=10, **given)

@@ -189,7 +189,7 @@ def _observers(truth: Setup, hypothesis: Hypothesis, count: int, rng: np.random.
 
 
 def fitting_observers(model: Model, setup: Setup, count: int, rng: np.random.Generator) -> Iterator[Setup]:
-    """Observers with the options of `setup`, and with counts, auxiliary measurements and simulated templates of their own.
+    """Observers with the options of `setup`, each with their own counts, auxiliary measurements and simulation.
 
     Where they ignore their errors, no parameter can follow a measurement, so that their rates are off instead.
     """
