@@ -13,7 +13,7 @@ POINTS = ("RegionA/patch.sbottom_1300_205_60.json", "RegionC/patch.sbottom_1600_
 
 
 def timed(words, environment):
-    """The command's wall time and its CLs. The first run compiles the bytecode, as an installation does."""
+    """The command's processor time and its CLs. The first run compiles the bytecode, as an installation does."""
 
     def run():
         return subprocess.run(words, env=environment, capture_output=True, check=True).stdout

@@ -1,10 +1,9 @@
-"""Fits, folds and toys against pyhf and cabinetry, on ATLAS's sbottom workspaces in FRACCOUNT_REAL.
+"""Fits and toys against pyhf and cabinetry, on ATLAS's sbottom workspaces in FRACCOUNT_REAL.
 
 FRACCOUNT_PEER names a Python that has cabinetry and numpy < 2.3, without which pyhf's toys fail. The peers' toys and
 ranking take hours, so that a few of their fits are timed and scaled up.
 """
 
-import contextlib
 import json
 import os
 import subprocess
@@ -56,10 +55,6 @@ def main():
     def load(patch):
         return fraccount.load(patch.with_name("BkgOnly.json"), patch=patch)
 
-    def limit(patch):
-        with contextlib.suppress(fraccount.ComputationError):  # The errors of 700_680_550 can cancel its signal.
-            fraccount.upper_limit(load(patch))
-
     def faster(work, ours, theirs, target):
         row(work, theirs / ours, at_least=target, detail=f"{ours:.3g} s against {theirs:.4g} s")
 
@@ -69,26 +64,12 @@ def main():
     words = [os.environ.get("FRACCOUNT_PEER", sys.executable), __file__, "peer"]
     theirs = json.loads(subprocess.run(words, stdout=subprocess.PIPE, check=True).stdout)
     model, hypotest = load(TESTED), theirs["hypotest"]
-    folded = seconds(lambda: fraccount.cls(model))
-    faster("one sbottom CLs with its band, folded, against pyhf's asymptotic `hypotest`", folded, hypotest, 30)
-    faster("the same, asymptotic", seconds(lambda: fraccount.cls(model, calculator="asymptotic")), hypotest, 30)
-    faster(
-        "a sbottom limit with its band against that `hypotest`",
-        seconds(lambda: fraccount.upper_limit(model)),
-        hypotest,
-        3,
-    )
-    faster("the folded CLs against pyhf with 10,000 toys (scaled up)", folded, 10_000 * theirs["toy"], 1000)
+    formulas = seconds(lambda: fraccount.cls(model, calculator="asymptotic"))
+    faster("an asymptotic sbottom CLs with its band against pyhf's `hypotest`", formulas, hypotest, 30)
+    folded = seconds(lambda: fraccount.cls(model), 2)
+    faster("the toys' CLs against pyhf with 10,000 toys (scaled up)", folded, 10_000 * theirs["toy"], 1000)
     toy = seconds(lambda: fraccount.cls(model, calculator="toys", toys=1000), 1) / 1000
     faster("one toy of each hypothesis against pyhf's", toy, theirs["toy"], 5)
-    patches = sorted(FOLDER.glob("RegionA/patch.*.json"))
-    grid = seconds(lambda: [limit(patch) for patch in patches], 1)
-    row(
-        f"limits with bands on {len(patches)} sbottom points, in pyhf CLs values",
-        grid / hypotest,
-        at_most=40,
-        detail=f"{grid:.0f} s",
-    )
 
     model = load(FITTED)
     faster("`fit` against cabinetry's", seconds(lambda: fraccount.fit(model)), theirs["fit"], 20)

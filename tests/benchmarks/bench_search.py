@@ -6,14 +6,12 @@ TLimit is timed if `root` is on the PATH.
 import shutil
 import subprocess
 import tempfile
-import time
-import timeit
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pyhf
-from measure import peak_megabytes, row
+from measure import peak_megabytes, row, seconds
 
 import fraccount
 
@@ -33,11 +31,6 @@ void tlimit() {{
   printf("%g %g\\n", best, cls);
 }}
 """
-
-
-def seconds(work, repeat):
-    """The least processor time of `repeat` calls."""
-    return min(timeit.repeat(work, timer=time.process_time, repeat=repeat, number=1))
 
 
 def spectra(bins=50, scale=1.0):

@@ -1,17 +1,47 @@
 """Timing and reporting for the benchmarks. Each compares the product with a peer in the same run."""
 
-import time
+import json
+import os
+import sys
+import tempfile
+import timeit
 import tracemalloc
+from pathlib import Path
+from resource import RUSAGE_CHILDREN, RUSAGE_SELF, getrusage
+
+
+def clock():
+    """The processor time of this process and of its children that have ended, which a busy machine hardly changes."""
+    return sum(usage.ru_utime + usage.ru_stime for usage in map(getrusage, (RUSAGE_SELF, RUSAGE_CHILDREN)))
 
 
 def seconds(work, repeat=5):
-    """The shortest wall time of `repeat` calls."""
-    times = []
-    for _ in range(repeat):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    """The least processor time of `repeat` calls."""
+    return min(timeit.repeat(work, timer=clock, repeat=repeat, number=1))
+
+
+def public(name):
+    """A file or folder among the public likelihoods."""
+    if not (path := Path(os.environ.get("FRACCOUNT_REAL", "."), name)).exists():
+        sys.exit(f"FRACCOUNT_REAL must name the folder that holds {name}")
+    return path
+
+
+def patched(patch):
+    """The workspace of a sbottom signal point."""
+    import jsonpatch
+
+    return jsonpatch.apply_patch(*(json.loads(one.read_text()) for one in (patch.with_name("BkgOnly.json"), patch)))
+
+
+def loaded(workspace):
+    """Our model of a pyhf workspace."""
+    import fraccount
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "workspace.json")
+        path.write_text(json.dumps(workspace))
+        return fraccount.load(path)
 
 
 def peak_megabytes(work):
