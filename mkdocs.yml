@@ -9,38 +9,47 @@ exclude_docs: |
 validation:
   anchors: warn
   omitted_files: warn
+hooks:
+  - docs/api_page.py
 nav:
   - index.md
   - tutorial.md
-  - How to:
+  - Bring your model:
+      - root-files.md
       - workflow.md
-      - systematics.md
-      - scans.md
       - bump-hunt.md
-      - measurements.md
       - from-pyhf.md
       - from-combine.md
-      - from-tlimit.md
       - rooworkspace.md
       - hs3.md
-  - Method:
+      - from-tlimit.md
+  - Get a result:
+      - systematics.md
+      - searches.md
+      - intervals.md
+      - measurements.md
+      - poi.md
+      - scans.md
+  - Publish it:
+      - outputs.md
+      - display.md
+  - How it works:
       - method.md
+      - folding.md
       - profile.md
       - validation.md
+      - benchmarks.md
       - paper.md
       - gallery.md
       - equations.md
   - Reference:
       - commands.md
+      - api.md
       - analysis-file.md
       - expressions.md
-      - root-files.md
-      - outputs.md
-      - display.md
-      - api.md
       - warnings.md
       - limits.md
-      - benchmarks.md
+      - upgrading.md
   - Development:
       - design.md
       - contributing.md

@@ -1,6 +1,8 @@
 """The manual's examples run, and its lists agree with the code."""
 
+import json
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -10,10 +12,12 @@ from command_line import call
 
 import fraccount
 from fraccount import bounds
+from fraccount.cli.main import COMMANDS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+STAND_INS = ("pyhf", "combine", "text2workspace", "combineTool")
 
 
 def page(name):
@@ -54,3 +58,17 @@ def test_every_public_name_is_in_the_reference():
 
 def test_the_citation_has_the_version():
     assert f"\nversion: {fraccount.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+def test_every_command_and_flag_is_described():
+    flags = json.loads((ROOT / "tests" / "public.json").read_text())["flags"]
+    assert [name for name in COMMANDS if f"\n### {name}\n" not in page("commands.md")] == []
+    own = {flag for command, names in flags.items() if command.split()[1] not in STAND_INS for flag in names.split()}
+    assert own - set(re.findall(r"(?<![\w-])--?[\w-]+", page("commands.md"))) == set()
+
+
+def test_the_built_reference_has_every_name_with_its_options():
+    reference = runpy.run_path(str(ROOT / "docs" / "api_page.py"))["reference"]()
+    entries = dict(re.findall(r"^### `(.*?)`\n(.*?)(?=^##|\Z)", reference, re.MULTILINE | re.DOTALL))
+    assert {f"fraccount.{name}" for name in fraccount.__all__ if callable(getattr(fraccount, name))} <= set(entries)
+    assert '\n- `rule` ({"cls", "clsb"}): The level that sets a limit.' in entries["fraccount.upper_limit"]
