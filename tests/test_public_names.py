@@ -13,7 +13,7 @@ import fraccount
 from fraccount.cli.main import main
 from fraccount.compat import tlimit
 from fraccount.compat.combine import arguments as combine
-from fraccount.compat.combine.tools import combine_tool, text2workspace
+from fraccount.compat.combine.tools import combine_tool_options, text2workspace_options
 from fraccount.options import Keywords
 
 PINNED = Path(__file__).with_name("public.json")
@@ -57,7 +57,8 @@ def offered():
     results = {f.__name__: f.__annotations__["return"] for f in functions if inspect.isfunction(f)}
     keys = {name: " ".join(json_keys(kind, "")) for name, kind in results.items() if hasattr(kind, "to_dict")}
     commands = dict(flags(main, "fraccount"))
-    for tool, module in {"combine": combine, "combineTool": combine_tool, "text2workspace": text2workspace}.items():
+    tools = {"combine": combine, "combineTool": combine_tool_options, "text2workspace": text2workspace_options}
+    for tool, module in tools.items():
         options = (name for action in module.parser()._actions for name in action.option_strings)
         commands[f"fraccount {tool}"] = " ".join(sorted(options))
     for owner in (getattr(tlimit, name) for name in tlimit.__all__):
