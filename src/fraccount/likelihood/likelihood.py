@@ -15,7 +15,7 @@ from fraccount.likelihood.expectation import Tables
 from fraccount.likelihood.fitted_model import fitted_model, signal_shaping
 from fraccount.likelihood.layout import layout_of
 from fraccount.likelihood.rates import Rates, by_sample, dense_jacobian
-from fraccount.model.effects import Factor
+from fraccount.model.effects import BinFactors, Factor, Formula
 from fraccount.model.model import Model
 
 PADDING = 1e-8
@@ -145,6 +145,18 @@ class Likelihood:
             if (count := min(int((high - low) * math.sqrt(per_event) / START_SPACING), MOST_STARTS)) > 1:
                 grids[place] = low + (high - low) * (np.arange(count) + 0.5) / count
         return grids
+
+    @cached_property
+    def vanishing(self) -> Mask:
+        """The factors that may fall to 0 and take the slope from another factor of their sample.
+
+        A fit that rests there may have missed a maximum at which both are above 0.
+        """
+        names: set[str] = set()
+        for sample in (sample for channel in self.model.channels for sample in channel.samples):
+            factors = [one.names for one in sample.effects if isinstance(one, Factor | Formula | BinFactors)]
+            names.update(*(factors if len(factors) > 1 else ()))
+        return np.array([one.name in names for one in self.parameters]) & (np.abs(self.low) < 1e-6) & ~self.only_poi
 
     @cached_property
     def open_factors(self) -> list[int]:

@@ -19,6 +19,8 @@ TOY_TOLERANCE = 1e-5
 FARTHEST = 100.0
 """A toy's best fit stays within so many times the tested distance. Where errors can cancel the signal it would run on
 for ever, and gain next to nothing."""
+VANISHED = 1e-4
+"""A factor below this has fallen to 0, as far as the barrier lets it."""
 TIE = 1e-5
 """Two values of r^2 that differ by less than this, or than this fraction below 1, differ by the fits' errors alone."""
 
@@ -63,8 +65,12 @@ def signed_roots(
             True,
         )
 
-    # Where a likelihood has several maxima, each fit also starts from the other's.
-    doubtful = fits.doubtful | bests.doubtful
+    # Where a likelihood has several maxima, each fit also starts from the other's, or from the nominal values.
+    stuck = [(found.points[:, likelihood.vanishing] < VANISHED).any(axis=1) for found in (fits, bests)]
+    nominal = np.broadcast_to(likelihood.moved(likelihood.nominal, mu or likelihood.scale), fits.points.shape)
+    again(fits, stuck[0] | ~fits.converged, nominal, poi)
+    again(bests, stuck[1], nominal, None)
+    doubtful = fits.doubtful | bests.doubtful | stuck[1]
     again(bests, doubtful | ~bests.converged | (bests.values > fits.values + TOY_TOLERANCE), fits.points, None)
     before = fits.values.copy()
     again(fits, doubtful | ~fits.converged, bests.points, poi)
