@@ -91,6 +91,7 @@ def impacts(
         on=on,
         nominal=nominal,
         sources=tuple(sorted(sources, key=lambda source: -source.impact)),
+        display=setup.model.display,
         **setup.report(error, method=calculator.method(), notices=found.notices, limit=True),
     )
 

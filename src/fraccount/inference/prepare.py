@@ -17,6 +17,9 @@ from fraccount.likelihood.rates import Rates
 from fraccount.model.model import Model
 from fraccount.templates.sources.same_way import same_way_notices
 
+FEWEST_SIGNAL_EVENTS = 1e-100
+"""With far fewer, the square of the strength at the limit would overflow."""
+
 
 def prepare(model: Model, given: Mapping[str, Any], command: str) -> Setup:
     """Check the model and the options of a call to this command."""
@@ -37,6 +40,8 @@ def prepare(model: Model, given: Mapping[str, Any], command: str) -> Setup:
         cures = [notice.message for notice in model.notices if notice.code == "no-signal"]
         cure = cures[0] if cures else "add a signal sample, or check the signal's cuts and range"
         raise InputError(f"{where}no bin has any signal: {cure.removeprefix(where)}")
+    if 0 < signal.sum() < FEWEST_SIGNAL_EVENTS:
+        raise InputError(f"{where}the signal has fewer than {FEWEST_SIGNAL_EVENTS:g} events; check its scale")
     if options.inject is not None and (model.poi or not rates.proportional):
         likelihood = Likelihood(model, rates)
         data = likelihood.expected(likelihood.moved(likelihood.nominal, options.inject)).counts[0, : rates.bins]
@@ -50,7 +55,7 @@ def prepare(model: Model, given: Mapping[str, Any], command: str) -> Setup:
     fitted = is_fitted(options, free_names(model), command)
     if fitted and open_data is None:
         options = replace(options, expected="prefit")
-        in_force = {name: getattr(options, name) for name in in_force}
+        in_force |= {"expected": "prefit"} if "expected" in in_force else {}
     notices = model.all_notices() + same_way_notices(model)
     notices += checks.of_rates(model, None if command == "compare" else raw_signal, raw_background, options, fitted)
     if open_data is not None and options.inject is None:

@@ -47,6 +47,7 @@ def settled(model: Model, given: Mapping[str, Any], command: str) -> tuple[Model
     # Under profile the bin errors are parameters, and can be named.
     if (chosen["fix"] or chosen["bounds"]) and chosen["systematics"] == "profile":
         model = with_fitted_bin_errors(model)
+    own_range = model.strength.bounds
     model = with_fixed(with_bounds(model, chosen["bounds"], where), chosen["fix"], where)
     _check_poi(model, command, "poi" in chosen)
     free = free_names(model)
@@ -69,10 +70,15 @@ def settled(model: Model, given: Mapping[str, Any], command: str) -> tuple[Model
         ]
         model = without_bin_errors(model.replace(parameters=frozen))
     if not is_fitted(options, free, command):
+        if "bounds" in own and model.strength.bounds != own_range:
+            raise InputError(
+                f"{where}--bounds on the signal strength has no meaning unless it is fitted; drop it, or use "
+                "--systematics profile"
+            )
         model = with_separate_bin_errors(model)
-    unsaid = (*idle, "cl", "mu", "mean", "jobs", *(name for name in ("poi", "bounds") if not getattr(options, name)))
+    unsaid = (*idle, "cl", "mu", "mean", "jobs", "poi", *(() if options.bounds else ("bounds",)))
     in_force = {name: getattr(options, name) for name in COMMANDS[command] if name not in unsaid}
-    return model, options, in_force
+    return model, options, in_force | ({"poi": tuple(model.poi)} if model.poi else {})
 
 
 def free_names(model: Model) -> list[str]:
