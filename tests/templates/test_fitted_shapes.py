@@ -172,3 +172,42 @@ def test_a_rooworkspace_is_included_with_its_shapes(tmp_path):
     for ours, theirs in zip(included.channels[0].samples, alone.channels[0].samples, strict=True):
         assert np.array_equal(ours.nominal, theirs.nominal)
         assert len(ours.effects) == len(theirs.effects)
+
+
+def fit_warnings(channel):
+    return {notice.code for notice in fraccount.fit(Model([channel]), toys=1).warnings}
+
+
+def test_a_fit_that_makes_a_shape_negative_warns():
+    def warned(data):
+        background = {"flat": Shape("flat", events=100), "line": Shape("chebychev", coefficients=["a"], events=100)}
+        parameters = {"a": {"value": 0, "range": [-5, 5]}}
+        channel = Channel("sr", edges=[0, 1, 2, 3, 4], background=background, data=data, parameters=parameters)
+        return "negative-density" in fit_warnings(channel)
+
+    # The bins expect 50 + 25 a (-3/4, -1/4, 1/4, 3/4), and the line is negative in the first one for a above 4/3.
+    assert not warned([35, 45, 55, 65])
+    assert warned([5, 35, 65, 95])
+
+
+def test_a_fit_that_ends_far_narrower_than_its_start_warns():
+    def warned(start):
+        peak = Shape("formula", formula="exp(-(x - 4.95) ** 2 / (2 * width**2))", events=10_000)
+        data = np.round(10_000 * np.diff(stats.norm.cdf(np.arange(11.0), 4.95, 0.04))) + 10
+        parts = {"signal": peak, "background": Shape("flat", events=100), "data": data}
+        channel = Channel("sr", edges=np.arange(11.0), parameters={"width": {"value": start}}, **parts)
+        return "shape-not-resolved" in fit_warnings(channel)
+
+    assert not warned(0.05)
+    assert warned(3.0)
+
+
+@pytest.mark.parametrize("events", [1e200, 1e300])
+def test_an_absurd_yield_of_an_unbinned_shape_is_refused(events):
+    with pytest.raises(InputError, match="events"):
+        fraccount.upper_limit(unbinned_with(Shape("gaussian", mean="125 + scale", sigma=2, events=events)))
+
+
+def unbinned_with(signal):
+    data = {"candidates": [110.0, 126.0]}
+    return Model([Channel("sr", range=(100, 160), signal=signal, background=FALLING, data=data, parameters=PARAMETERS)])
