@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fraccount.arrays import Floats
-from fraccount.bounds import MAX_FITTED_PARAMETERS
+from fraccount.bounds import MAX_SHARED_PARAMETERS
 from fraccount.errors import InputError
 from fraccount.model.binning import Binning
 from fraccount.model.histogram import Histogram
@@ -23,8 +23,8 @@ def components(given: Any, binnings: Sequence[Binning], role: str) -> Floats:
     origin, size = terms[0][1].origin, sum(binning.size for binning in binnings)
     if any(binning.widths is not None for binning in binnings):
         raise InputError(f"{origin}: an unbinned channel has no bins for a matrix; give absolute error functions")
-    if size > MAX_FITTED_PARAMETERS:
-        raise InputError(f"{origin}: {size} bins are more than {MAX_FITTED_PARAMETERS}; use coarser bins")
+    if size > MAX_SHARED_PARAMETERS:
+        raise InputError(f"{origin}: {size} bins are more than {MAX_SHARED_PARAMETERS}; use coarser bins")
     matrix = sum((factor * _square(part, binnings, size) for factor, part in terms), np.zeros((size, size)))
     if not np.isfinite(matrix).all():
         raise InputError(f"{origin} has NaN or infinite entries; mend the matrix")
