@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fraccount.likelihood.tape import Tape
+from fraccount.likelihood.compiled.tape import Tape
 from fraccount.model import expression as ex
 from fraccount.model.operations import ELEMENTWISE
 

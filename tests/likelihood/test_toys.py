@@ -6,8 +6,8 @@ from scipy import stats
 
 from fraccount import Channel, Model, Systematic
 from fraccount.likelihood import toys
+from fraccount.likelihood.compiled.quantiles import poisson, sobol
 from fraccount.likelihood.likelihood import Data, Likelihood
-from fraccount.likelihood.quantiles import poisson, sobol
 from fraccount.model.parameter import Parameter
 
 

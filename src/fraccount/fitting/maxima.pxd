@@ -1,8 +1,8 @@
 cimport cython
 
-from fraccount.likelihood.expectation cimport Expectation, Tables
-from fraccount.likelihood.memory cimport Memory
-from fraccount.likelihood.terms cimport Terms
+from fraccount.likelihood.compiled.expectation cimport Expectation, Tables
+from fraccount.likelihood.compiled.memory cimport Memory
+from fraccount.likelihood.compiled.terms cimport Terms
 
 
 @cython.final
@@ -19,7 +19,9 @@ cdef class Prospects:
     cdef const double* high
     cdef double value
 
-    cdef void find(self, const double* point, double value, const double* centres, const double* low, const double* high) noexcept nogil
+    cdef void find(
+        self, const double* point, double value, const double* centres, const double* low, const double* high
+    ) noexcept nogil
     cdef double* _open(self, int place) noexcept nogil
     cdef void _add_floor(self, int number) noexcept nogil
     cdef int take(self, double* far) noexcept nogil

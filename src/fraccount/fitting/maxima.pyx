@@ -9,10 +9,10 @@ and costs less than one step of a fit.
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from fraccount.likelihood.curves cimport COEFFICIENTS, FORMULA, LINEAR, RAMP, curve_at
-from fraccount.likelihood.expectation cimport Expectation, SampleRow
-from fraccount.likelihood.memory cimport Memory
-from fraccount.likelihood.terms cimport Terms, precision
+from fraccount.likelihood.compiled.curves cimport COEFFICIENTS, FORMULA, LINEAR, RAMP, curve_at
+from fraccount.likelihood.compiled.expectation cimport Expectation, SampleRow
+from fraccount.likelihood.compiled.memory cimport Memory
+from fraccount.likelihood.compiled.terms cimport Terms, precision
 
 cdef enum:
     POINTS = 8

@@ -10,8 +10,8 @@ import numpy as np
 
 from fraccount.arrays import Floats, Mask
 from fraccount.fitting.newton import Fitter
+from fraccount.likelihood.compiled.terms import Terms
 from fraccount.likelihood.likelihood import SOFTNESS, Data, Likelihood
-from fraccount.likelihood.terms import Terms
 
 TOLERANCE = 1e-9
 """A fit ends after a step that promises less than this in -2 ln L."""
@@ -29,7 +29,8 @@ LEAST_SHARE = 8
 class Minima:
     """For each data set the best point, -ln L there, and whether the fit converged.
 
-    A `doubtful` fit has met a second maximum, or took long. `evaluations` of the likelihood measure the work of all fits.
+    A `doubtful` fit has met a second maximum, or took long. `evaluations` of the likelihood measure the work of all
+    fits.
     """
 
     points: Floats
@@ -67,7 +68,8 @@ class Search:
 def minimise(
     likelihood: Likelihood, data: Data, starts: Floats, fixed: Mask | None = None, search: Search | None = None
 ) -> Minima:
-    """Fit each row from its start, where the `fixed` parameters stay. Each argument has that many rows, or one for all."""
+    """Fit each row from its start, where the `fixed` parameters stay. Each argument has that many rows, or one for
+    all."""
     search, size = search or Search(), len(likelihood.parameters)
     fixed = np.zeros((1, size), dtype=bool) if fixed is None else fixed.reshape(-1, size)
     starts = starts.reshape(-1, size)

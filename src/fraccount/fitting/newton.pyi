@@ -2,8 +2,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fraccount.arrays import Floats
-from fraccount.likelihood.expectation import Tables
-from fraccount.likelihood.terms import Terms
+from fraccount.likelihood.compiled.expectation import Tables
+from fraccount.likelihood.compiled.terms import Terms
 
 class Fitter:
     def __init__(self, tables: Tables, terms: Terms, softness: float) -> None: ...

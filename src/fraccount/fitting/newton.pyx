@@ -13,10 +13,10 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from fraccount.fitting.maxima cimport Prospects
 from fraccount.fitting.quadratic cimport PINNED, Quadratic
-from fraccount.likelihood.curves cimport FORMULA, Curve
-from fraccount.likelihood.expectation cimport Expectation, Slopes, Tables
-from fraccount.likelihood.memory cimport Memory, add_multiple, clip, copy, dot, fill
-from fraccount.likelihood.terms cimport Terms, precision, truncation
+from fraccount.likelihood.compiled.curves cimport FORMULA, Curve
+from fraccount.likelihood.compiled.expectation cimport Expectation, Slopes, Tables
+from fraccount.likelihood.compiled.memory cimport Memory, add_multiple, clip, copy, dot, fill
+from fraccount.likelihood.compiled.terms cimport Terms, precision, truncation
 
 cdef int MOST_STEPS = 60
 """Most fits take under ten. One that needs more than this starts again from a smoother problem."""
@@ -94,7 +94,8 @@ cdef class Fitter:
         self.quadratic, self.prospects = Quadratic(self.expectation), Prospects(self.expectation, terms)
         self.expectation.new_slopes(&self.nearby)
         self.means, self.reached, self.duals = memory.doubles(counts), memory.doubles(counts), memory.doubles(counts)
-        self.residuals, self.growth, self.ratios = memory.doubles(counts), memory.doubles(counts), memory.doubles(counts)
+        self.residuals, self.growth = memory.doubles(counts), memory.doubles(counts)
+        self.ratios = memory.doubles(counts)
         self.low, self.high, self.below = memory.doubles(size), memory.doubles(size), memory.doubles(size)
         self.above, self.gradient, self.constraints = memory.doubles(size), memory.doubles(size), memory.doubles(size)
         self.step, self.turn, self.trial = memory.doubles(size), memory.doubles(size), memory.doubles(size)
@@ -132,7 +133,8 @@ cdef class Fitter:
         return self.evaluations
 
     cdef bint _local_fit(self, double tolerance) noexcept nogil:
-        """A fit that stalls, in a corner or along a mean of 0, is led there by ever lower barriers and sharper corners."""
+        """A fit that stalls, in a corner or along a mean of 0, is led there by ever lower barriers and sharper
+        corners."""
         cdef double barrier, softness, value
         cdef int attempt
         fill(self.duals, 1.0, self.terms.size)
@@ -160,7 +162,8 @@ cdef class Fitter:
         return False
 
     cdef bint _search(self, double tolerance) noexcept nogil:
-        """Starts again wherever maxima.pyx sees a prospect, and keeps the best. Returns whether it met a second maximum."""
+        """Starts again wherever maxima.pyx sees a prospect, and keeps the best. Returns whether it met a second
+        maximum."""
         cdef double value = self.value, far = 0
         cdef int attempt, place
         cdef bint arrived, met = False
@@ -250,7 +253,8 @@ cdef class Fitter:
         for place in range(self.size):
             self.constraints[place] = precision(self.terms, place, self.point[place], self.centres[place])
             self.gradient[place] += (self.point[place] - self.centres[place]) * self.constraints[place]
-            self.below[place], self.above[place] = self.low[place] - self.point[place], self.high[place] - self.point[place]
+            self.below[place] = self.low[place] - self.point[place]
+            self.above[place] = self.high[place] - self.point[place]
         for i in range(bins, self.terms.size):
             place, tau = self.terms.counted[i - bins], self.terms.taus[i - bins]
             self.gradient[place] += tau * (1 - self.ratios[i])
@@ -285,7 +289,8 @@ cdef class Fitter:
                 curvature += self.quadratic.weights[i] * slopes[i] * slopes[i]
             if curvature < -SADDLE * self.constraints[place]:
                 fill(self.step, 0.0, self.size)
-                self.step[place] = (-SADDLE_STEP if self.gradient[place] > 0 else SADDLE_STEP) / sqrt(self.constraints[place])
+                self.step[place] = SADDLE_STEP / sqrt(self.constraints[place])
+                self.step[place] *= -1 if self.gradient[place] > 0 else 1
                 return True
         return False
 
@@ -381,13 +386,14 @@ cdef class Fitter:
 
     cdef double _advance(self, int attempts) noexcept nogil:
         """Moves along the step as far as -ln L falls. Gives the share of the step that was taken."""
-        cdef double slope = min(dot(self.gradient, self.step, self.size), 0.0), length = 1.0, value, fall
+        cdef double slope = min(dot(self.gradient, self.step, self.size), 0.0), length = 1.0, step, value, fall
         cdef int attempt, i
         for attempt in range(attempts):
             for i in range(self.size):
-                self.trial[i] = clip(self.point[i] + length * (self.step[i] + length * self.turn[i]), self.low[i], self.high[i])
-                if length == 1 and self.step[i] != 0 and (self.step[i] == self.below[i] or self.step[i] == self.above[i]):
-                    self.trial[i] = self.low[i] if self.step[i] < 0 else self.high[i]
+                step = self.step[i]
+                self.trial[i] = clip(self.point[i] + length * (step + length * self.turn[i]), self.low[i], self.high[i])
+                if length == 1 and step != 0 and (step == self.below[i] or step == self.above[i]):
+                    self.trial[i] = self.low[i] if step < 0 else self.high[i]
             value = self._value_at(self.trial)
             # Armijo's rule, which cannot ask for more than there is to gain, with room for rounding.
             if value <= self.value + 1e-4 * max(length * slope, -1 - fabs(self.value)) + 1e-13 * (1 + fabs(self.value)):
@@ -400,18 +406,19 @@ cdef class Fitter:
                 fall = max(fall, 1 - self.reached[i] / self.means[i]) if self.seen[i] else fall
             if 1 <= fall < INFINITY:  # Stop just short of the first mean that would turn negative.
                 length *= max(0.99 / fall, 1e-3)
-            else:  # Go to the minimum of the parabola through what is known.
-                length *= clip(length * slope / (2 * (length * slope - value + self.value)), 0.1, 0.5) if isfinite(value) else 0.1
+            elif isfinite(value):  # Go to the minimum of the parabola through what is known.
+                length *= clip(length * slope / (2 * (length * slope - value + self.value)), 0.1, 0.5)
+            else:
+                length *= 0.1
         return 0.0
 
     cdef void _update_duals(self) noexcept nogil:
         """Newton's step for z mean = count, from the means before the step, kept within reach of count / mean."""
         cdef int i
-        cdef double ratio
+        cdef double ratio, dual
         for i in range(self.terms.size):
             if self.seen[i]:
                 ratio = self._ratio(i)
-                self.duals[i] = max(
-                    clip(self.ratios[i] - self.duals[i] * self.growth[i], self.duals[i] / 100, 10 * max(self.duals[i], ratio)),
-                    min(ratio / 10, 1.0),
-                )
+                dual = self.duals[i]
+                dual = clip(self.ratios[i] - dual * self.growth[i], dual / 100, 10 * max(dual, ratio))
+                self.duals[i] = max(dual, min(ratio / 10, 1.0))

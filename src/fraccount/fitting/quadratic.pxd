@@ -1,7 +1,7 @@
 cimport cython
 
-from fraccount.likelihood.expectation cimport Expectation, Slopes, Tables
-from fraccount.likelihood.memory cimport Memory
+from fraccount.likelihood.compiled.expectation cimport Expectation, Slopes, Tables
+from fraccount.likelihood.compiled.memory cimport Memory
 
 
 @cython.final
@@ -33,8 +33,12 @@ cdef class Quadratic:
     cdef void solve(self, const double* gradient, double* step) noexcept nogil
     cdef void multiply(self, const double* step, int rows, double* product) noexcept nogil
     cdef double value(self, const double* gradient, const double* step) noexcept nogil
-    cdef bint _release(self, const double* gradient, const double* step, const double* below, const double* above) noexcept nogil
-    cdef double bounded_step(self, const double* gradient, const double* below, const double* above, double* step) noexcept nogil
+    cdef bint _release(
+        self, const double* gradient, const double* step, const double* below, const double* above
+    ) noexcept nogil
+    cdef double bounded_step(
+        self, const double* gradient, const double* below, const double* above, double* step
+    ) noexcept nogil
 
 
 cdef enum:

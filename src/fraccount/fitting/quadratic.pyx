@@ -13,8 +13,8 @@ from libc.math cimport NAN, sqrt
 from scipy.linalg.cython_blas cimport dsyrk
 from scipy.linalg.cython_lapack cimport dpotrf
 
-from fraccount.likelihood.expectation cimport Expectation
-from fraccount.likelihood.memory cimport Memory, add_multiple, clip, copy, dot, fill
+from fraccount.likelihood.compiled.expectation cimport Expectation
+from fraccount.likelihood.compiled.memory cimport Memory, add_multiple, clip, copy, dot, fill
 
 cdef int SMALL = 16
 """Up to this size, plain loops are faster than a call to LAPACK."""
@@ -102,7 +102,8 @@ cdef class Quadratic:
                 for i in range(rows):
                     column[i] = self.roots[i] * slopes[i] * unit
                 if FIRM * dot(column, column, rows) < 1:
-                    self.roles[place], self.stiffness[place], self.any_eliminated = ELIMINATED, self.diagonal[place], True
+                    self.roles[place], self.any_eliminated = ELIMINATED, True
+                    self.stiffness[place] = self.diagonal[place]
                     eliminated += 1
                     continue
             self.roles[place], self.kept[self.n_kept] = KEPT, place
@@ -122,6 +123,7 @@ cdef class Quadratic:
         With u = g_e / D_e and v = L^-1 A_e u: x_k = M^-1 (B'v - g_k), and x_e = -u - A_e' L'^-1 (B x_k - v) / D_e.
         """
         cdef int rows = self.slopes.rows, place, column, i, k
+        cdef double push
         for place in range(self.tables.floating):
             step[place] = -gradient[place] / self.stiffness[place] if self.roles[place] == ELIMINATED else 0.0
         for k in range(self.n_kept):
@@ -151,11 +153,10 @@ cdef class Quadratic:
                 continue
             column = self.tables.column_of[place]
             if column < 0:
-                step[place] -= self.slopes.own[place] * self.rows[self.tables.bin_of[place]] / self.stiffness[place]
+                push = self.slopes.own[place] * self.rows[self.tables.bin_of[place]]
             else:
-                step[place] -= (
-                    dot(self.slopes.shared + <Py_ssize_t>column * self.tables.height, self.rows, rows) / self.stiffness[place]
-                )
+                push = dot(self.slopes.shared + <Py_ssize_t>column * self.tables.height, self.rows, rows)
+            step[place] -= push / self.stiffness[place]
 
     cdef void multiply(self, const double* step, int rows, double* product) noexcept nogil:
         """J'WJ step, over the first rows."""
@@ -187,7 +188,7 @@ cdef class Quadratic:
         """
         cdef int size = self.tables.floating, exchange, i
         cdef double share, reach
-        cdef bint moved = False, released = False
+        cdef bint moved = False, released = False, clipped
         for i in range(size):
             step[i] = 0.0
             self.roles[i] = KEPT
@@ -217,7 +218,8 @@ cdef class Quadratic:
             for i in range(size):
                 reach = (self.corner[i] - step[i]) / self.target[i] if self.target[i] else 1.0
                 self.slope[i] = self.corner[i] if reach <= share else step[i] + share * self.target[i]
-            copy(step, self.corner if self.value(gradient, self.corner) < self.value(gradient, self.slope) else self.slope, size)
+            clipped = self.value(gradient, self.corner) < self.value(gradient, self.slope)
+            copy(step, self.corner if clipped else self.slope, size)
             for i in range(size):
                 if (step[i] <= below[i] and self.target[i] < 0) or (step[i] >= above[i] and self.target[i] > 0):
                     self.roles[i] = PINNED
@@ -231,7 +233,7 @@ cdef class Quadratic:
         """Unpins the parameters along which the parabola falls away from their bound, at the end of this step."""
         cdef int i
         cdef double slope
-        cdef bint any_pinned = False, any_released = False
+        cdef bint any_pinned = False, any_released = False, clipped
         for i in range(self.tables.floating):
             any_pinned |= self.roles[i] == PINNED and below[i] < above[i]
         if not any_pinned:
@@ -270,7 +272,8 @@ cdef bint _cholesky(double* matrix, int size) noexcept nogil:
         return info == 0
     for i in range(size):
         for j in range(i):
-            matrix[i * size + j] = (matrix[i * size + j] - dot(matrix + i * size, matrix + j * size, j)) / matrix[j * (size + 1)]
+            rest = matrix[i * size + j] - dot(matrix + i * size, matrix + j * size, j)
+            matrix[i * size + j] = rest / matrix[j * (size + 1)]
         rest = matrix[i * (size + 1)] - dot(matrix + i * size, matrix + i * size, i)
         if not rest > 0:
             return False

@@ -74,7 +74,8 @@ def impacts(
     smooth = setup.fitted and setup.options.calculator in ("fold", "asymptotic") and 0 < nominal < math.inf
     ratios = limit_ratios(setup, alpha, rule) if smooth else {}
     least = math.inf if setup.options.calculator == "asymptotic" else SAMPLED_FROM * setup.options.accuracy
-    sources, models = [], dict(_each_fixed(setup))
+    sources: list[Impact] = []
+    models = dict(_each_fixed(setup))
     for name, fewer in models.items():
         progress.report("Sources", len(sources), len(models))
         if (change := abs(ratios.get(name, math.nan) - 1)) < least:

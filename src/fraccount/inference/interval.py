@@ -8,10 +8,10 @@ import numpy as np
 
 from fraccount import progress
 from fraccount.calculators.calculator import BAND
-from fraccount.calculators.profile.crossing import FIRST_GUIDES
 from fraccount.calculators.profile.ends import End, Search
+from fraccount.calculators.profile.sampling.crossing import FIRST_GUIDES
+from fraccount.calculators.profile.sampling.work import Work, level_aim
 from fraccount.calculators.profile.unified import Unified, unified_for
-from fraccount.calculators.profile.work import Work, level_aim
 from fraccount.calculators.setup import Setup
 from fraccount.errors import ComputationError, InputError, Notice
 from fraccount.inference.band import ascending
@@ -145,8 +145,14 @@ def _notices(ends: Sequence[End], observed: Sequence[End]) -> Iterator[Notice]:
                 "interval-at-bound", f"The {name} end of the interval is the parameter's bound, {end.value:g}."
             )
     if observed and max(end.gap for end in observed) > WIDE_GAP * (observed[1].value - observed[0].value):
-        message = "Values inside the interval are rejected: it runs from the least accepted value to the greatest, across a gap."
+        message = (
+            "Values inside the interval are rejected: it runs from the least accepted value to the greatest, "
+            "across a gap."
+        )
         yield Notice("interval-with-gaps", message)
     if any(end.missed for end in ends):
-        message = "An end has an error above its aim, since the budget of fits is spent. A smaller --accuracy raises the budget."
+        message = (
+            "An end has an error above its aim, since the budget of fits is spent. A smaller --accuracy raises "
+            "the budget."
+        )
         yield Notice("accuracy-missed", message)

@@ -82,7 +82,8 @@ def settled(model: Model, given: Mapping[str, Any], command: str) -> tuple[Model
 
 
 def free_names(model: Model) -> list[str]:
-    """The parameters that must be fitted: those that only the data constrain, and those of interest but the strength."""
+    """The parameters that must be fitted: those that only the data constrain, and those of interest but the
+    strength."""
     wanted = (one for one in model.parameters if one.constraint in UNCONSTRAINED or one.name in model.poi)
     return [one.name for one in wanted if not one.fixed]
 

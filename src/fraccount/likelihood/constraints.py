@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fraccount.arrays import Floats
-from fraccount.likelihood.terms import Terms
+from fraccount.likelihood.compiled.terms import Terms
 from fraccount.model.parameter import Parameter
 
 FAR_EDGE = 1e6

@@ -23,7 +23,8 @@ def gradient(likelihood: Likelihood, point: Floats, data: Data) -> Floats:
 def hessian(likelihood: Likelihood, point: Floats, data: Data, wall: float = 0.0) -> Floats:
     """J' (n / m^2) J + sum (1 - n / m) d2m, and the constraints' curvatures.
 
-    Where a fit holds the mean of an empty bin at 0, that wall is as steep as if the mean were `wall` of its usual value.
+    Where a fit holds the mean of an empty bin at 0, that wall is as steep as if the mean were `wall` of its usual
+    value.
     """
     if len(point) > MAX_COVARIANCE:
         raise InputError(

@@ -1,4 +1,5 @@
-"""A model in the form that is fitted: the signal strength and the templates' bin errors are parameters like any other."""
+"""A model in the form that is fitted: the signal strength and the templates' bin errors are parameters like any
+other."""
 
 from dataclasses import replace
 

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fraccount.arrays import Floats
+from fraccount.likelihood.compiled.tape import Tape
 from fraccount.likelihood.interpolation import joining_polynomial
-from fraccount.likelihood.tape import Tape
 from fraccount.model import expression
 from fraccount.model.channel import Channel
 from fraccount.model.effects import BinErrors, BinFactors, Density, Effect, Factor, Formula, Normalisation, Shift
@@ -56,7 +56,8 @@ class Layout:
     """Rows of the kind and the parameter's place, or for a formula its row in `outputs`."""
     coefficients: Floats
     samples: Table
-    """Rows of: first bin, bins, first cell, a range of `uses`, a range of `shifts`, density, clipped, rescaled, wild."""
+    """Rows of: first bin, bins, first cell, a range of `uses`, a range of `shifts`, density, clipped, rescaled,
+    wild."""
     uses: Table
     """The curves that multiply each sample."""
     nominal: Floats

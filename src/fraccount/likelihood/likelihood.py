@@ -10,8 +10,8 @@ import numpy as np
 from fraccount.arrays import Floats, Ints, Mask
 from fraccount.bounds import MAX_FITTED_PARAMETERS, MAX_FITTED_SIZE, MAX_SHARED_PARAMETERS
 from fraccount.errors import InputError, nearest
+from fraccount.likelihood.compiled.expectation import Tables
 from fraccount.likelihood.constraints import Constraints
-from fraccount.likelihood.expectation import Tables
 from fraccount.likelihood.fitted_model import fitted_model, signal_shaping
 from fraccount.likelihood.layout import layout_of
 from fraccount.likelihood.rates import Rates, by_sample, dense_jacobian
@@ -54,8 +54,9 @@ class Likelihood:
 
     The first sum runs over the bins and the counted constraints, with their means m and counts n. A point holds the
     `parameters`: all that are not fixed, and those of interest, whose places are `pois`. One of these that is fixed has
-    equal bounds. `poi` is the first, which is the one that is tested, and `only_poi` its mask. Its value without signal is `origin`, and
-    `scale` is about one standard deviation of it. `dropped` marks the bins whose negative signal is left out.
+    equal bounds. `poi` is the first, which is the one that is tested, and `only_poi` its mask. Its value without signal
+    is `origin`, and `scale` is about one standard deviation of it. `dropped` marks the bins whose negative signal is
+    left out.
     """
 
     def __init__(self, model: Model, rates: Rates | None = None) -> None:
@@ -156,7 +157,8 @@ class Likelihood:
         for sample in (sample for channel in self.model.channels for sample in channel.samples):
             factors = [one.names for one in sample.effects if isinstance(one, Factor | Formula | BinFactors)]
             names.update(*(factors if len(factors) > 1 else ()))
-        return np.array([one.name in names for one in self.parameters]) & (np.abs(self.low) < 1e-6) & ~self.only_poi
+        vanishing: Mask = np.array([one.name in names for one in self.parameters]) & (np.abs(self.low) < 1e-6)
+        return vanishing & ~self.only_poi
 
     @cached_property
     def open_factors(self) -> list[int]:
@@ -227,8 +229,10 @@ class Likelihood:
         count, shared = len(self.parameters), self.layout.columns
         if count > MAX_FITTED_PARAMETERS or shared > MAX_SHARED_PARAMETERS or shared * self.bins > MAX_FITTED_SIZE:
             raise InputError(
-                f"{self.model.where}{count} parameters, {shared} of them shared among {self.bins} bins, are too many to "
-                f"fit (at most {MAX_FITTED_PARAMETERS} and {MAX_SHARED_PARAMETERS}, and {MAX_FITTED_SIZE:.0e} for shared "
+                f"{self.model.where}{count} parameters, {shared} of them shared among {self.bins} bins, are "
+                "too many to "
+                f"fit (at most {MAX_FITTED_PARAMETERS} and {MAX_SHARED_PARAMETERS}, and {MAX_FITTED_SIZE:.0e} "
+                "for shared "
                 "ones times bins); use coarser bins, drop the smallest sources of error, or use --systematics marginal"
             )
 

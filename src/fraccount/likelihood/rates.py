@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fraccount.arrays import Floats, frozen
-from fraccount.likelihood.expectation import Tables
+from fraccount.likelihood.compiled.expectation import Tables
 from fraccount.likelihood.layout import Layout, layout_of
 from fraccount.model.effects import Factor
 from fraccount.model.model import Model

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import gammaln, ndtr, ndtri, xlogy
 
 from fraccount.arrays import Floats, Ints
+from fraccount.likelihood.compiled.quantiles import poisson
 from fraccount.likelihood.likelihood import Data, Likelihood
-from fraccount.likelihood.quantiles import poisson
 
 
 def drawn(likelihood: Likelihood, point: Floats, size: int, rng: np.random.Generator) -> Data:
@@ -23,7 +23,8 @@ def drawn(likelihood: Likelihood, point: Floats, size: int, rng: np.random.Gener
 
 
 def at_quantiles(likelihood: Likelihood, hypotheses: Data, rows: Ints, uniforms: Floats, normals: Floats) -> Data:
-    """One toy for each of these `rows` of the hypotheses, from a uniform number a count and a normal one a parameter."""
+    """One toy for each of these `rows` of the hypotheses, from a uniform number a count and a normal one a
+    parameter."""
     constraints, truth = likelihood.constraints, hypotheses.centres[rows]
     steps = normals * (constraints.gaussian * constraints.above)
     if (uneven := np.flatnonzero(constraints.gaussian & (constraints.above != constraints.below))).size:

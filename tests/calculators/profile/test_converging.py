@@ -15,7 +15,7 @@ import fraccount
 from fraccount import Channel, Model, Shape, Systematic
 from fraccount.calculators.calculator import BAND
 from fraccount.calculators.choice import calculator_for
-from fraccount.calculators.profile import ensemble, work
+from fraccount.calculators.profile.sampling import ensemble, work
 from fraccount.inference.prepare import prepare
 
 PROFILE = {"systematics": "profile"}
@@ -31,7 +31,8 @@ def gaussian_background(n, b, sigma):
 
 
 def exact_limit(n, b, sigma):
-    """One count over a background with a Gaussian measurement g: closed-form fits, summed over n and integrated in g."""
+    """One count over a background with a Gaussian measurement g: closed-form fits, summed over n and integrated in
+    g."""
 
     def fit(n, g, mu):
         linear = g + mu - sigma**2
@@ -70,18 +71,14 @@ def test_a_limit_lies_within_its_error_of_the_exact_toys(counts, accuracy):
 def test_sampled_outcomes_scatter_about_listed_ones_by_their_errors(monkeypatch):
     def levels():
         calculators = [calculator_for(prepare(on_off.model(n, m, 2), {}, "cls")) for n, m in counts]
-        return [
-            one.levels(0.8 * n + 5.0, outcomes) for one, (n, _) in zip(calculators, counts, strict=True)
-        ]
+        return [one.levels(0.8 * n + 5.0, outcomes) for one, (n, _) in zip(calculators, counts, strict=True)]
 
     counts = [(n, m) for n in (4, 9, 15, 22) for m in (5, 12, 21, 30)]
     outcomes = [None, BAND[1], BAND[3]]
     exact = levels()
     monkeypatch.setattr(ensemble.toys, "listed", lambda *_: None)
     sampled = levels()
-    pulls = np.array(
-        [(a.log_level("cls") - b.log_level("cls")) / a.error for a, b in zip(sampled, exact, strict=True)]
-    )
+    pulls = np.array([(a.log_level("cls") - b.log_level("cls")) / a.error for a, b in zip(sampled, exact, strict=True)])
     assert max(one.error.max() for one in exact) < 1e-5
     assert 0.2 < np.sqrt((pulls[:, 0] ** 2).mean()) < 1.6
     # A sample cannot resolve the atom at a quantile, which is why so few outcomes are listed. It still meets the aims.

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, interpolate, special, stats
 
 from fraccount import InputError
-from fraccount.likelihood.tape import Tape
+from fraccount.likelihood.compiled.tape import Tape
 from fraccount.model.binning import Binning
 from fraccount.model.expression import OBSERVABLE as X
 from fraccount.model.expression import nodes, parameter, select

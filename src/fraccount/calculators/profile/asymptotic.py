@@ -103,7 +103,8 @@ class AsymptoticCalculator(FittingCalculator):
 
 
 def _undefined_without_signal(null: Fitted, best: Fitted) -> Iterator[Notice]:
-    """A free parameter of the signal alone, such as its mass, lets a fit look elsewhere. The formulas do not know that."""
+    """A free parameter of the signal alone, such as its mass, lets a fit look elsewhere. The formulas do not know
+    that."""
     likelihood = null.likelihood
     free = np.isinf(likelihood.constraints.widths) & ~likelihood.only_poi & (likelihood.low < likelihood.high)
     if not free.any() or best.mu <= 0:
@@ -115,7 +116,8 @@ def _undefined_without_signal(null: Fitted, best: Fitted) -> Iterator[Notice]:
         likelihood.parameters[place].name for place in np.flatnonzero(free & (without == 0) & (with_signal > 0))
     ]:
         message = (
-            f"Without signal, {listing(map(repr, names))} has no meaning, so that this significance is too large. Fix it "
+            f"Without signal, {listing(map(repr, names))} has no meaning, so that this significance is too "
+            "large. Fix it "
             "with --fix, and use `fraccount scan --global-significance` for the look-elsewhere effect."
         )
         yield Notice("look-elsewhere", message)

@@ -44,7 +44,8 @@ def negative_factors(fit: Fitted) -> Iterator[Notice]:
 
 
 def best_fit_profile(setup: Setup) -> Profile:
-    """The fits that measure the parameters of interest: of the data or, if any are blind, of those expected at nominal."""
+    """The fits that measure the parameters of interest: of the data or, if any are blind, of those expected at
+    nominal."""
     likelihood = setup.likelihood
     point = likelihood.nominal
     if setup.open_data is not None:
@@ -125,7 +126,8 @@ class FittingCalculator:
         return max(mu * math.pow(wanted / distance, 1 / power), 1.2 * best)
 
     def statistic(self, mu: float) -> Statistic:
-        """The weights and the two distributions of the tangent plane at the data, or the expected data if they are blind."""
+        """The weights and the two distributions of the tangent plane at the data, or the expected data if they are
+        blind."""
         profile = (
             self.observed
             if self.setup.data is not None

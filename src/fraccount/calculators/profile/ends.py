@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from fraccount.calculators.calculator import Levels, Outcome
-from fraccount.calculators.profile.crossing import FIRST_GUIDES, Guides, Probe, find_crossing
+from fraccount.calculators.profile.sampling.crossing import FIRST_GUIDES, Guides, Probe, find_crossing
+from fraccount.calculators.profile.sampling.work import Work, limit_aim
 from fraccount.calculators.profile.unified import Unified
-from fraccount.calculators.profile.work import Work, limit_aim
 from fraccount.calculators.roots import NoRootError, find_root
 from fraccount.errors import ComputationError
 
@@ -96,7 +96,8 @@ class Search:
             return min(3 * scale, self._room)
 
     def _island(self, distance: float) -> tuple[float, float] | None:
-        """The distances of an accepted value beyond this crossing and of a rejected one beyond that, if there is one."""
+        """The distances of an accepted value beyond this crossing and of a rejected one beyond that, if there is
+        one."""
         calculator, likelihood = self._unified.setup.options.calculator, self._likelihood
         events = abs(self._unified.setup.events(likelihood.origin + likelihood.scale))
         if calculator != "fold" or events**2 > MANY_EVENTS:

@@ -11,14 +11,14 @@ from scipy.special import ndtri, ndtri_exp
 from fraccount import progress
 from fraccount.arrays import Floats
 from fraccount.calculators.calculator import Discovery, Levels, Limits, Outcome
-from fraccount.calculators.profile.converging import Question, Round, converged, one_round
-from fraccount.calculators.profile.crossing import Guides, Probe, find_crossing
-from fraccount.calculators.profile.ensemble import Sampler, Tail
-from fraccount.calculators.profile.estimate import Estimate
 from fraccount.calculators.profile.planar import PlanarCalculator
+from fraccount.calculators.profile.sampling.converging import Question, Round, converged, one_round
+from fraccount.calculators.profile.sampling.crossing import Guides, Probe, find_crossing
+from fraccount.calculators.profile.sampling.ensemble import Sampler, Tail
+from fraccount.calculators.profile.sampling.estimate import Estimate
+from fraccount.calculators.profile.sampling.work import Work, level_aim, limit_aim, p_value_aim
 from fraccount.calculators.profile.statistic import TIE, signed_root
 from fraccount.calculators.profile.tangent import MERGED, Tangent, tangent_at
-from fraccount.calculators.profile.work import Work, level_aim, limit_aim, p_value_aim
 from fraccount.calculators.solving import joined
 from fraccount.errors import Notice
 from fraccount.fitting.profile import Fitted, Profile
@@ -74,7 +74,8 @@ class FoldCalculator(PlanarCalculator):
         return find_crossing(probe, self.guess(alpha, outcome), alpha, rule, self.work(outcome), aim)
 
     def curve(self, strengths: Floats, outcomes: Sequence[Outcome], rule: str) -> Floats:
-        """The level is computed at a few strengths, between which the root of its logarithm is almost a straight line."""
+        """The level is computed at a few strengths, between which the root of its logarithm is almost a straight
+        line."""
         from scipy.interpolate import PchipInterpolator
 
         nodes = np.linspace(math.sqrt(strengths.min()), math.sqrt(strengths.max()), CURVE_NODES) ** 2

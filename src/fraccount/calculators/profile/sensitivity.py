@@ -33,7 +33,8 @@ def limit_ratios(setup: Setup, alpha: float, rule: str) -> dict[str, float]:
     slope = math.log((background.beside(first, 1.01 * limit).value - best.value) / wanted) - own
     points, search = np.where(fixed, best.point, first.point), Search(jobs=setup.options.jobs, local=len(names))
     x, y, slopes = np.zeros(len(names)), np.zeros(len(names)), np.full(len(names), max(slope / math.log(1.01), 0.5))
-    steps, rows, found = np.zeros(len(names)), np.arange(len(names)), {}
+    steps, rows = np.zeros(len(names)), np.arange(len(names))
+    found: dict[str, float] = {}
     for _ in range(MOST_STEPS):
         points[rows, likelihood.poi] = limit * np.exp(x[rows])
         fits = minimise(likelihood, background.data, points[rows], fixed[rows] | likelihood.only_poi, search)

@@ -66,7 +66,7 @@ def signed_roots(
         )
 
     # Where a likelihood has several maxima, each fit also starts from the other's, or from the nominal values.
-    stuck = [(found.points[:, likelihood.vanishing] < VANISHED).any(axis=1) for found in (fits, bests)]
+    stuck = [np.asarray((found.points[:, likelihood.vanishing] < VANISHED).any(axis=1)) for found in (fits, bests)]
     nominal = np.broadcast_to(likelihood.moved(likelihood.nominal, mu or likelihood.scale), fits.points.shape)
     again(fits, stuck[0] | ~fits.converged, nominal, poi)
     again(bests, stuck[1], nominal, None)

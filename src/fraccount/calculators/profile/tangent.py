@@ -1,4 +1,5 @@
-"""The tangent plane of the profile likelihood ratio at one data set, as a weighted sum whose distribution can be folded.
+"""The tangent plane of the profile likelihood ratio at one data set, as a weighted sum whose distribution can be
+folded.
 
 For two fits a and c of that data set, X = ln L(a) - ln L(c) with both points fixed is linear in the counts and in the
 auxiliary measurements. It touches the statistic at the data, since a fit does not move its maximum to first order.

@@ -102,7 +102,8 @@ class ToyCalculator(FittingCalculator):
         return Discovery(min(p, 1.0), pool.error(influences), notices=self._notices(pool.lost))
 
     def pool(self, null: Fitted, other: Fitted, side: int) -> Pool:
-        """The toys of both fits, with the root of q0 (side 1), of q-tilde at the other fit (-1), or with r there (0)."""
+        """The toys of both fits, with the root of q0 (side 1), of q-tilde at the other fit (-1), or with r there
+        (0)."""
         likelihood, parts = self.likelihood.in_cells, []
         tested = null if side > 0 else other
         both = Data(np.array([null.in_cells, other.in_cells]), np.array([null.point, other.point]), likelihood.cells)

@@ -1,4 +1,5 @@
-"""The p-value of the unified construction (G. Feldman and R. Cousins, Phys. Rev. D 57 (1998) 3873): P(|r| >= observed |r|).
+"""The p-value of the unified construction (G. Feldman and R. Cousins, Phys. Rev. D 57 (1998) 3873): P(|r| >= observed
+|r|).
 
 The tail has two sides. The toys of each have a tangent plane of their own.
 """
@@ -12,14 +13,14 @@ from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from fraccount.calculators.calculator import Levels, Outcome
 from fraccount.calculators.profile.base import FittingCalculator
-from fraccount.calculators.profile.converging import Question, Round, one_round
-from fraccount.calculators.profile.crossing import Guides, Probe
-from fraccount.calculators.profile.ensemble import Guide, Tail
 from fraccount.calculators.profile.fold import FoldCalculator
+from fraccount.calculators.profile.sampling.converging import Question, Round, one_round
+from fraccount.calculators.profile.sampling.crossing import Guides, Probe
+from fraccount.calculators.profile.sampling.ensemble import Guide, Tail
+from fraccount.calculators.profile.sampling.work import Work
 from fraccount.calculators.profile.statistic import TIE, signed_root, with_ties
 from fraccount.calculators.profile.tangent import tangent_at
 from fraccount.calculators.profile.toys import ToyCalculator
-from fraccount.calculators.profile.work import Work
 from fraccount.calculators.setup import Setup
 from fraccount.errors import ComputationError
 from fraccount.fitting.profile import Fitted, Profile

@@ -9,14 +9,14 @@ from scipy.special import ndtr, ndtri
 
 from fraccount import progress
 from fraccount.arrays import Floats, Ints
+from fraccount.calculators.profile.sampling.work import FEWEST_FITS, REPLICAS, SOURCES, Work, fit_cost
 from fraccount.calculators.profile.statistic import signed_roots
 from fraccount.calculators.profile.tangent import Tangent
-from fraccount.calculators.profile.work import FEWEST_FITS, REPLICAS, SOURCES, Work, fit_cost
 from fraccount.fitting.minimise import Search
 from fraccount.fitting.profile import Fitted
 from fraccount.likelihood import toys
+from fraccount.likelihood.compiled.quantiles import sobol
 from fraccount.likelihood.likelihood import Data, Likelihood
-from fraccount.likelihood.quantiles import sobol
 
 CHUNK = 2**19
 """The most random numbers that are worked on at once."""
@@ -39,7 +39,8 @@ class Tail:
     """The outcomes whose signed root, times `side`, is at least a threshold: -1 for an exclusion, 1 for a discovery.
 
     `hypotheses` are the tested one, the other one, and any more under which the tail's probability is wanted. The
-    tail begins near `edge` on the `plane`: an X, or if that is None the `quantile` of side X under the other hypothesis.
+    tail begins near `edge` on the `plane`: an X, or if that is None the `quantile` of side X under the other
+    hypothesis.
     """
 
     hypotheses: tuple[Fitted, ...]
@@ -56,8 +57,8 @@ class Tail:
 
 @dataclass(frozen=True)
 class Guide:
-    """What fitted toys have told of the true threshold, in standard deviations of X: it lies `offset` beyond the plane's
-    edge, and is blurred by a Gaussian of width `blur`. Toys are picked within about `width` of it."""
+    """What fitted toys have told of the true threshold, in standard deviations of X: it lies `offset` beyond the
+    plane's edge, and is blurred by a Gaussian of width `blur`. Toys are picked within about `width` of it."""
 
     offset: float = 0.0
     blur: float = 0.0
@@ -70,8 +71,9 @@ class Guide:
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """`logs` are the toys' weights under each hypothesis, and `distances` how far each lies inside the tail as the plane
-    has it, which begins at the X `edge`. The toys that were `picked`, each by its chance, have their side r in `roots`.
+    """`logs` are the toys' weights under each hypothesis, and `distances` how far each lies inside the tail as the
+    plane has it, which begins at the X `edge`. The toys that were `picked`, each by its chance, have their side r in
+    `roots`.
 
     A list of all outcomes has the probability that it `neglected`. A sample has None there, and the mean
     number of `evaluations` of the likelihood that a fitted toy took.

@@ -1,4 +1,5 @@
-"""The values and the exact first derivatives of expressions, in forward mode: the inner loop of every fit of a shape."""
+"""The values and the exact first derivatives of expressions, in forward mode: the inner loop of every fit of a
+shape."""
 
 from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 from libc cimport math
@@ -64,7 +65,7 @@ cdef class Tape:
         with nogil:
             self.evaluate(&at[0], &room[0], True)
         return [
-            (scratch[start : start + length], scratch[slopes : slopes + length * len(places)].reshape(len(places), length))
+            (scratch[start : start + length], scratch[slopes:][: length * len(places)].reshape(len(places), length))
             for start, length, slopes, places in self.outputs
         ]
 

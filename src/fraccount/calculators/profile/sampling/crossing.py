@@ -11,8 +11,8 @@ import numpy as np
 
 from fraccount import progress
 from fraccount.calculators.calculator import Levels, Limits
-from fraccount.calculators.profile.ensemble import Guide
-from fraccount.calculators.profile.work import Work
+from fraccount.calculators.profile.sampling.ensemble import Guide
+from fraccount.calculators.profile.sampling.work import Work
 from fraccount.calculators.solving import solve_limit
 from fraccount.errors import ComputationError
 
@@ -51,7 +51,8 @@ Prober = Callable[[float, Work, Guides], Probe]
 
 
 def find_crossing(probe: Prober, start: float, alpha: float, rule: str, work: Work, aim: float) -> Limits:
-    """The limit with its relative error. The search runs on y = ln(-ln level) against x = ln mu, almost a straight line."""
+    """The limit with its relative error. The search runs on y = ln(-ln level) against x = ln mu, almost a straight
+    line."""
     x, guides, bracketed = math.log(start), FIRST_GUIDES, False
     low, high, last, first_work, spent_rounds = -math.inf, math.inf, None, work, 0
     for _ in range(MOST_ROUNDS):

@@ -35,7 +35,8 @@ MARGIN = 0.85
 
 
 def limit_aim(accuracy: float, outcome: Outcome) -> float:
-    """The relative error allowed for a limit: the accuracy if observed, twice that at the median, four times at 2 sigma."""
+    """The relative error allowed for a limit: the accuracy if observed, twice that at the median, four times at 2
+    sigma."""
     return accuracy if outcome is None else accuracy * (2 + min(abs(float(ndtri(outcome))), 2))
 
 
@@ -91,7 +92,8 @@ class Work:
         return self.fits >= self.most
 
     def raised(self, error: float, aim: float) -> Self:
-        """The work that should bring this error to the aim, in steps of 2 to 8. A first sample has no guide, and overstates it."""
+        """The work that should bring this error to the aim, in steps of 2 to 8. A first sample has no guide, and
+        overstates it."""
         factor = min(max((error / (MARGIN * aim)) ** 2, 2.0), 8.0 if self.fits > 2 * FEWEST_FITS else 4.0)
         return replace(self, fits=min(self.fits * _power_of_two(1.4 * factor), self.most))
 

@@ -1,8 +1,8 @@
 cimport cython
 
-from fraccount.likelihood.curves cimport Curve
-from fraccount.likelihood.memory cimport Memory
-from fraccount.likelihood.tape cimport Tape
+from fraccount.likelihood.compiled.curves cimport Curve
+from fraccount.likelihood.compiled.memory cimport Memory
+from fraccount.likelihood.compiled.tape cimport Tape
 
 
 # One row of each table of layout.py, which explains the columns.

@@ -1,7 +1,7 @@
 cimport cython
 from libc.math cimport M_PI, M_SQRT1_2, erfc, exp, fabs, log, log1p, sqrt
 
-from fraccount.likelihood.curves cimport Curve
+from fraccount.likelihood.compiled.curves cimport Curve
 
 
 @cython.final

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from fraccount import progress
-from fraccount.calculators.profile.ensemble import Guide, Sampler, Tail
-from fraccount.calculators.profile.estimate import Estimate, Estimator
-from fraccount.calculators.profile.work import Work
+from fraccount.calculators.profile.sampling.ensemble import Guide, Sampler, Tail
+from fraccount.calculators.profile.sampling.estimate import Estimate, Estimator
+from fraccount.calculators.profile.sampling.work import Work
 
 FOLD_SHARE = 0.03
 """The fold may use this share of the error that is allowed."""

@@ -10,8 +10,8 @@ from libc.string cimport memset
 
 import numpy as np
 
-from fraccount.likelihood.curves cimport COEFFICIENTS, FORMULA, HISTFACTORY, Curve, curve_at
-from fraccount.likelihood.memory cimport Memory, add_multiple, copy, dot, fill
+from fraccount.likelihood.compiled.curves cimport COEFFICIENTS, FORMULA, HISTFACTORY, Curve, curve_at
+from fraccount.likelihood.compiled.memory cimport Memory, add_multiple, copy, dot, fill
 
 cdef int MOST_CORNERS = 48
 """Rows for templates at the corner of their floor. A fit seldom rests in more than a few corners at once."""
@@ -75,12 +75,13 @@ cdef class Tables:
         cdef Expectation at = Expectation(self)
         cdef double[::1] bins = np.empty(self.bins), cells = np.empty(self.cells)
         cdef Slopes slopes
-        cdef int number, cell
+        cdef int number, first, cell
         at.new_slopes(&slopes)
         at.evaluate(&point[0], 0.0, &bins[0])
         at._by_bin_parameters(&slopes)
         for number in range(self.n_samples):
-            for cell in range(self.samples[number].first_cell, self.samples[number].first_cell + self.samples[number].size):
+            first = self.samples[number].first_cell
+            for cell in range(first, first + self.samples[number].size):
                 cells[cell] = at.products[number] * at.by_product[cell]
         return np.asarray(cells)
 
@@ -156,7 +157,9 @@ cdef class Expectation:
             if curve.kind == FORMULA:
                 self.curves[k].value = self.tape_scratch[self.tables.outputs[curve.place].values]
             else:
-                self.curves[k] = curve_at(curve.kind, self.tables.coefficients + COEFFICIENTS * k, self.point[curve.place])
+                self.curves[k] = curve_at(
+                    curve.kind, self.tables.coefficients + COEFFICIENTS * k, self.point[curve.place]
+                )
         for k in range(self.tables.n_bin_factors):
             self.bin_factors[self.tables.bin_factors[k].cell] = 1.0
         for k in range(self.tables.n_bin_factors):
@@ -208,7 +211,8 @@ cdef class Expectation:
                 template[i] += t * odd[i] + ramp * odd[size + i]
 
     cdef double _floor_template(self, int number, double softness) noexcept nogil:
-        """The hyperbola (z + sqrt(z^2 + w^2)) / 2 stands in for max(z, 0). Returns the factor that restores the total."""
+        """The hyperbola (z + sqrt(z^2 + w^2)) / 2 stands in for max(z, 0). Returns the factor that restores the
+        total."""
         cdef const SampleRow* sample = &self.tables.samples[number]
         cdef double before = 0, after = 0, floor = self.tables.floors[number], z, width, root
         cdef int cell
@@ -230,11 +234,11 @@ cdef class Expectation:
     cdef void _add_bin_errors(self, double* bins) noexcept nogil:
         """Neighbouring rows with one bin and parameter t add t sqrt(sum (product * error)^2) together."""
         cdef const BinErrorRow* rows = self.tables.bin_errors
-        cdef int first = 0, end
+        cdef int first = 0, count = self.tables.n_bin_errors, end
         cdef double variance, error = 0
-        while first < self.tables.n_bin_errors:
+        while first < count:
             end, variance = first, 0.0
-            while end < self.tables.n_bin_errors and rows[end].place == rows[first].place and rows[end].bin == rows[first].bin:
+            while end < count and rows[end].place == rows[first].place and rows[end].bin == rows[first].bin:
                 error = self.products[rows[end].sample] * self.tables.errors[end]
                 variance += error * error
                 end += 1
@@ -331,7 +335,7 @@ cdef class Expectation:
         cdef const double* odd
         cdef const OutputRow* output
         cdef Py_ssize_t height = self.tables.height
-        cdef int size = sample.size, first_row = slopes.rows, corners = 0, i, k, cell, curve
+        cdef int size = sample.size, first_row = slopes.rows, corners = 0, i, k, cell, curve, place
         cdef double product = self.products[number] * self.rescalings[number], mean = 0, total = 0, slope
 
         # by_template is d (sum of residuals * bins) / d template. At a corner, it is then replaced by the root of the
@@ -341,8 +345,9 @@ cdef class Expectation:
             for i in range(size if sample.rescaled else 0):
                 mean += residuals[sample.first_bin + i] * factors[i] * template[i]
                 total += template[i]
+            mean /= total or 1.0
             for i in range(size):
-                self.by_template[i] = product * (residuals[sample.first_bin + i] * factors[i] - (mean / total if total else 0))
+                self.by_template[i] = product * (residuals[sample.first_bin + i] * factors[i] - mean)
             for i in range(size if sample.clipped else 0):
                 cell = sample.first_cell + i
                 slope = self.by_template[i] * self.rounded[cell]
@@ -358,15 +363,14 @@ cdef class Expectation:
             for i in range(size):
                 self.change[i] = odd[i] + slope * odd[size + i]
             self.pulls[curve] += dot(self.by_template, odd + size, size)
-            self._add_change(
-                number, slopes.shared + height * self.tables.column_of[self.tables.curves[curve].place], corners, first_row
-            )
+            place = self.tables.curves[curve].place
+            self._add_change(number, slopes.shared + height * self.tables.column_of[place], corners, first_row)
         if sample.density >= 0:
             output = &self.tables.outputs[sample.density]
             for k in range(output.end_place - output.first_place):
                 copy(self.change, self.tape_scratch + output.slopes + <Py_ssize_t>k * size, size)
-                curve = self.tables.output_places[output.first_place + k]
-                self._add_change(number, slopes.shared + height * self.tables.column_of[curve], corners, first_row)
+                place = self.tables.output_places[output.first_place + k]
+                self._add_change(number, slopes.shared + height * self.tables.column_of[place], corners, first_row)
 
     cdef inline void _add_change(self, int number, double* column, int corners, int first_row) noexcept nogil:
         """Adds to a column what follows from the `change` of a sample's template before its floor."""
@@ -375,10 +379,11 @@ cdef class Expectation:
         cdef const double* template = self.templates + sample.first_cell
         cdef double before = 0, after = 0, total = 0, rescaling = self.rescalings[number]
         cdef double product = self.products[number]
-        cdef int i
+        cdef int i, corner
         if sample.clipped:
             for i in range(corners):
-                column[first_row + i] += self.rounded[sample.first_cell + self.corners[i]] * self.change[self.corners[i]]
+                corner = self.corners[i]
+                column[first_row + i] += self.rounded[sample.first_cell + corner] * self.change[corner]
             for i in range(sample.size):
                 before += self.change[i]
                 self.change[i] *= rescaling * self.passed[sample.first_cell + i]

@@ -2,8 +2,9 @@
 
     P(r >= threshold) = P(X >= edge) + sum over the fitted toys of weight / chance * (1[r >= threshold] - 1[X >= edge])
 
-The step in X may be blurred by a Gaussian, in both terms alike. There is no bias wherever the edge lies, and only toys that the plane misjudges add noise to the sum. The first term
-is folded, or is summed over all toys that were drawn where that is precise enough, which takes less time.
+The step in X may be blurred by a Gaussian, in both terms alike. There is no bias wherever the edge lies, and only toys
+that the plane misjudges add noise to the sum. The first term is folded, or is summed over all toys that were drawn
+where that is precise enough, which takes less time.
 """
 
 import math
@@ -13,15 +14,16 @@ from functools import cached_property
 import numpy as np
 
 from fraccount.arrays import Floats
-from fraccount.calculators.profile.ensemble import Ensemble, Guide
+from fraccount.calculators.profile.sampling.ensemble import Ensemble, Guide
+from fraccount.calculators.profile.sampling.work import REPLICAS, SOURCES
 from fraccount.calculators.profile.statistic import with_ties
-from fraccount.calculators.profile.work import REPLICAS, SOURCES
 from fraccount.folding import tails
 
 LEAST_WIDTH, MOST_WIDTH = 0.12, 1.5
 """The range of a guide's width."""
 LEAST_UNSEEN, FULL_BLUR = 0.05, 0.25
-"""A whole misjudged toy counts as unseen from this scatter of the toys about the plane on, and that share without any."""
+"""A whole misjudged toy counts as unseen from this scatter of the toys about the plane on, and that share without
+any."""
 FEWEST_GUIDING = 16
 """Fewer fitted toys than this say too little about the threshold."""
 
@@ -30,9 +32,9 @@ FEWEST_GUIDING = 16
 class Estimate:
     """ln P under each of the tail's hypotheses at this `threshold`.
 
-    `deviations` are the replicas' shares in the error of each: [hypotheses, replicas]. `stakes` are what each fitted toy
-    would add, and `doubts` bound what is missing for other reasons. Where the threshold is a quantile that can move,
-    `lever` is d ln P(tested) / d ln P(other) along it.
+    `deviations` are the replicas' shares in the error of each: [hypotheses, replicas]. `stakes` are what each fitted
+    toy would add, and `doubts` bound what is missing for other reasons. Where the threshold is a quantile that can
+    move, `lever` is d ln P(tested) / d ln P(other) along it.
     """
 
     threshold: float
@@ -121,7 +123,8 @@ class Estimator:
         return 1 - (rest.error(ratio=ratio) / found.error(ratio=ratio)) ** 2
 
     def guide(self, found: Estimate) -> Guide:
-        """For a later sample: a straight line of r against X gives the true threshold's offset, and its scatter the blur.
+        """For a later sample: a straight line of r against X gives the true threshold's offset, and its scatter the
+        blur.
 
         The sharp edge is kept where it misjudges less, as it does beside an atom of outcomes that tie with the data.
         """
