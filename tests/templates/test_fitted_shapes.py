@@ -211,3 +211,12 @@ def test_an_absurd_yield_of_an_unbinned_shape_is_refused(events):
 def unbinned_with(signal):
     data = {"candidates": [110.0, 126.0]}
     return Model([Channel("sr", range=(100, 160), signal=signal, background=FALLING, data=data, parameters=PARAMETERS)])
+
+
+def test_impacts_leave_out_the_functions_that_an_envelope_did_not_choose():
+    functions = [Shape("exponential", slope="slope"), Shape("bernstein", order=3)]
+    data = np.round(-5000 * np.diff(np.exp(-0.02 * EDGES)))
+    parts = {"signal": PEAK, "background": {"b": Shape(envelope=functions, events="free")}, "data": data}
+    result = fraccount.impacts(Model([Channel("sr", edges=EDGES, parameters=PARAMETERS, **parts)]), on="mu")
+    assert {source.name for source in result.sources} == {"slope", "scale", "sr_b_events"}
+    assert "undetermined-parameters" not in {notice.code for notice in result.warnings}

@@ -99,7 +99,7 @@ class Program(click.Group):
 @click.command(cls=Program, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, message="fraccount %(version)s")
 def main() -> None:
-    """Limits, CLs and significances by fractional event counting, with the exact law of the weight sum.
+    """Limits, CLs and significances by fractional event counting, with the exact distribution of the weight sum.
 
     \b
     Try:  fraccount init example

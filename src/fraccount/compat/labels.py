@@ -8,7 +8,7 @@ _CALCULATORS = {
     "gaussian": "the Gaussian approximation of the fold",
     "asymptotic": "the asymptotic formulas",
 }
-_ERRORS = {"profile": "fitted", "marginal": "averaged over", "none": "held"}
+_ERRORS = {"profile": "fitted", "marginal": "averaged over", "none": "fixed"}
 
 
 def what_ran(options: Options, error: float) -> str:

@@ -1,4 +1,4 @@
-"""How a run's numbers come about: the two laws of the statistic, and the level against the signal strength."""
+"""How a run's numbers come about: the two distributions of the statistic, and the level against the signal strength."""
 
 import math
 from typing import Any
@@ -55,7 +55,7 @@ def laws(result: Run, *, ax: Axes | None = None, log: bool | None = None) -> Axe
 def draw_laws(
     ax: Axes, statistic: Statistic, levels: tuple[float | None, ...], log: bool | None, symbol: str = MU
 ) -> None:
-    """The two laws, on a scale that shows tails as small as `levels`."""
+    """The two distributions, on a scale that shows tails as small as `levels`."""
     edges, observed = statistic.edges, statistic.observed
     peak = float(max(statistic.background.max(), statistic.signal_plus_background.max())) or 1.0
     tails = [value for value in levels if value is not None]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from fraccount.arrays import Floats
 from fraccount.model.model import Model
 from fraccount.results.base import DETAIL, OPTIONAL, Result
-from fraccount.results.display.table import Table
+from fraccount.results.display.table import Table, beside
 from fraccount.results.summary import summary
 from fraccount.results.yields import ChannelYields, count
 
@@ -155,7 +155,7 @@ def _tables(result: Fit) -> list[Table]:
     }
     quiet = quiet if len(result.parameters) > _MOST_LISTED else set()
     parameters = [
-        (name, one.value, one.error, one.pull, one.constraint)
+        (name, beside(one.value, one.error), one.error, beside(one.pull, 1.0), one.constraint)
         for name, one in result.parameters.items()
         if name not in result.poi and name not in quiet
     ]
@@ -163,7 +163,15 @@ def _tables(result: Fit) -> list[Table]:
         quiet
     )
     yields = [
-        (name, count(one.data), one.before.total, one.before.error, one.after.total, one.after.error, one.z)
+        (
+            name,
+            count(one.data),
+            one.before.total,
+            one.before.error,
+            one.after.total,
+            one.after.error,
+            beside(one.z, 1.0),
+        )
         + ("predicted",) * one.predicted
         for name, one in result.yields.items()
     ]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from fraccount.model.display import Display
 from fraccount.results.base import DETAIL, OPTIONAL, Result
-from fraccount.results.display.table import Cell, Table, shown
+from fraccount.results.display.table import Cell, Table, beside, shown
 from fraccount.results.summary import poi_of, summary
 
 
@@ -13,7 +13,7 @@ class Impact:
     """One source of error.
 
     On the limit, `impact` is the fraction by which the median expected limit falls without the source, and
-    `without` is that limit. On mu, `up` and `down` are the changes of the fitted strength with the parameter held
+    `without` is that limit. On mu, `up` and `down` are the changes of the fitted strength with the parameter fixed
     one fitted error above and below its fitted value, `impact` is the larger in size, and `pull` and `constraint`
     are the parameter's fitted offset and error in units of its prior width (`value` and `error` in its own units).
     """
@@ -46,7 +46,10 @@ def _impacts(result: Impacts) -> list[Table]:
         rows: list[tuple[Cell, ...]] = [(s.name, s.without, 100 * s.impact) for s in result.sources]
         title = f"Impacts on the median expected limit, {shown(result.nominal)}"
         return [Table(title, ("source", "limit without it", "gain (%)") if rows else (), rows, note)]
-    rows = [(s.name, s.up, s.down, s.value, s.error, s.pull, s.constraint) for s in result.sources]
+    rows = [
+        (s.name, s.up, s.down, beside(s.value, s.error), s.error, beside(s.pull, 1.0), s.constraint)
+        for s in result.sources
+    ]
     poi = poi_of(result.method)
     shifts = (f"{poi or 'mu'} at {sign}1 sigma" for sign in "+-")
     header = ("parameter", *shifts, "value", "error", "pull", "constraint")

@@ -29,7 +29,7 @@ class LikelihoodScan(Result):
     The `points` are numbers for one parameter, and else rows in the order of `best`. On a grid, which spans the `axes`,
     the last parameter runs fastest. `delta_nll` is NaN at the points that are numbered in `failed`, and infinite at the
     `impossible` ones, where an expected count is negative, or 0 in a bin that has events. `statistical_delta_nll` is
-    the curve with the constrained nuisance parameters held at the best fit. `parameters` has the 68% intervals.
+    the curve with the constrained nuisance parameters fixed at the best fit. `parameters` has the 68% intervals.
 
     `best_fit` and each row of `fits` have the values of all the parameters in `names`, and `nll` is -ln L at the best
     fit. Unless the scan `has_data`, it is that of the expected counts.

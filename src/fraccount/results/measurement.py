@@ -16,7 +16,7 @@ STRENGTH_TITLE = "Signal strength \N{GREEK SMALL LETTER MU}"
 class MeasuredParameter:
     """A best value with its interval, of which an open end is infinite.
 
-    `statistical_interval` is that with the constrained nuisance parameters held at the best fit. Only a fit has one.
+    `statistical_interval` is that with the constrained nuisance parameters fixed at the best fit. Only a fit has one.
     """
 
     value: float

@@ -14,7 +14,7 @@ from fraccount.templates.parts import Part, Terms, steps_of
 from fraccount.templates.shapes import Shape
 
 SIGNAL_CELLS = 560
-"""Cells of equal signal. The law of one event's weight is then off by at most half a cell's probability."""
+"""Cells of equal signal. The distribution of an event's weight is then off by at most half a cell's share."""
 TAIL_CELLS = 160
 """Further cells where the ratio of signal to background changes, which is where the weight does."""
 PLAIN_CELLS = 32

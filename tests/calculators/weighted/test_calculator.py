@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from fraccount import Channel, InputError, Model, Systematic, compare, shape_test, significance, upper_limit
+from fraccount import Channel, InputError, Model, Shape, Systematic, compare, shape_test, significance, upper_limit
 from fraccount.calculators.calculator import BAND
 from fraccount.calculators.weighted.calculator import WeightedCalculator
 from fraccount.inference.prepare import prepare
@@ -87,3 +87,15 @@ def test_a_far_expected_p_value_allows_for_the_error_of_its_median(seed):
     counts = np.indices([34] * 4).reshape(4, -1).T
     exact = stats.poisson.pmf(counts[counts @ weights >= median - 1e-11], background).prod(axis=1).sum()
     assert abs(result.expected_p_value / exact - 1) <= result.numerical_error <= 1e-3
+
+
+def test_fixed_weights_refuse_the_choice_in_an_envelope_until_it_is_fixed():
+    functions = [Shape("flat"), Shape("exponential", slope=-0.5)]
+    parts = {"edges": [0, 1, 2], "signal": [1.0, 2.0], "data": [5, 3]}
+    model = Model([Channel("sr", background={"b": Shape(envelope=functions, events=8)}, **parts)])
+    with pytest.raises(InputError, match="cannot treat the free 'sr_b_function'"):
+        upper_limit(model, systematics="marginal")
+    with pytest.raises(InputError, match="cannot average over the choice 'sr_b_function'"):
+        shape_test(model)
+    chosen = upper_limit(model, systematics="marginal", fix={"sr_b_function": 0})
+    assert chosen.observed == pytest.approx(upper_limit(bins([1, 2], [4, 4], [5, 3])).observed, rel=1e-3)

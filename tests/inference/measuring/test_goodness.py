@@ -11,7 +11,6 @@ from scipy.special import xlogy
 
 from fraccount import Channel, InputError, Model, Systematic, fit
 from fraccount.inference.measuring import goodness
-from fraccount.inference.measuring.goodness import statistic_of
 
 MEANS, COUNTS = np.array([0.4, 1.3, 2.2]), np.array([2, 0, 3])
 OUTCOMES = np.array(list(itertools.product(range(16), repeat=3)))
@@ -95,9 +94,9 @@ def test_bins_that_are_not_fitted_do_not_count():
 def test_kolmogorov_smirnov_and_anderson_darling_by_hand():
     channels = [Channel("a", background=[1, 1, 2], data=[4, 2, 2]), Channel("b", background=[3, 1], data=[1, 1])]
     model = Model([*channels, Channel("empty", background=[1, 1], data=[0, 0])])
-    assert statistic_of(model, "ks") == (0.5, {"a": 0.25, "b": 0.25, "empty": 0})
+    assert fit(model, gof="ks", toys=1).gof_statistic == 0.25 + 0.25
     parts = {"a": 8 / 16 * (1 / 4) * (16 / 3 + 4), "b": 2 / 16 * (3 / 4) * (16 / 3), "empty": 0}
-    assert statistic_of(model, "ad") == (pytest.approx(sum(parts.values())), pytest.approx(parts))
+    assert fit(model, gof="ad", toys=1).gof_statistic == pytest.approx(sum(parts.values()))
 
 
 def test_the_p_value_of_kolmogorov_smirnov():
@@ -121,14 +120,13 @@ def test_an_unbinned_channel_is_compared_in_twenty_bins_of_whole_cells():
     assert result.gof_statistic == pytest.approx(binned, rel=1e-3)
 
 
-def test_the_statistic_alone_is_that_of_the_fit():
-    model = odd_models.with_errors()
-    for options in ({}, {"fix": {"mu": 2}}):
-        assert statistic_of(model, **options)[0] == pytest.approx(fit(model, toys=1, **options).gof_statistic)
-    with pytest.raises(InputError, match="needs data"):
-        statistic_of(model, blind=True)
+def test_an_unknown_test_and_one_that_can_see_nothing_are_refused():
     with pytest.raises(InputError, match="did you mean 'ks'"):
-        fit(model, gof="KS")
+        fit(background(), gof="KS")
+    counts = Model([Channel("a", background=[3.0], data=[30]), Channel("b", background=[30.0], data=[3])])
+    for test in ("ks", "ad"):
+        with pytest.raises(InputError, match="no fitted channel has two bins"):
+            fit(counts, gof=test)
 
 
 def test_the_command():

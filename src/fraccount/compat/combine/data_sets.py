@@ -38,20 +38,20 @@ def data_sets(workspace: Workspace, given: Namespace) -> Iterator[DataSet]:
         yield from _generated(*_interest(workspace, given), given)
 
 
-def asimov(workspace: Workspace, held: Values, *, fitted: bool) -> Workspace:
+def asimov(workspace: Workspace, truth: Values, *, fitted: bool) -> Workspace:
     """The workspace with the data expected at these values, and at the others' fitted or present ones."""
     kind = Namespace(toys=-1, seed=0, toysFrequentist=fitted, bypassFrequentistFit=False, toysNoSystematics=False)
-    return next(_generated(workspace, held, kind)).workspace
+    return next(_generated(workspace, truth, kind)).workspace
 
 
-def _generated(workspace: Workspace, held: Values, given: Namespace) -> Iterator[DataSet]:
+def _generated(workspace: Workspace, truth: Values, given: Namespace) -> Iterator[DataSet]:
     """Frequentist toys redraw the auxiliary measurements, and the others draw the parameters from their priors."""
-    if held.get(workspace.model.strength.name, 0) < min(workspace.model.strength.bounds[0], 0):
+    if truth.get(workspace.model.strength.name, 0) < min(workspace.model.strength.bounds[0], 0):
         raise InputError("data cannot be generated at a signal strength below 0; give one at or above 0, or `--rMin`")
     if given.toysFrequentist and not given.bypassFrequentistFit:
-        best = fits.Fitter(workspace.at(held, fixed=True, bounds=(-np.inf, np.inf))).best
-        workspace = workspace.at({name: value for name, value in best.items() if name not in held})
-    model, centre = workspace.model, {**workspace.values(), **held}
+        best = fits.Fitter(workspace.at(truth, fixed=True, bounds=(-np.inf, np.inf))).best
+        workspace = workspace.at({name: value for name, value in best.items() if name not in truth})
+    model, centre = workspace.model, {**workspace.values(), **truth}
     expected, (rng, for_priors) = fits.expectation(model), np.random.default_rng(given.seed % 2**32).spawn(2)
     priors = _from_priors([one for one in model.parameters if _has_prior(one)], for_priors)
     for number in range(1, given.toys + 1) if given.toys > 0 else [-1]:

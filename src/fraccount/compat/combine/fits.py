@@ -45,8 +45,8 @@ class Fitter:
         likelihood, self._start, self._error = setup.likelihood, workspace.values(), FIT_ERROR
         if likelihood.parameters[likelihood.poi].fixed:
             assert setup.data is not None
-            held = float(likelihood.nominal[likelihood.poi])
-            self._maxima = [Profile(likelihood, likelihood.observed(setup.data)).at(held)]
+            fixed = float(likelihood.nominal[likelihood.poi])
+            self._maxima = [Profile(likelihood, likelihood.observed(setup.data)).at(fixed)]
         else:
             self._maxima = maxima_of(best_fit_profile(setup).best)
         self._fit = fit = self._maxima[0]
@@ -101,7 +101,7 @@ class Fitter:
         rises = (found.values - self._fit.value).tolist()
         return [(rise, self._values(point)) for rise, point in zip(rises, found.points, strict=True)]
 
-    def held(self, name: str, value: float) -> tuple[float, Values]:
+    def fixed_at(self, name: str, value: float) -> tuple[float, Values]:
         """The same at one value of one parameter, where a fit must exist."""
         place = self._fit.likelihood.place(name)
         found = profiled(self._fit, [place], np.array([[value]])) if math.isfinite(value) else None

@@ -57,7 +57,7 @@ def best_fit(setup: Setup, *, background_only: bool = False) -> BestFit:
         maxima = maxima_of(first, setup.options.jobs)
     else:
         maxima = [Profile(likelihood, data).at(float(likelihood.nominal[likelihood.poi]))]
-    unfitted = _unfitted(maxima[0])
+    unfitted = unfitted_in(maxima[0])
     best = BestFit(
         maxima[0], covariance_of(maxima[0], unfitted), pois, tuple(predicted), expected, unfitted, tuple(maxima)
     )
@@ -80,7 +80,8 @@ def _without_signal(setup: Setup, fitted: Mask, *, blind: bool) -> dict[str, flo
     }
 
 
-def _unfitted(fit: Fitted) -> Mask:
+def unfitted_in(fit: Fitted) -> Mask:
+    """The parameters that are fixed, or free in a function that an envelope did not choose."""
     likelihood = fit.likelihood
     fitted = {one.name: float(value) for one, value in zip(likelihood.parameters, fit.point, strict=True)}
     discrete = [one for one in likelihood.model.parameters if one.constraint == "discrete"]

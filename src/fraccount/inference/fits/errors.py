@@ -33,13 +33,6 @@ def fitted_parameter(covariance: Covariance, place: int) -> FittedParameter:
     return FittedParameter(value, error, pull, constraint, bool(covariance.pressed[place]))
 
 
-def fitted_parameters(covariance: Covariance) -> dict[str, FittedParameter]:
-    """All parameters but the first of interest, by name."""
-    likelihood = covariance.fit.likelihood
-    others = (place for place in range(len(likelihood.parameters)) if place != likelihood.poi)
-    return {likelihood.parameters[place].name: fitted_parameter(covariance, place) for place in others}
-
-
 def error_notices(covariance: Covariance) -> Iterator[Notice]:
     """The warnings for parameters on a bound, and for those that the data do not determine."""
     likelihood = covariance.fit.likelihood

@@ -9,21 +9,26 @@ from fraccount.calculators.setup import Setup
 from fraccount.errors import ComputationError, Notice, listing
 from fraccount.fitting.covariance import FIT_ERROR, covariance_of
 from fraccount.fitting.minimise import Search, minimise
-from fraccount.inference.fits.errors import error_notices, fitted_parameters
+from fraccount.inference.fits.best import unfitted_in
+from fraccount.inference.fits.errors import error_notices, fitted_parameter
 from fraccount.results.impacts import Impact, Impacts
 
 
 def impacts_on_mu(setup: Setup) -> Impacts:
-    """Hold each parameter one fitted error above and below its value, within its bounds, and fit the others again.
+    """Fix each parameter one fitted error above and below its value, within its bounds, and fit the others again.
 
     Without data, the fit is that of the data expected at strength 1.
     """
     likelihood, best = setup.likelihood, best_fit_profile(setup).best
-    errors = covariance_of(best)
+    unfitted = unfitted_in(best)
+    errors = covariance_of(best, unfitted)
     if errors.undetermined[likelihood.poi]:
         raise ComputationError("the data do not determine the signal strength; constrain or fix the free factors")
-    parameters = fitted_parameters(errors)
-    places = np.repeat(np.flatnonzero(~likelihood.only_poi), 2)
+    # The choice in an envelope has no error to be moved by.
+    discrete = np.array([one.constraint == "discrete" for one in likelihood.parameters])
+    moved = np.flatnonzero(~(likelihood.only_poi | unfitted | discrete))
+    parameters = {likelihood.parameters[place].name: fitted_parameter(errors, place) for place in moved.tolist()}
+    places = np.repeat(moved, 2)
     fixed, signs = places[:, None] == np.arange(len(best.point)), np.tile([1.0, -1.0], len(parameters))[:, None]
     sigmas = np.where(errors.undetermined, 0, errors.errors)
     along = np.where(fixed, sigmas, errors.matrix[places] / np.maximum(errors.errors[places, None], 1e-150))
@@ -31,7 +36,7 @@ def impacts_on_mu(setup: Setup) -> Impacts:
     found = minimise(likelihood, best.data, starts, fixed, Search(tolerance=1e-7, jobs=setup.options.jobs))
     if (failed := ~found.converged & np.isfinite(found.values)).any():
         names = dict.fromkeys(repr(likelihood.parameters[place].name) for place in places[failed])
-        raise ComputationError(f"the fit did not converge with {listing(names)} held one error from its value")
+        raise ComputationError(f"the fit did not converge with {listing(names)} fixed one error from its value")
     shifts = np.where(found.converged, found.points[:, likelihood.poi] - best.mu, np.nan).reshape(-1, 2)
     sources, notices = [], [*dropped_signal(setup), *error_notices(errors)]
     for (name, parameter), pair in zip(parameters.items(), shifts, strict=True):

@@ -41,10 +41,10 @@ class Estimates:
 def estimates_of(setup: Setup, rise: float = 1.0, maxima: list[Fitted] | None = None) -> Estimates:
     """Those of the data, or of the expected data if any are blind. `maxima` spares the search for them."""
     maxima, intervals = with_intervals(maxima or maxima_of(best_fit_profile(setup).best, setup.options.jobs), rise)
-    best, held = maxima[0], systematic(setup.likelihood)
+    best, fixed = maxima[0], systematic(setup.likelihood)
     parameters, errors, notices = {}, [], [*dropped_signal(setup), *negative_factors(best)]
     for place, total in zip(floating_pois(setup.likelihood), intervals, strict=True):
-        statistical = interval_of(best, place, rise, held) if held.any() else total
+        statistical = interval_of(best, place, rise, fixed) if fixed.any() else total
         is_strength = total.name == setup.model.strength.name
         title = STRENGTH_TITLE if is_strength else setup.model.display.parameter(total.name)
         parameters[_key(setup, total.name)] = MeasuredParameter(total.best, total.ends, statistical.ends, title=title)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
@@ -12,13 +12,10 @@ from fraccount.arrays import Floats, Mask
 from fraccount.calculators.setup import Setup
 from fraccount.errors import ComputationError, InputError, Notice
 from fraccount.fitting.minimise import Search, minimise
-from fraccount.fitting.profile import Fitted, Profile
+from fraccount.fitting.profile import Fitted
 from fraccount.inference.measuring.statistics import Distance
-from fraccount.inference.prepare import prepare
 from fraccount.likelihood.likelihood import Likelihood
 from fraccount.likelihood.toys import drawn
-from fraccount.model.model import Model
-from fraccount.options import Keywords
 
 LEAST_MEAN = 1e-6
 """A bin that expects fewer events is no degree of freedom."""
@@ -31,7 +28,7 @@ FEWEST_TOYS = 100
 WORK = 2e9
 """The default number of toys times the `_size` of a fit is at most this, which takes several seconds."""
 BATCH = 500_000
-"""So many numbers of toy data are held at a time."""
+"""So many numbers of toy data are in memory at a time."""
 TIE = 1e-6
 """Statistics that differ by less are equal. With few events, many toys repeat the data."""
 
@@ -63,6 +60,10 @@ def goodness_of_fit(
     """
     likelihood, point = best.likelihood, best.point[None]
     distance = Distance(likelihood, best.data.seen, test)
+    if test != "saturated" and all(one.shape[1] == 1 for one in distance.means(point).values()):
+        raise InputError(
+            f"{setup.model.where}--gof {test} compares shapes, but no fitted channel has two bins; use --gof saturated"
+        )
     means = np.concatenate([*Distance(likelihood, best.data.seen).means(point).values()], axis=1)[0]
     means = means[means > LEAST_MEAN]
     free = np.array([one.constraint in ("free", "uniform") and not one.fixed for one in likelihood.parameters])
@@ -87,20 +88,6 @@ def goodness_of_fit(
             return Goodness(statistic, dof, chi_square, notices=(Notice("gof-low-counts", message),))
     count = count if asked else max(count, FEWEST_TOYS)
     return _from_toys(statistic, dof, _toy_statistics(setup, best, distance, count), setup.options.seed)
-
-
-def statistic_of(model: Model, test: str = "saturated", **options: Unpack[Keywords]) -> tuple[float, dict[str, float]]:
-    """The statistic of the best fit alone, and each channel's part. Auxiliary measurements belong to no channel."""
-    setup = prepare(model, options, "fit")
-    if setup.open_data is None:
-        raise InputError(f"{model.where}the goodness of fit needs data; give them, or --inject a signal strength")
-    likelihood = setup.likelihood
-    profile = Profile(likelihood, likelihood.observed(setup.open_data))
-    first = likelihood.parameters[likelihood.poi]
-    point = (profile.at(first.nominal) if first.fixed else profile.best).point[None]
-    distance = Distance(likelihood, profile.data.seen, test)
-    parts = {name: float(part[0]) for name, part in distance.by_channel(profile.data, point).items()}
-    return float(distance(profile.data, point)[0]), parts
 
 
 def _bias(means: Floats) -> float:

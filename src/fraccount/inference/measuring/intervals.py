@@ -12,7 +12,7 @@ from fraccount.calculators.roots import find_root
 from fraccount.errors import ComputationError, Notice, listing
 from fraccount.fitting.covariance import FIT_ERROR
 from fraccount.fitting.profile import Fitted, InfeasibleError, Profile
-from fraccount.inference.measuring.profiles import holding
+from fraccount.inference.measuring.profiles import with_fixed_at_fit
 from fraccount.likelihood.likelihood import Likelihood
 
 FIRST_STEP = 0.05
@@ -88,9 +88,9 @@ class Interval:
                 yield Notice("interval-at-bound", message)
 
 
-def interval_of(best: Fitted, place: int, rise: float = 1.0, held: Mask | None = None) -> Interval:
-    """The interval of the parameter at this place, with all others fitted but those that are `held` at the best fit."""
-    best = holding(best, np.zeros(len(best.point), dtype=bool) if held is None else held, place)
+def interval_of(best: Fitted, place: int, rise: float = 1.0, fixed: Mask | None = None) -> Interval:
+    """The interval of the parameter at this place, with all others fitted but those `fixed` at the best fit."""
+    best = with_fixed_at_fit(best, np.zeros(len(best.point), dtype=bool) if fixed is None else fixed, place)
     down, up = _Walk(best, -1, rise), _Walk(best, 1, rise)
     ends = down.end(), up.end()
     lowest = min(down.lowest, up.lowest, key=lambda fit: fit.value)
@@ -99,9 +99,9 @@ def interval_of(best: Fitted, place: int, rise: float = 1.0, held: Mask | None =
 
 def systematic(likelihood: Likelihood) -> Mask:
     """The parameters that a statistical error holds: the constrained ones, unless they are of interest."""
-    held = np.isfinite(likelihood.constraints.widths)
-    held[likelihood.pois] = False
-    return held
+    fixed = np.isfinite(likelihood.constraints.widths)
+    fixed[likelihood.pois] = False
+    return fixed
 
 
 def other_maxima(maxima: Sequence[Fitted], place: int, interval: Interval) -> Iterator[Notice]:

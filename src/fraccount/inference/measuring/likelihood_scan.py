@@ -15,7 +15,7 @@ from fraccount.inference.measuring.estimates import estimates_of
 from fraccount.inference.measuring.grids import checked_points, checked_ranges, checked_steps, default_range
 from fraccount.inference.measuring.intervals import systematic
 from fraccount.inference.measuring.maxima import floating_pois
-from fraccount.inference.measuring.profiles import BETTER, Profiled, holding, profiled, refitted
+from fraccount.inference.measuring.profiles import BETTER, Profiled, profiled, refitted, with_fixed_at_fit
 from fraccount.inference.prepare import prepare
 from fraccount.model.model import Model
 from fraccount.option_help import ALWAYS_FITTED, with_option_help
@@ -77,8 +77,8 @@ def likelihood_scan(
     if higher := _higher_maximum(estimates.maxima[0], fits):
         estimates = estimates_of(setup, maxima=[higher, *estimates.maxima])
     best, statistical = estimates.maxima[0], None
-    if len(places) == 1 and (held := systematic(likelihood)).any():
-        statistical = _above(profiled(holding(best, held, places[0]), places, given, jobs), best)
+    if len(places) == 1 and (fixed := systematic(likelihood)).any():
+        statistical = _above(profiled(with_fixed_at_fit(best, fixed, places[0]), places, given, jobs), best)
     delta = _above(fits, best)
     contours = contours_of(axes, delta) if len(axes) == 2 else None
     failed = np.isnan(delta) | (False if statistical is None else np.isnan(statistical))

@@ -30,10 +30,10 @@ class Profiled:
     values: Floats
 
 
-def holding(fit: Fitted, held: Mask, poi: int) -> Fitted:
-    """The same fit, of a likelihood in which the `held` parameters cannot leave it, and which tests the place `poi`."""
+def with_fixed_at_fit(fit: Fitted, fixed: Mask, poi: int) -> Fitted:
+    """The same fit, of a likelihood in which the `fixed` parameters stay there, and which tests the place `poi`."""
     likelihood = fit.likelihood.with_poi(poi)
-    likelihood.low, likelihood.high = (np.where(held, fit.point, end) for end in (likelihood.low, likelihood.high))
+    likelihood.low, likelihood.high = (np.where(fixed, fit.point, end) for end in (likelihood.low, likelihood.high))
     return replace(fit, likelihood=likelihood)
 
 
@@ -117,6 +117,6 @@ class _Fits:
     def _walked(self, fit: Fitted, target: Floats) -> Fitted:
         for place, value in zip(self.places, target.tolist(), strict=True):
             others = self.fixed & (np.arange(len(self.fixed)) != place)
-            fit = holding(replace(fit, likelihood=self.best.likelihood), others, place)
+            fit = with_fixed_at_fit(replace(fit, likelihood=self.best.likelihood), others, place)
             fit = Profile(fit.likelihood, fit.data).beside(fit, value)
         return fit

@@ -1,4 +1,4 @@
-"""The laws of the weight sum under two hypotheses."""
+"""The distributions of the weight sum under two hypotheses."""
 
 from collections.abc import Callable
 from functools import partial

@@ -65,13 +65,15 @@ class Entry:
 
     def entry(self, key: str) -> "Entry":
         """The object under a key; an empty one if there is none."""
-        return Entry(self.get(key, dict[str, Any], {}), f"{self.where}, {key}")
+        return Entry(self.get(key, dict[str, Any], {}), self._inside(key))
+
+    def _inside(self, part: str) -> str:
+        return f"{self.where}{'' if self.where.endswith(':') else ','} {part}"
 
     def entries(self, key: str, noun: str) -> list["Entry"]:
         """The objects in a list, each called a `noun` in messages; none if the key is missing."""
-        opening = f"{self.where}{'' if self.where.endswith(':') else ','} {noun}"
         return [
-            Entry(content, f"{opening} {str(content.get('name', place))[:200]!r}")
+            Entry(content, f"{self._inside(noun)} {str(content.get('name', place))[:200]!r}")
             for place, content in enumerate(self.get(key, list[dict[str, Any]], []))
         ]
 

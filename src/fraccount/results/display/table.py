@@ -55,6 +55,11 @@ def shown(cell: object) -> str:
     return f"{value:#.4g}" if abs(value) >= 1e-3 else f"{value:.3e}"
 
 
+def beside(value: float | None, error: float | None) -> float | None:
+    """A fitted value for a table: 0 where it is below a millionth of its error, which is the fit's rounding."""
+    return 0.0 if value is not None and error and abs(value) < 1e-6 * error else value
+
+
 def printable(text: str) -> str:
     """The text with line breaks, terminal escapes and other control characters spelt out."""
     if text.isprintable():

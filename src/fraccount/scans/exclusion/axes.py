@@ -56,11 +56,11 @@ def choose_axes(points: Sequence[Point], ignored: Collection[str] = ()) -> tuple
     texts = [name for name in axes if is_text(points, name)]
     if len(axes) < 2 or (len(axes) == 2 and not texts):
         return tuple(axes), []
-    held = texts[0] if texts else min(axes, key=lambda name: _count(places, name))
-    commonest = max(dict.fromkeys(values := [place[held] for place in places]), key=values.count)
+    fixed = texts[0] if texts else min(axes, key=lambda name: _count(places, name))
+    commonest = max(dict.fromkeys(values := [place[fixed] for place in places]), key=values.count)
     message = (
         f"{listing(axes)} vary, so there are tables but no plots; take a slice, "
-        f"as with --at {held}={written(commonest)}, or name the parameters to plot with --axes"
+        f"as with --at {fixed}={written(commonest)}, or name the parameters to plot with --axes"
     )
     return (), [Notice("too-many-parameters", message)]
 

@@ -88,7 +88,7 @@ def _band(usual: Floats, workspace: Workspace, given: Namespace) -> Floats:
     if strength := given.signalStrengthForExpected:
         name, nominal = workspace.poi[0], given.noFitAsimov or given.bypassFrequentistFit or given.run == "blind"
         fitter = fits.Fitter(asimov(opened(workspace), {name: strength}, fitted=not nominal))
-        distances = sigmas(math.sqrt(2 * max(fitter.held(name, 0.0)[0], 0)))
+        distances = sigmas(math.sqrt(2 * max(fitter.fixed_at(name, 0.0)[0], 0)))
         return np.array([fitter.intervals([name], erf(abs(z) / math.sqrt(2)))[name][int(z > 0)] for z in distances])
     return usual if given.newExpected else usual[2] * sigmas(0) / sigmas(0)[2]
 

@@ -121,12 +121,12 @@ def _singles(fit: _Fit, _: int) -> None:
 
 
 def _impact(fit: _Fit, _: int) -> None:
-    """Each parameter is held at the ends of its interval, and the others are fitted again."""
+    """Each parameter is fixed at the ends of its interval, and the others are fitted again."""
     width = max(fit.width, len("Parameter"))
     fit.lines += [_TITLE, "Parameter impacts: "]
     fit.lines.append(f"  {'Parameter':<{width}} :   {'Best-fit':<21}" + "".join(f"  {name:<13}" for name in fit.saved))
     for name, ends in fit.fitter.intervals(fit.names, fits.ONE_SIGMA).items():
-        points = [fit.fitter.held(name, end)[1] for end in ends]
+        points = [fit.fitter.fixed_at(name, end)[1] for end in ends]
         for values in points:
             fit.add(1 - fits.ONE_SIGMA, values)
         moved = [fit.shown(other, [values[other] for values in points]) for other in fit.saved]

@@ -55,7 +55,7 @@ def _signed(workspace: Workspace, given: Namespace) -> tuple[float, list[Notice]
     name, null = workspace.poi[0], given.signalForSignificance or 0.0
     least = min(workspace.parameters[name].bounds[0], null) if given.uncapped else null
     fitter = fits.Fitter(opened(workspace, least))
-    z = math.sqrt(2 * max(fitter.held(name, null)[0], 0))
+    z = math.sqrt(2 * max(fitter.fixed_at(name, null)[0], 0))
     message = f"The best fit rests at {least:g}, where its range ends, which caps the significance; lower `--rMin`."
     capped = given.uncapped and fitter.best[name] <= least
     return -z if z and fitter.best[name] < null else z, [Notice("strength-at-bound", message)] if capped else []

@@ -70,7 +70,7 @@ def _slopes(rates: Expression, floating: list[Parameter], values: dict[str, floa
 
 
 def _covariance(rates: Floats, slopes: Floats, floating: list[Parameter]) -> Floats:
-    """The inverse of the information, with the constraints. A direction without any is held."""
+    """The inverse of the information, with the constraints. A direction without any is fixed."""
     priors = [{"gaussian": one.sigma**-2, "poisson": one.tau**2 / (one.observed + 1)} for one in floating]
     information = (slopes * np.where(rates > 0, 1 / rates, 0.0)) @ slopes.T
     information += np.diag([prior.get(one.constraint, 0.0) for prior, one in zip(priors, floating, strict=True)])

@@ -135,7 +135,7 @@ def test_collect_goodness_of_fit():
 
 def test_the_first_format_of_workspaces_snapshots_and_toys_is_read():
     """The file is CONTROL under MULTI_SIGNAL, saved with the Asimov data of r_s = 2 and r_v = 0.5."""
-    path = Path(__file__).parent / "stored/combine_format_1.root"
+    path = Path(__file__).parent / "combine_format_1.root"
     fraccount(f"combine {path} -M MultiDimFit -t -1 --toysFile {path} --snapshotName MultiDimFit -P r_v")
     assert tree()["r_v"] == pytest.approx([0.5], abs=1e-3)
     fraccount(f"combine {path} -M MultiDimFit")
