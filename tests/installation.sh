@@ -17,6 +17,7 @@ try() {  # NAME PYTHON PIP-ARGUMENTS...
     "$1/bin/fraccount" init "$1/example" >/dev/null
     "$1/bin/fraccount" run "$1/example/analysis.toml" -o "$1/out" >/dev/null
     test -s "$1/out/index.html"
+    "$1/bin/fraccount" limit "$1/example/analysis.toml" --systematics profile >/dev/null  # the compiled fits
     echo "$1: runs"
 }
 
