@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -77,17 +78,20 @@ def minimise(
     points[:] = starts
     if not len(points):
         return Minima(points, np.zeros(0), np.zeros(0, dtype=bool), np.zeros(0, dtype=bool))
-    guard: AbstractContextManager[object] = nullcontext()
-    if likelihood.bins * likelihood.layout.columns > THREADED:
-        from threadpoolctl import threadpool_limits
-
-        guard = threadpool_limits(1)
-    with guard:
+    with _blas().limit(limits=1) if likelihood.bins * likelihood.layout.columns > THREADED else nullcontext():
         fit = _with_choices if likelihood.constraints.penalties else _continuous
         best = fit(likelihood, data, points.copy(), fixed, search)
         for starts in _further_starts(likelihood, points, fixed, search):
             best = best.improved(fit(likelihood, data, starts, fixed, search), np.arange(len(points)) >= search.local)
         return best
+
+
+@cache
+def _blas() -> Any:
+    """Finding the libraries takes milliseconds, and is done once."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def _further_starts(likelihood: Likelihood, points: Floats, fixed: Mask, search: Search) -> Iterator[Floats]:
