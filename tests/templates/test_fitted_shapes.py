@@ -203,14 +203,10 @@ def test_a_fit_that_ends_far_narrower_than_its_start_warns():
 
 
 @pytest.mark.parametrize("events", [1e200, 1e300])
-def test_an_absurd_yield_of_an_unbinned_shape_is_refused(events):
-    with pytest.raises(InputError, match="events"):
-        fraccount.upper_limit(unbinned_with(Shape("gaussian", mean="125 + scale", sigma=2, events=events)))
-
-
-def unbinned_with(signal):
-    data = {"candidates": [110.0, 126.0]}
-    return Model([Channel("sr", range=(100, 160), signal=signal, background=FALLING, data=data, parameters=PARAMETERS)])
+def test_an_absurd_yield_of_an_unbinned_shape_is_refused_without_overflow(events):
+    parts = {"signal": PEAK, "background": Shape("flat", events=events), "data": {"candidates": [110.0, 126.0]}}
+    with pytest.raises(InputError, match=r"has over 1e\+15 events"):
+        Model([Channel("sr", range=(100, 160), parameters=PARAMETERS, **parts)])
 
 
 def test_impacts_leave_out_the_functions_that_an_envelope_did_not_choose():

@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from fraccount.arrays import Floats, Mask, frozen
+from fraccount.bounds import MAX_EVENTS
 from fraccount.model.expression import Expression, lifted
 from fraccount.model.parameter import Parameter
 from fraccount.templates.curves.integrals import Integrator
@@ -55,7 +56,9 @@ def fitted_edges(
     x, widths, smooth = (grid[:-1] + grid[1:]) / 2, np.diff(grid), ~np.isin(grid[1:-1], fixed)
 
     def events(curve: Expression, values: Mapping[str, float | Floats]) -> Floats:
-        return np.nan_to_num(np.atleast_2d(curve.value(values, x)), posinf=0.0, neginf=0.0) * widths
+        """Cut off where they would overflow below. A model with so many is refused once it has its cells."""
+        density = np.nan_to_num(np.atleast_2d(curve.value(values, x)), posinf=0.0, neginf=0.0)
+        return np.asarray(np.clip(density, -MAX_EVENTS / widths, MAX_EVENTS / widths) * widths)
 
     b, s = np.abs(events(background, start)), np.abs(events(signal, moves))
     strengths = _at_the_limit(s, b)
