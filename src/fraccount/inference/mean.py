@@ -15,7 +15,7 @@ def mean_limit(calculator: Calculator, alpha: float, rule: str, *, atoms: bool) 
 
     The limit rises with the quantile q. With `atoms`, it is known to stay the same from q to that outcome's CLb.
     The gaps between what is known are bridged by straight lines, and the worst gap is split until the errors
-    add up to 5e-4.
+    add up to 5e-4, or to a quarter of the limits' own.
     """
     known: list[tuple[float, float, float, float]] = []
 
@@ -38,7 +38,7 @@ def mean_limit(calculator: Calculator, alpha: float, rule: str, *, atoms: bool) 
         mean, doubt = float(shares @ limits), gaps * rises / 2
         lopsided = rises * np.minimum(gaps, (ends - starts)[1:]) / 2  # the part of an atom below its q lies in the gap
         error = float(np.linalg.norm(doubt) / 2 + lopsided.sum())
-        if error <= 5e-4 * mean or len(known) >= MOST_LIMITS:
+        if error <= max(5e-4 * mean, float(shares @ (limits * errors)) / 4) or len(known) >= MOST_LIMITS:
             return mean, (error + float(shares @ (limits * errors))) / (mean or 1)
         worst = int(np.argmax(doubt))
         heavy = ends[worst] - starts[worst] > gaps[worst] / 8

@@ -8,8 +8,8 @@ import numpy as np
 from fraccount import progress
 from fraccount.arrays import Floats, Ints, Mask
 from fraccount.errors import ComputationError
-from fraccount.fitting.minimise import Search, minimise
-from fraccount.fitting.profile import UNFINISHED, Fitted, Profile
+from fraccount.fitting.minimise import UNFINISHED, Search, minimise
+from fraccount.fitting.profile import Fitted, Profile
 from fraccount.likelihood.likelihood import SOFTNESS
 
 BETTER = 1e-4
