@@ -22,6 +22,10 @@ cdef int MOST_STEPS = 60
 """Most fits take under ten. One that needs more than this starts again from a smoother problem."""
 cdef double FIRST_BARRIER = 0.1
 """That smoother problem gives each empty bin this share of an event."""
+cdef int LAST_DESCENTS = 4
+cdef double CREEPING = 100
+"""After that, a fit has arrived if a whole descent gains less than so many tolerances. It is then on its way to a
+maximum at infinity, as where a free factor multiplies a template that errors cancel."""
 cdef int MOST_CUTS = 30
 """How often a step is shortened before the fit counts as stalled."""
 cdef double STALLED = 1e-5
@@ -135,8 +139,8 @@ cdef class Fitter:
     cdef bint _local_fit(self, double tolerance) noexcept nogil:
         """A fit that stalls, in a corner or along a mean of 0, is led there by ever lower barriers and sharper
         corners."""
-        cdef double barrier, softness, value
-        cdef int attempt
+        cdef double barrier, softness, value, before
+        cdef int attempt, _
         fill(self.duals, 1.0, self.terms.size)
         if self._descend(tolerance, MOST_STEPS, self.terms.padding, self.least_softness):
             return True
@@ -150,8 +154,13 @@ cdef class Fitter:
                 softness = self.least_softness if attempt else max(sqrt(barrier / 10), self.least_softness)
                 self._descend(barrier / 10, MOST_STEPS, barrier, softness)
                 barrier /= 10
-            if self._descend(tolerance, 5 * MOST_STEPS, self.terms.padding, self.least_softness):
-                return True
+            before = value
+            for _ in range(LAST_DESCENTS):
+                if self._descend(tolerance, MOST_STEPS, self.terms.padding, self.least_softness):
+                    return True
+                if fabs(self.value - before) < CREEPING * tolerance and self.value < value + CREEPING * tolerance:
+                    return True
+                before = self.value
             if self.value < value:
                 value = self.value
                 copy(self.best, self.point, self.size)

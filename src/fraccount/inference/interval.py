@@ -23,7 +23,7 @@ from fraccount.results.interval import Interval, PValues
 
 USUAL_CL = 0.9
 WIDE_GAP = 0.1
-"""A gap is worth a warning from this share of the interval on. The teeth of a single count leave narrower ones."""
+"""A gap is worth a warning from this share of the interval on. The jumps of a single count leave narrower ones."""
 CURVE_POINTS = 41
 CURVE_MARGIN = 0.3
 """The curve of p reaches beyond the interval by this share of its width."""

@@ -143,7 +143,7 @@ def _check_treatment(options: Options, free: list[str], command: str, where: str
     if free:
         raise InputError(
             f"{where}--systematics {options.systematics} cannot treat the free {listing(map(repr, free))}; "
-            "use --systematics profile, or also hold each with --fix NAME=VALUE"
+            "use --systematics profile, or also fix each with --fix NAME=VALUE"
         )
     if options.calculator == "asymptotic" or command in FITTING:
         asked = command if command in FITTING else "--calculator asymptotic"
@@ -167,6 +167,11 @@ def _idle(options: Options, fitted: bool, command: str) -> Iterator[tuple[str, t
         yield (
             "accuracy",
             (("systematics", "calculator"), "except for --systematics profile with --calculator fold; drop it"),
+        )
+    if options.systematics == "shift":
+        yield (
+            "bounds",
+            (("systematics",), "for --systematics shift, whose errors are Gaussian; drop it, or use marginal"),
         )
     if options.calculator != "toys" and command not in SAMPLING:
         for name in ("toys", "seed"):

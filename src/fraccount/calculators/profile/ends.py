@@ -9,18 +9,23 @@ from scipy.special import ndtri
 
 from fraccount.calculators.calculator import Levels, Outcome
 from fraccount.calculators.profile.sampling.crossing import FIRST_GUIDES, Guides, Probe, find_crossing
-from fraccount.calculators.profile.sampling.work import Work, limit_aim
+from fraccount.calculators.profile.sampling.work import Work, fit_cost, limit_aim
 from fraccount.calculators.profile.unified import Unified
 from fraccount.calculators.roots import NoRootError, find_root
 from fraccount.errors import ComputationError
 
 STRIDE = 1.035
-"""Few outcomes make p a sawtooth. Beyond a crossing it is looked at in such steps of the distance, for islands."""
+"""Few outcomes make p jump up and down. Beyond a crossing it is looked at in such steps of the distance, for
+islands."""
 HOPELESS = 0.5
-"""That look ends where p has fallen below this share of alpha, since no tooth is as high as the rest."""
+"""That look ends where p has fallen below this share of alpha, since no jump is as high as the rest."""
 MOST_STRIDES = 24
 MANY_EVENTS = 30.0
-"""With more events than this in a standard deviation's worth of signal, squared, the teeth are too fine to matter."""
+"""With more events than this in a standard deviation's worth of signal, squared, the jumps are too small to matter."""
+MOST_EASED = 4.0
+"""An end close to the best fit may have so many times the usual error, relative to that distance."""
+SMALL_MODEL = 2e4
+"""With more operations a toy than this, the many parameters smooth the jumps of p away."""
 REGION_POINTS = 25
 """On either side of the best fit, for a parameter in which the yields are not linear."""
 
@@ -56,6 +61,9 @@ class Search:
         start = self._first_guess()
         if self._room < 2 * start and self._p(self._room)[0] > self._alpha:
             return End(self._bound, at_bound=True, gap=self._gap)
+        # The aim is relative to the end, or to the width of a usual interval if that is more.
+        size = max(abs(self._centre + self._side * start - self._likelihood.origin), self._usual_width())
+        self._aim *= min(max(size / start, 1.0), MOST_EASED)
         aim = self._aim if self._unified.setup.options.calculator == "fold" else math.inf
         found = find_crossing(self._probe, min(start, 0.95 * self._room), self._alpha, "cls", self._work, aim)
         distance, error, gap = float(found.values[0]), float(found.errors[0]), self._gap
@@ -65,6 +73,12 @@ class Search:
         if distance >= self._room:
             return End(self._bound, at_bound=math.isfinite(self._bound), gap=gap)
         return End(self._centre + self._side * distance, error * distance, missed=error > aim, gap=gap)
+
+    def _usual_width(self) -> float:
+        """Two standard deviations of the parameter, for the data that the band assumes."""
+        origin = self._likelihood.origin
+        step = min(self._likelihood.scale, (self._unified.high - origin) / 2)
+        return 2 * step / max(-self._unified.root(origin + step, 0.5), 0.03)
 
     def _probe(self, distance: float, work: Work, guides: Guides) -> Probe:
         """Beyond the bound, -ln p is continued as a parabola."""
@@ -100,7 +114,7 @@ class Search:
         one."""
         calculator, likelihood = self._unified.setup.options.calculator, self._likelihood
         events = abs(self._unified.setup.events(likelihood.origin + likelihood.scale))
-        if calculator != "fold" or events**2 > MANY_EVENTS:
+        if calculator != "fold" or events**2 > MANY_EVENTS or fit_cost(likelihood.in_cells) > SMALL_MODEL:
             return None
         seen = (
             [(distance * 1.001, *self._p(distance * 1.001))] if self._outcome is None or self._listed(distance) else []
@@ -112,7 +126,7 @@ class Search:
             if p - 3 * error > self._alpha:
                 return far, far * stride
             if stride == STRIDE and p > max(before, (1 - 5 * (stride - 1)) * self._alpha):
-                # p rose, so that it jumped in between. Its tooth is highest right after the jump.
+                # p rose, so that it jumped in between. It is highest right after the jump.
                 for _ in range(10):
                     middle = (near + far) / 2
                     near, far = (near, middle) if self._p(middle)[0] >= p else (middle, far)
@@ -139,9 +153,7 @@ class Search:
         origin = self._likelihood.origin
         if self._unified.low >= origin or quantile >= 0.5:
             return origin
-        step = min(self._likelihood.scale, (self._unified.high - origin) / 2)
-        sigma = step / max(-self._unified.root(origin + step, 0.5), 0.03)
-        return max(origin + float(ndtri(quantile)) * sigma, self._unified.low)
+        return max(origin + float(ndtri(quantile)) * self._usual_width() / 2, self._unified.low)
 
     def _outermost_region(self) -> tuple[float, float]:
         """The best fit and no gap. But where yields are not linear in the parameter, as for a coupling of either sign,

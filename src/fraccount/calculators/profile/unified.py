@@ -5,6 +5,7 @@ The tail has two sides. The toys of each have a tangent plane of their own.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -27,6 +28,8 @@ from fraccount.fitting.profile import Fitted, Profile
 
 USUAL_POWER = 0.9
 """|r| grows about as this power of the distance from the best fit. It only guides the search for an end."""
+BAND_FACTOR = 1.5
+"""The noise of a quantile moves the far side too, which raises the error of p by about this factor."""
 FARTHEST_MIRROR = 6.0
 """The far side's plane is laid no more sigmas away than this, where a bound keeps |r| from growing."""
 
@@ -99,7 +102,9 @@ class UnifiedByToys(Unified):
             return _probe(0.0, 0.0)
         tail = np.abs(pool.q) >= with_ties(abs(root))
         p = max(float(pool.other @ tail), 1e-300)
-        return _probe(min(math.log(p), 0.0), pool.error(pool.other * (tail - p) / p) * (1 if outcome is None else 2))
+        return _probe(
+            min(math.log(p), 0.0), pool.error(pool.other * (tail - p) / p) * (1 if outcome is None else BAND_FACTOR)
+        )
 
 
 class UnifiedByFold(Unified):
@@ -124,7 +129,7 @@ class UnifiedByFold(Unified):
         sides = [one_round(self.fits.sampler, question, work, guides[0])]
         if (threshold := sides[0].estimate.threshold) <= 0 or threshold**2 < TIE:
             return _probe(0.0, 0.0)
-        logs, errors = [float(sides[0].estimate.logs[0])], [sides[0].error * (1 if outcome is None else 2)]
+        logs, errors = [float(sides[0].estimate.logs[0])], [sides[0].error * (1 if outcome is None else BAND_FACTOR)]
         if sides[0].exact:
             far = sides[0].estimator.mirrored().beyond(threshold)
             logs, errors = [*logs, float(far.logs[0])], [*errors, far.error(ratio=False)]
@@ -145,14 +150,16 @@ class UnifiedByFold(Unified):
     def _far_side(self, near: Tail, threshold: float, work: Work, guide: Guide, aim: float) -> Round:
         """Its plane touches the statistic at the likeliest data that lie as far the other way."""
         tested, likelihood, sigmas = near.hypotheses[0], self.setup.likelihood.in_cells, threshold
-        for _ in range(3):
-            mirror = Profile(likelihood, near.plane.tilted(tested, sigmas=-near.side * sigmas), self.low)
-            reached = abs(signed_root(*mirror.against(tested.mu)))
-            if abs(reached - threshold) < 0.05 or sigmas >= FARTHEST_MIRROR:
-                break
-            sigmas = min(sigmas * min(threshold / max(reached, 1e-3), 2.0), FARTHEST_MIRROR)
-        plane = tangent_at(mirror, tested.mu)
-        tail = Tail((tested, mirror.best), -near.side, plane, plane.observed)
+        far = near.plane.of(near.plane.tilted(tested, sigmas=-near.side * sigmas))
+        tail = replace(near, side=-near.side, edge=float(far[0]))
+        with suppress(ComputationError):  # The near plane then serves, at the cost of more toys.
+            for _ in range(3):
+                mirror = Profile(likelihood, near.plane.tilted(tested, sigmas=-near.side * sigmas), self.low)
+                reached, plane = abs(signed_root(*mirror.against(tested.mu))), tangent_at(mirror, tested.mu)
+                tail = Tail((tested, mirror.best), -near.side, plane, plane.observed)
+                if abs(reached - threshold) < 0.05 or sigmas >= FARTHEST_MIRROR:
+                    break
+                sigmas = min(sigmas * min(threshold / max(reached, 1e-3), 2.0), FARTHEST_MIRROR)
         return one_round(self.fits.sampler, Question(tail, threshold, False, lambda *_: aim), work, guide)
 
 

@@ -38,8 +38,10 @@ class Round:
 
     @property
     def evaluations(self) -> float:
-        """Of the likelihood, in the fits of one toy."""
-        return self.estimator.ensemble.evaluations
+        """Of the likelihood, in the fits of one toy. Infinite if toys that could not be fitted make most of an error
+        above the aim, since more work would not lower that."""
+        futile = self.estimate.doubts[0] > max(self.aim, self.error / 2) and len(self.estimator.ensemble.picked) > 1000
+        return math.inf if futile else self.estimator.ensemble.evaluations
 
     def guide(self) -> Guide:
         """The guide for a next round."""
@@ -97,4 +99,5 @@ def converged(sampler: Sampler, question: Question, work: Work) -> Round:
         progress.report("Toys", work.fits, None, found.error)
         work = work.raised(found.error, found.aim)
         found = one_round(sampler, question, work, found.guide())
+        work = work.costing(found.evaluations)
     return found

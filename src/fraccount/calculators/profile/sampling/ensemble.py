@@ -155,7 +155,7 @@ class Sampler:
                 progress.report("Toys", first + len(numbers), len(picked))
         roots, evaluations = np.concatenate([part[0] for part in parts]), sum(part[1] for part in parts)
         return Ensemble(
-            tail, guide, edge, logs, distances, picked, chances[picked], roots, None, evaluations / max(len(roots), 1)
+            tail, guide, edge, logs, distances, picked, chances, roots, None, evaluations / max(len(roots), 1)
         )
 
     def _roots(self, tail: Tail, drawn: Data) -> tuple[Floats, int]:

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
 from fraccount.arrays import Floats
 from fraccount.calculators.profile.sampling.ensemble import Ensemble, Guide
@@ -24,6 +25,8 @@ LEAST_WIDTH, MOST_WIDTH = 0.12, 1.5
 LEAST_UNSEEN, FULL_BLUR = 0.05, 0.25
 """A whole misjudged toy counts as unseen from this scatter of the toys about the plane on, and that share without
 any."""
+POOR_BLUR = 0.4
+"""A plane is poor from this scatter on."""
 FEWEST_GUIDING = 16
 """Fewer fitted toys than this say too little about the threshold."""
 
@@ -43,18 +46,22 @@ class Estimate:
     stakes: Floats
     doubts: Floats
     unseen: Floats
+    foreseen: Floats | None = None
     lever: float | None = None
 
     def error(self, *, ratio: bool) -> float:
         """The relative error of the tested hypothesis's probability, or of its ratio to the other's.
 
         A sample that has met no misjudged toy says little about them. So a usual one of the `unseen` stakes is added.
+        Where the plane is poor, the variance is at least the one `foreseen` from the toys' scatter about it.
         """
         lever = float(ratio) if self.lever is None else self.lever
         deviations = self.deviations[0] - lever * self.deviations[1]
         stakes = np.abs(self.unseen[0] - lever * self.unseen[1])
         usual = float(np.partition(stakes, len(stakes) // 2)[len(stakes) // 2]) if stakes.size else 0.0
         variance = REPLICAS / (REPLICAS - 1) * float(deviations @ deviations) + usual * usual
+        if self.foreseen is not None:
+            variance = max(variance, float(np.array([1, -lever]) @ self.foreseen @ np.array([1, -lever])))
         return math.sqrt(variance) + float(self.doubts[0] + abs(lever) * self.doubts[1])
 
 
@@ -73,7 +80,8 @@ class Estimator:
         self._units = np.where(np.isfinite(tops), tops, 0.0)
         weights = np.exp(np.minimum(logs - self._units[:, None], 100))
         self._totals, self._bases = _by_replica(np.exp(logs)), _by_replica(weights * control)
-        self._weights = weights[:, ensemble.picked] / ensemble.chances
+        self._all_weights, self._all_control = weights[:2], control
+        self._weights = weights[:, ensemble.picked] / ensemble.chances[ensemble.picked]
         self._members = 1.0 * (ensemble.picked[:, None] // SOURCES % REPLICAS == np.arange(REPLICAS))
 
     def mirrored(self) -> "Estimator":
@@ -140,7 +148,7 @@ class Estimator:
         away = distances - best.offset
         variances = (found.stakes[0] * (members - best.control(away))) ** 2
         reach = math.sqrt(float(variances @ away**2) / (float(variances.sum()) or 1.0))
-        width = max(math.hypot(1.2 * blur, offset - best.offset, LEAST_WIDTH), 0.75 * reach)
+        width = max(math.hypot(1.1 * _with_tails(blur), offset - best.offset, LEAST_WIDTH), 0.75 * reach)
         return Guide(before.offset + best.offset, best.blur, min(width, MOST_WIDTH))
 
     def _estimate(self, threshold: float, members: Floats) -> Estimate:
@@ -175,7 +183,29 @@ class Estimator:
         doubts = doubts + stakes @ self._lost + (overshot & (sums[:, 0] <= 0))
         unseen = min(LEAST_UNSEEN + self._line[2] / FULL_BLUR, 1.0) if self._line else 1.0
         near = np.abs(self.ensemble.distances[self.ensemble.picked]) < 1.5 * self.ensemble.guide.width
-        return Estimate(threshold, logs, deviations, stakes, doubts, unseen * stakes[:, near if near.any() else ~near])
+        return Estimate(
+            threshold,
+            logs,
+            deviations,
+            stakes,
+            doubts,
+            unseen * stakes[:, near if near.any() else ~near],
+            self._foreseen(threshold, divisors[:2]),
+        )
+
+    def _foreseen(self, threshold: float, sums: Floats) -> Floats | None:
+        """The covariance that picking gives the first two hypotheses, if r scatters about its line as a wide Gaussian.
+
+        A poor plane misjudges rare, heavy toys far outside the tail. A sample that has not fitted one is too low, and
+        its replicas agree. This sum runs over all toys, fitted or not, and so does not depend on that luck.
+        """
+        if self._line is None or self._line[2] < POOR_BLUR:
+            return None
+        intercept, slope, blur = self._line
+        inside = ndtr((self.ensemble.distances - (threshold - intercept) / slope) / _with_tails(blur))
+        misses = inside * (1 - self._all_control) ** 2 + (1 - inside) * self._all_control**2
+        stakes = self._all_weights / sums
+        return np.asarray(stakes * (misses * (1 / np.maximum(self.ensemble.chances, 1e-9) - 1)) @ stakes.T)
 
     @cached_property
     def _line(self) -> tuple[float, float, float] | None:
@@ -224,3 +254,8 @@ def _by_replica(values: Floats) -> Floats:
         .reshape(len(values), REPLICAS, SOURCES)
         .sum(axis=2)
     )
+
+
+def _with_tails(blur: float) -> float:
+    """The width of a Gaussian whose tails are as heavy as the scatter's, as measured where it is large."""
+    return blur * (1 + blur / 2)
