@@ -168,9 +168,9 @@ def separate_toys():
 def pulls():
     yield SUMMARY
     names = ["band, -2 sigma", "band, median", "band, +2 sigma", "CLs", "interval, lower end", "interval, upper end"]
-    rows = {name: [] for name in names}
+    rows, failed = {name: [] for name in names}, 0
     for entry, model in list(zoo())[1::4]:
-        label, limit, interval = entry["name"], fraccount.upper_limit(model), fraccount.interval(model)
+        label, limit = entry["name"], fraccount.upper_limit(model)
         band, errors = limit.expected[::2], limit.expected_errors[::2]
         for name, value, error, truth in zip(names, band, errors, toy_limits(model, band, QUANTILES), strict=False):
             rows[name].append((label, value, error, *truth))
@@ -179,11 +179,17 @@ def pulls():
         )
         both = [one.clsb[0] / one.clb[0] * factor for one in (ours, toys) for factor in (1, one.error[0])]
         rows["CLs"].append((label, *both))
-        for name, end, error in zip(names[4:], interval.interval, interval.interval_errors, strict=True):
-            if 0 < end < math.inf:
-                step = min(0.1 * (interval.interval[1] - interval.interval[0]), 0.9 * end)
-                rows[name].append((label, end, error, *toy_end(model, end, step)))
+        try:
+            interval = fraccount.interval(model)
+            for name, end, error in zip(names[4:], interval.interval, interval.interval_errors, strict=True):
+                if 0 < end < math.inf:
+                    step = min(0.1 * (interval.interval[1] - interval.interval[0]), 0.9 * end)
+                    rows[name].append((label, end, error, *toy_end(model, end, step)))
+        except fraccount.ComputationError as failure:
+            failed += 1
+            print(f"interval, {label}: {failure}", file=sys.stderr)
     yield from (summary(name, found) for name, found in rows.items())
+    yield ["intervals that end in an error", failed, *[""] * 6]
 
 
 @cache
