@@ -74,11 +74,10 @@ def toy_rates(zoo):
     """Print the toys a second in one observed CLs with its band, for some models of the zoo and then for sbottom."""
     cases = [(one["workspace"], one["limit"], TOYS) for one in json.loads(Path(zoo).read_text())[::ZOO_STEP]]
     rates = []
-    for workspace, mu, count in [*cases, (patched(public(SBOTTOM)), 1.0, SBOTTOM_TOYS)]:
-        level = partial(fraccount.cls, loaded(workspace), mu=mu, calculator="toys")
-        level(toys=50)
-        rates.append(2 * count / seconds(partial(level, toys=count), 1))
-    print(json.dumps(rates))
+    for workspace, mu, count in [cases[0], *cases, (patched(public(SBOTTOM)), 1.0, SBOTTOM_TOYS)]:
+        level = partial(fraccount.cls, loaded(workspace), mu=mu, calculator="toys", toys=count)
+        rates.append(2 * count / seconds(level, 1))
+    print(json.dumps(rates[1:]))  # The first call also imports modules.
 
 
 def toys(source, zoo):
