@@ -71,11 +71,11 @@ def again(*words, source=None, **settings):
 
 
 def toy_rates(zoo):
-    """Print the toys a second in one observed CLs with its band, for some models of the zoo and then for sbottom."""
+    """Print the toys a second for some models of the zoo and for sbottom. Blind, both versions draw one set of toys."""
     cases = [(one["workspace"], one["limit"], TOYS) for one in json.loads(Path(zoo).read_text())[::ZOO_STEP]]
     rates = []
     for workspace, mu, count in [cases[0], *cases, (patched(public(SBOTTOM)), 1.0, SBOTTOM_TOYS)]:
-        level = partial(fraccount.cls, loaded(workspace), mu=mu, calculator="toys", toys=count)
+        level = partial(fraccount.cls, loaded(workspace), mu=mu, calculator="toys", toys=count, blind=True)
         rates.append(2 * count / seconds(level, 1))
     print(json.dumps(rates[1:]))  # The first call also imports modules.
 
