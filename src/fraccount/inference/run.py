@@ -98,7 +98,8 @@ def _curve(setup: Setup, calculator: Calculator, limit: Limit) -> Curve:
     """The level up to a little past the largest limit, which the grid holds, like the others."""
     limits = [value for value in (*limit.expected, limit.observed) if value and value < np.inf]
     # Without any limit to show, go to a signal that stands well out of the whole background.
-    plain = 10 * (1 + np.sqrt(setup.background.sum())) / setup.signal.sum()
+    # A coupling that starts at 0 has no nominal signal to go by.
+    plain = 10 * (1 + np.sqrt(setup.background.sum())) / (setup.signal.sum() or 1.0)
     grid = np.union1d(CURVE_MARGIN * max(limits, default=plain) * np.linspace(0.03, 1, CURVE_POINTS) ** 1.5, limits)
     values = calculator.curve(grid, setup.outcomes, setup.options.rule)
     return Curve(grid, None if setup.data is None else values[5], values[:5])
