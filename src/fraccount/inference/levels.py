@@ -15,6 +15,8 @@ from fraccount.option_help import with_option_help
 from fraccount.options import Keywords
 from fraccount.results.search import ConfidenceLevels
 
+NEGLIGIBLE = 0.005
+"""Few toys are spent on an expected CLs below this, and its error does not count as the result's."""
 FEW_TOYS = Notice("too-few-toys", "No toy reached a tail, so that its probability is only known to be small. Add toys.")
 
 
@@ -59,7 +61,10 @@ def levels_of(setup: Setup, calculator: Calculator) -> ConfidenceLevels:
     band, notices = ascending(ratios[:5], levels.error[:5].max())
     notices += [*levels.notices, *([FEW_TOYS] if calculator.sampled and not levels.clsb.all() else [])]
     # A level that is 0 to all digits has no relative error to speak of, unless toys made it so.
-    error = levels.error.max(initial=0, where=(ratios > 0) | calculator.sampled)
+    counted = (ratios > 0) | calculator.sampled
+    if setup.fitted and setup.options.calculator == "fold":
+        counted[:5] &= (ratios[:5] >= min(NEGLIGIBLE, ratios[:5].max())) & (not seen or ratios[:5].max() >= NEGLIGIBLE)
+    error = levels.error.max(initial=0, where=counted)
     return ConfidenceLevels(
         mu=setup.options.mu,
         cls=float(ratios[5]) if seen else None,

@@ -78,7 +78,8 @@ def limit_of(setup: Setup, calculator: Calculator) -> Limit:
     if np.isinf(limits).any():
         message = (
             f"A limit is infinite: the level stays above {alpha:g} at every strength. That happens where an error "
-            "lets the signal vanish, such as a large relative one."
+            "lets the signal vanish, such as a large relative one, or where a free parameter scales the signal; name "
+            "that one with --poi."
         )
         notices.append(Notice("no-limit", message))
     absolute = (errors * np.where(np.isfinite(limits), limits, 0.0)).tolist()
@@ -101,7 +102,8 @@ def _surprises(setup: Setup, limit: float, error: float) -> Iterator[Notice]:
     """A limit from fits can be tighter than that of no events at all, and knows nothing of an upper bound."""
     options, likelihood = setup.options, setup.likelihood
     fewest = -math.log1p(-options.cl)
-    if options.rule == "cls" and 0 < setup.events(limit + 2 * error) < FEWEST_SHARE * fewest:
+    free = likelihood.parameters[likelihood.poi].constraint == "free"
+    if free and options.rule == "cls" and 0 < setup.events(limit + 2 * error) < FEWEST_SHARE * fewest:
         cause = (
             "The asymptotic formulas fail"
             if options.calculator == "asymptotic"
