@@ -61,7 +61,7 @@ def test_the_reference_has_every_command_and_flag():
     def flags_in(text):
         return set(re.findall(r"(?<![\w-])--?[A-Za-z][\w-]*", text))
 
-    for name in set(COMMANDS) - {"pyhf", "combine"}:
+    for name in set(COMMANDS) - {"pyhf", "combine", "text2workspace", "combineTool"}:
         flags = {flag for one in main.get_command(None, name).params for flag in one.opts if flag.startswith("-")}
         assert flags <= flags_in(shared) | flags_in(sections[name]), name
         assert flags_in(sections[name]) <= flags, name

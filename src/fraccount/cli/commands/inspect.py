@@ -11,6 +11,8 @@ from fraccount.cli.printing import show, show_json
 from fraccount.errors import InputError
 from fraccount.version import __version__
 
+_CURE = "name a model with --signal, or with --measurement in a RooWorkspace, or drop it"
+
 
 @click.command("inspect", cls=flags.Command)
 @flags.json_option
@@ -25,7 +27,7 @@ def command(**given: Any) -> None:
     ):
         for name in those_given(given, tuple(name for name in given if name not in ("path", "as_json"))):
             flag = f"--{name.replace('_', '-')}"
-            raise InputError(f"{given['path']}: {flag} has no meaning for a bare ROOT file; add --signal, or drop it")
+            raise InputError(f"{given['path']}: {flag} has no meaning for a list of objects; {_CURE}")
         _show_objects(given["path"], given["as_json"])
         return
 
