@@ -22,6 +22,8 @@ HOPELESS = 0.5
 MOST_STRIDES = 24
 MANY_EVENTS = 30.0
 """With more events than this in a standard deviation's worth of signal, squared, the jumps are too small to matter."""
+LEAST_POWER = 0.35
+"""Near a bound p hardly falls. A search takes at least this slope, and measures the true one as it goes."""
 MOST_EASED = 4.0
 """An end close to the best fit may have so many times the usual error, relative to that distance."""
 SMALL_MODEL = 2e4
@@ -84,10 +86,22 @@ class Search:
         """Beyond the bound, -ln p is continued as a parabola."""
         mu = self._bound if distance >= self._room else self._centre + self._side * distance
         found = self._unified.probe(mu, self._outcome, work, guides, 3 * self._aim)
+        if not found.exact:
+            found = replace(
+                found, slope=float(found.levels.log_level("clsb")[0]) * self._power(min(distance, self._room))
+            )
         if distance <= self._room or found.levels.logs is None:
             return found
         logs = found.levels.logs * (distance / self._room) ** 2
         return replace(found, levels=Levels(np.exp(logs[0]), found.levels.clb, found.levels.error, logs))
+
+    def _power(self, distance: float) -> float:
+        """d ln(-ln p) / d ln distance by the asymptotic formulas, which guides the search."""
+        near, far = (
+            self._unified.asymptotic(self._centre + self._side * share * distance, self._outcome)
+            for share in (0.9, 0.999)
+        )
+        return min(max(math.log(far / near) / math.log(0.999 / 0.9), LEAST_POWER), 3.0) if far < near < 0 else 1.0
 
     def _p(self, distance: float) -> tuple[float, float]:
         """p and its absolute error."""

@@ -10,9 +10,10 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri, ndtri_exp
+from scipy.special import log_ndtr, ndtri
 
 from fraccount.calculators.calculator import Levels, Outcome
+from fraccount.calculators.profile.asymptotic import ERROR
 from fraccount.calculators.profile.base import FittingCalculator
 from fraccount.calculators.profile.fold import FoldCalculator
 from fraccount.calculators.profile.sampling.converging import Question, Round, one_round
@@ -26,8 +27,6 @@ from fraccount.calculators.setup import Setup
 from fraccount.errors import ComputationError
 from fraccount.fitting.profile import Fitted, Profile
 
-USUAL_POWER = 0.9
-"""|r| grows about as this power of the distance from the best fit. It only guides the search for an end."""
 BAND_FACTOR = 1.5
 """The noise of a quantile moves the far side too, which raises the error of p by about this factor."""
 FARTHEST_MIRROR = 6.0
@@ -59,17 +58,21 @@ class Unified:
         return z - distance if beyond <= 0 else -math.sqrt(max((distance - z) ** 2 - beyond**2, 0.0))
 
     def probe(self, mu: float, outcome: Outcome, work: Work, guides: Guides, aim: float) -> Probe:
-        """p at this value; the band asks only for values above its outcome's best fit, and has 1 below.
+        """p at this value; the band asks only for values above its outcome's best fit, and has 1 below."""
+        return _probe(self.asymptotic(mu, outcome), ERROR)
+
+    def asymptotic(self, mu: float, outcome: Outcome) -> float:
+        """ln p by the formulas.
 
         Equations 40 to 44 of Cowan et al.: beyond a bound that lies D sigmas away, the best fit rests on it, and r^2 is
         2 D z - D^2 for data z sigmas away.
         """
         if (root := self.root(mu, outcome)) > 0 and outcome is not None:
-            return _probe(0.0, 0.0)
+            return 0.0
         tested, size = (self.fits.observed if outcome is None else self.fits.background).at(mu), abs(root)
         rooms = [self._room(tested, bound) for bound in (self.low, self.high)]
         sigmas = [size if size <= room else (size**2 + room**2) / (2 * room) if room else math.inf for room in rooms]
-        return _probe(min(float(np.logaddexp.reduce(log_ndtr(-np.array(sigmas)))), 0.0), 1e-6)
+        return min(float(np.logaddexp.reduce(log_ndtr(-np.array(sigmas)))), 0.0)
 
     def _room(self, fit: Fitted, bound: float) -> float:
         """How many sigmas a bound lies from a fit, as the data expected at that bound have it."""
@@ -138,10 +141,8 @@ class UnifiedByFold(Unified):
             logs, errors = [*logs, float(sides[1].estimate.logs[0])], [*errors, sides[1].error]
         if (log_p := min(float(np.logaddexp.reduce(logs)), 0.0)) == -math.inf:
             return _probe(log_p, 0.0)
-        z = -float(ndtri_exp(log_p - math.log(2)))
         return replace(
             _probe(log_p, float(np.linalg.norm(np.exp(np.array(logs) - log_p) * errors))),
-            slope=-USUAL_POWER * z * (z + math.hypot(z, 1.6)) / 2,
             exact=sides[0].exact,
             evaluations=sides[0].evaluations,
             following=lambda: (sides[0].guide(), sides[1].guide() if sides[1:] else guides[1]),

@@ -76,7 +76,7 @@ def find_crossing(probe: Prober, start: float, alpha: float, rule: str, work: Wo
             continue
         y, noise = math.log(depth / -math.log(alpha)), float(seen.levels.error[0]) / depth
         slope = min(max(slope if math.isfinite(slope) else 0.0, SLOPES[0] / 10), SLOPES[1])
-        if last and abs(x - last[0]) < 2 * NEAR + 10 * aim and abs(y - last[1]) > 4 * math.hypot(noise, last[2]):
+        if last and abs(x - last[0]) < 2 * NEAR + 10 * aim and abs(y - last[1]) > 3 * math.hypot(noise, last[2]):
             slope = max(min((y - last[1]) / (x - last[0] or 1e-9), 1.2 * slope), slope / 3)
         step, last = -y / slope, (x, y, noise)
         error = math.hypot(noise / slope, DRIFT * step)
