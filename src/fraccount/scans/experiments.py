@@ -17,10 +17,10 @@ from fraccount.calculators.profile.statistic import TIE, signed_roots
 from fraccount.calculators.setup import Setup
 from fraccount.calculators.weighted.calculator import WeightedCalculator
 from fraccount.calculators.weighted.engines import Hypothesis
+from fraccount.calculators.weighted.variations import gamma_factors, gamma_shapes, parameters_at
 from fraccount.fitting.minimise import Search
 from fraccount.fitting.profile import Profile
 from fraccount.likelihood.toys import at_quantiles
-from fraccount.model.priors import drawn
 
 _BATCH_SIZE = 2**20
 _MOST_SLACK = 0.02
@@ -136,17 +136,12 @@ def _marginal_counts(setup: Setup, toys: int, dice: _Dice) -> Iterator[Floats]:
     """Counts of a background whose sources of error are drawn from their priors."""
     model, nominal = setup.model, setup.nominal
     for size in _batches(setup, toys):
-        points = np.tile(setup.rates.nominal, (size, 1))
-        for source in nominal.sources:
-            one = model.parameters[source]
-            points[:, source] = drawn(one, dice("parameter", one.name).standard_normal(size))
-        rates = np.maximum(setup.rates.split(points)[1], 0)
+        z = np.array([dice("parameter", model.parameters[one].name).standard_normal(size) for one in nominal.sources])
+        rates = np.maximum(setup.rates.split(parameters_at(nominal, z.reshape(-1, size).T))[1], 0)
         for channel, bins in zip(model.channels, model.slices, strict=True):
-            background, variance = nominal.background[bins], nominal.background_variance[bins]
-            if channel.binning.candidates is None and (rough := variance > 1e-12 * background**2).any():
-                shapes = background[rough] ** 2 / variance[rough]
-                factors = dice("bin errors", channel.name).standard_gamma(shapes, (size, len(shapes))) / shapes
-                rates[:, bins][:, rough] *= factors
+            if channel.binning.candidates is None:
+                shapes = gamma_shapes(nominal.background[bins], nominal.background_variance[bins])
+                rates[:, bins] *= gamma_factors(shapes, size, dice("bin errors", channel.name))
         yield dice.counts(rates)
 
 
