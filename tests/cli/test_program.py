@@ -114,7 +114,7 @@ def test_warnings_go_to_standard_error(tmp_path):
         (["limit", "analysis.toml", "--blind", "--unblind"], "exclude each other"),
         (["run", "analysis.toml", "--style", "CMS"], "--output"),
         (["run", "analysis.toml", "-o", "analysis.toml"], "a folder is needed"),
-        (["inspect", EXAMPLES / "data.root", "--weights", "signal"], "bare ROOT file"),
+        (["inspect", EXAMPLES / "data.root", "--weights", "signal"], "no meaning for a list of objects"),
         (["merge", "a", "b"], "-o DIR"),
     ],
 )

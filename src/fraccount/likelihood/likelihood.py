@@ -157,8 +157,8 @@ class Likelihood:
         for sample in (sample for channel in self.model.channels for sample in channel.samples):
             factors = [one.names for one in sample.effects if isinstance(one, Factor | Formula | BinFactors)]
             names.update(*(factors if len(factors) > 1 else ()))
-        vanishing: Mask = np.array([one.name in names for one in self.parameters]) & (np.abs(self.low) < 1e-6)
-        return vanishing & ~self.only_poi
+        multiplied = np.array([one.name in names for one in self.parameters])
+        return np.asarray(multiplied & (np.abs(self.low) < 1e-6) & ~self.only_poi)
 
     @cached_property
     def open_factors(self) -> list[int]:
