@@ -336,7 +336,8 @@ cdef class Expectation:
         cdef const OutputRow* output
         cdef Py_ssize_t height = self.tables.height
         cdef int size = sample.size, first_row = slopes.rows, corners = 0, i, k, cell, curve, place
-        cdef double product = self.products[number] * self.rescalings[number], mean = 0, total = 0, slope
+        cdef double product = self.products[number] * self.rescalings[number], mean = 0, total = 0, slope, pull
+        cdef double* column
 
         # by_template is d (sum of residuals * bins) / d template. At a corner, it is then replaced by the root of the
         # curvature, so that the corner's row enters the Hessian as a bin of weight 1 would.
@@ -359,12 +360,18 @@ cdef class Expectation:
                     slopes.rows += 1
         for k in range(sample.first_shift, sample.end_shift):
             odd, curve = self.tables.shift_values + self.tables.shifts[k].offset, self.tables.shifts[k].curve
-            slope = self.curves[curve].slope
-            for i in range(size):
-                self.change[i] = odd[i] + slope * odd[size + i]
-            self.pulls[curve] += dot(self.by_template, odd + size, size)
-            place = self.tables.curves[curve].place
-            self._add_change(number, slopes.shared + height * self.tables.column_of[place], corners, first_row)
+            column = slopes.shared + height * self.tables.column_of[self.tables.curves[curve].place]
+            slope, pull = self.curves[curve].slope, 0.0
+            if sample.clipped:
+                for i in range(size):
+                    self.change[i] = odd[i] + slope * odd[size + i]
+                self.pulls[curve] += dot(self.by_template, odd + size, size)
+                self._add_change(number, column, corners, first_row)
+                continue
+            for i in range(size):  # Without a floor all of that is one loop, in which most fits spend their time.
+                column[sample.first_bin + i] += product * factors[i] * (odd[i] + slope * odd[size + i])
+                pull += self.by_template[i] * odd[size + i]
+            self.pulls[curve] += pull
         if sample.density >= 0:
             output = &self.tables.outputs[sample.density]
             for k in range(output.end_place - output.first_place):
