@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -21,7 +21,7 @@ SAME = 1e-6
 UNFINISHED = 0.01
 """A fit that did not converge, yet is lower than all others by this much, shows that these missed the maximum."""
 THREADED = 10_000
-"""From this size of the jacobian on, BLAS would use threads, whose number could change the last digits."""
+"""From this size of a matrix on, BLAS would use threads, whose number could change the last digits."""
 LEAST_SHARE = 8
 """Fewer fits are not worth a thread."""
 
@@ -78,12 +78,17 @@ def minimise(
     points[:] = starts
     if not len(points):
         return Minima(points, np.zeros(0), np.zeros(0, dtype=bool), np.zeros(0, dtype=bool))
-    with _blas().limit(limits=1) if likelihood.bins * likelihood.layout.columns > THREADED else nullcontext():
+    with one_thread(likelihood.bins * likelihood.layout.columns):
         fit = _with_choices if likelihood.constraints.penalties else _continuous
         best = fit(likelihood, data, points.copy(), fixed, search)
         for starts in _further_starts(likelihood, points, fixed, search):
             best = best.improved(fit(likelihood, data, starts, fixed, search), np.arange(len(points)) >= search.local)
         return best
+
+
+def one_thread(size: int) -> AbstractContextManager[Any]:
+    """Keeps the linear algebra of a matrix with so many entries on one thread."""
+    return _blas().limit(limits=1) if size > THREADED else nullcontext()
 
 
 @cache

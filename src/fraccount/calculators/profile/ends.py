@@ -104,9 +104,13 @@ class Search:
         return min(max(math.log(far / near) / math.log(0.999 / 0.9), LEAST_POWER), 3.0) if far < near < 0 else 1.0
 
     def _p(self, distance: float) -> tuple[float, float]:
-        """p and its absolute error."""
-        levels = self._probe(distance, self._work, FIRST_GUIDES).levels
-        return float(levels.clsb[0]), float(levels.clsb[0] * levels.error[0])
+        """p and its absolute error, as precise as it takes to tell p from alpha."""
+        for work in dict.fromkeys([self._work.glance, self._work]):
+            found = self._probe(distance, work, FIRST_GUIDES)
+            p, error = float(found.levels.clsb[0]), float(found.levels.clsb[0] * found.levels.error[0])
+            if found.exact or abs(p - self._alpha) > 3 * error:
+                break
+        return p, error
 
     def _first_guess(self) -> float:
         """Where |r| reaches the Gaussian quantile."""
@@ -130,16 +134,16 @@ class Search:
         events = abs(self._unified.setup.events(likelihood.origin + likelihood.scale))
         if calculator != "fold" or events**2 > MANY_EVENTS or fit_cost(likelihood.in_cells) > SMALL_MODEL:
             return None
-        seen = (
-            [(distance * 1.001, *self._p(distance * 1.001))] if self._outcome is None or self._listed(distance) else []
-        )
-        stride = STRIDE if seen and seen[0][2] < 1e-4 * self._alpha else STRIDE**2
-        while seen and len(seen) < MOST_STRIDES and seen[-1][1] > HOPELESS * self._alpha and seen[-1][0] < self._room:
+        if not (listed := self._listed(distance)) and self._outcome is not None:
+            return None
+        seen = [(distance * 1.001, *(self._p(distance * 1.001) if listed else (self._alpha, 0.0)))]
+        stride = STRIDE if listed else STRIDE**2
+        while len(seen) < MOST_STRIDES and seen[-1][1] > HOPELESS * self._alpha and seen[-1][0] < self._room:
             seen.append((farther := min(seen[-1][0] * stride, self._room), *self._p(farther)))
         for (near, before, _), (far, p, error) in reversed(list(pairwise(seen))):
             if p - 3 * error > self._alpha:
                 return far, far * stride
-            if stride == STRIDE and p > max(before, (1 - 5 * (stride - 1)) * self._alpha):
+            if listed and p > max(before, (1 - 5 * (stride - 1)) * self._alpha):
                 # p rose, so that it jumped in between. It is highest right after the jump.
                 for _ in range(10):
                     middle = (near + far) / 2
@@ -149,7 +153,10 @@ class Search:
         return None
 
     def _listed(self, distance: float) -> bool:
-        return not self._likelihood.constraints.gaussian.any() and self._probe(distance, self._work, FIRST_GUIDES).exact
+        return (
+            not self._likelihood.constraints.gaussian.any()
+            and self._probe(distance, self._work.glance, FIRST_GUIDES).exact
+        )
 
     def _bisected(self, accepted: float, rejected: float) -> tuple[float, float]:
         """The crossing between two distances, and its relative error."""

@@ -6,7 +6,7 @@ auxiliary measurements. It touches the statistic at the data, since a fit does n
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,10 +30,14 @@ class Tangent:
     """X = sum_i w_i n_i + sum_j v_j (g_j - observed g_j), with w = ln(a / c) and v = (t_a - t_c) / sigma^2.
 
     The fit a is `high`, at the larger strength, and c is `low`. So X rises with the signal in the data.
+
+    Fitted toys may give the plane a `turn`: additions to the toys' w, to v, and last to X itself. Its unit is the
+    standard deviation of the plain X, so that it serves at a neighbouring strength too.
     """
 
     high: Fitted
     low: Fitted
+    turn: Floats | None = None
 
     @cached_property
     def terms(self) -> tuple[Floats, Floats]:
@@ -52,7 +56,18 @@ class Tangent:
     @cached_property
     def weights(self) -> Floats:
         """The weights of the counts that toys have, which lack the bins of the data's candidates."""
-        return self.terms[0][self.high.likelihood.cells]
+        weights = self.terms[0][self.high.likelihood.cells]
+        return weights if self.turn is None else weights + self.unit * self.turn[: len(weights)]
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """The weights of the toys' Gaussian measurements."""
+        return self.terms[1] if self.turn is None else self.terms[1] + self.unit * self.turn[len(self.weights) : -1]
+
+    @cached_property
+    def unit(self) -> float:
+        """The spread without a turn."""
+        return (self if self.turn is None else replace(self, turn=None)).spread
 
     @cached_property
     def observed(self) -> float:
@@ -67,14 +82,13 @@ class Tangent:
 
     def of(self, data: Data) -> Floats:
         """X of each toy."""
-        weights, slopes = self.weights, self.terms[1]
-        return data.counts @ weights + (data.centres - self.high.data.centres) @ slopes
+        return data.counts @ self.weights + (data.centres - self.high.data.centres) @ self.slopes + self._constant
 
     def distribution(self, fit: Fitted) -> Distribution:
         """The distribution of X if the parameters of this fit are true."""
-        weights, slopes = self.weights, self.terms[1]
+        weights, slopes = self.weights, self.slopes
         means, variances = fit.likelihood.constraints.moments(fit.point)
-        offset = float(slopes @ (means - self.high.data.centres[0]))
+        offset = float(slopes @ (means - self.high.data.centres[0])) + self._constant
         return Distribution(weights, fit.in_cells, mean=offset, variance=float(slopes**2 @ variances))
 
     def effective_events(self, fit: Fitted) -> float:
@@ -89,7 +103,7 @@ class Tangent:
         u is such that X has this `mean`, or else that the data lie so many `sigmas` away: sigmas^2 / 2 in the sense of
         Kullback and Leibler. These are the likeliest data at that X.
         """
-        found, slopes = self.distribution(fit), self.terms[1]
+        found, slopes = self.distribution(fit), self.slopes
         width = math.sqrt(found.weights**2 @ found.rates + found.variance) or 1.0
         start = float(found.weights @ found.rates) + found.mean
         wanted = sigmas if mean is None else (mean - start) / width
@@ -109,6 +123,10 @@ class Tangent:
         return Data(
             (found.rates * np.exp(tilt * found.weights))[None], centres[None], np.ones(len(found.rates), dtype=bool)
         )
+
+    @property
+    def _constant(self) -> float:
+        return 0.0 if self.turn is None else self.unit * float(self.turn[-1])
 
 
 def tangent_at(profile: Profile, mu: float) -> Tangent:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from fraccount import progress
 from fraccount.calculators.profile.sampling.ensemble import Guide, Sampler, Tail
 from fraccount.calculators.profile.sampling.estimate import Estimate, Estimator
+from fraccount.calculators.profile.sampling.guiding import next_guide
 from fraccount.calculators.profile.sampling.work import Work
 
 FOLD_SHARE = 0.03
@@ -45,7 +46,7 @@ class Round:
 
     def guide(self) -> Guide:
         """The guide for a next round."""
-        return self.estimator.guide(self.estimate)
+        return next_guide(self.estimator, self.estimate)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,14 +1,15 @@
 """The toys behind one p-value: all of them weighted and placed on the tangent plane, and some of them fitted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from fraccount import progress
-from fraccount.arrays import Floats, Ints
+from fraccount.arrays import Floats, Ints, Mask
+from fraccount.calculators.profile.sampling.scatter import Scatter
 from fraccount.calculators.profile.sampling.work import FEWEST_FITS, REPLICAS, SOURCES, Work, fit_cost
 from fraccount.calculators.profile.statistic import signed_roots
 from fraccount.calculators.profile.tangent import Tangent
@@ -20,12 +21,16 @@ from fraccount.likelihood.likelihood import Data, Likelihood
 
 CHUNK = 2**19
 """The most random numbers that are worked on at once."""
+MOST_KEPT = 4096
+"""So many fitted toys are enough to turn the plane."""
 REPORTED = 3e8
 """The operations between two reports of progress."""
 SCOUTING = 0.25
 """This share of the fits goes to toys at any distance from the threshold, in case the plane is far wrong there."""
 LIGHTEST, HEAVIEST = 0.3, 100.0
 """The range in which a toy's weight counts for its chance, against the mean weight in the tail."""
+HEAVIEST_FORESEEN = 1e4
+"""The same bound for a toy that the guide's scatter may carry into the tail."""
 ON_PLANE = 1e-7
 """A toy within this many standard deviations of the threshold lies on it, as the data's own counts do."""
 UNLISTED = 1e-9
@@ -55,18 +60,27 @@ class Tail:
         return max((self.plane.low, self.plane.high), key=lambda fit: abs(fit.mu - self.hypotheses[0].mu)).point
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Guide:
     """What fitted toys have told of the true threshold, in standard deviations of X: it lies `offset` beyond the
-    plane's edge, and is blurred by a Gaussian of width `blur`. Toys are picked within about `width` of it."""
+    plane's edge, and is blurred by a Gaussian of width `blur`. Toys are picked within about `width` of it.
+
+    All that holds once the plane has been given this `turn`. The `scatter` tells how far outside toys were misjudged.
+    """
 
     offset: float = 0.0
     blur: float = 0.0
     width: float = 0.45
+    turn: Floats | None = None
+    scatter: Scatter | None = None
 
     def control(self, distances: Floats) -> Floats:
         """The probability that a toy at each distance from the threshold is in the tail."""
         return ndtr(distances / self.blur) if self.blur else (distances >= 0).astype(np.float64)
+
+    def near(self, distances: Floats) -> Mask:
+        """The toys that tell of the threshold."""
+        return np.abs(distances) < 3 * self.width + 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +90,7 @@ class Ensemble:
     `roots`.
 
     A list of all outcomes has the probability that it `neglected`. A sample has None there, and the mean
-    number of `evaluations` of the likelihood that a fitted toy took.
+    number of `evaluations` of the likelihood that a fitted toy took. It keeps the data of the `first_picked` toys.
     """
 
     tail: Tail
@@ -89,6 +103,7 @@ class Ensemble:
     roots: Floats
     neglected: float | None = None
     evaluations: float = 0.0
+    first_picked: Data | None = None
 
 
 class Sampler:
@@ -104,6 +119,7 @@ class Sampler:
 
     def ensemble(self, tail: Tail, work: Work, guide: Guide) -> Ensemble:
         """A list of all outcomes if they are few, and else a sample."""
+        tail = tail if guide.turn is None else replace(tail, plane=replace(tail.plane, turn=guide.turn))
         edge = tail.plane.observed if tail.edge is None else tail.edge
         middle = tail.plane.tilted(tail.hypotheses[0], mean=edge + tail.side * guide.offset * tail.plane.spread)
         means = [middle.counts[0], *(fit.in_cells for fit in tail.hypotheses)]
@@ -154,9 +170,10 @@ class Sampler:
             if len(picked) > batch:
                 progress.report("Toys", first + len(numbers), len(picked))
         roots, evaluations = np.concatenate([part[0] for part in parts]), sum(part[1] for part in parts)
-        return Ensemble(
-            tail, guide, edge, logs, distances, picked, chances, roots, None, evaluations / max(len(roots), 1)
-        )
+        kept = picked[: min(size, MOST_KEPT)]
+        data = drawn[kept] if work.draws <= size else self._drawn(tail.plane, hypotheses, kept)[0]
+        effort = evaluations / max(len(roots), 1)
+        return Ensemble(tail, guide, edge, logs, distances, picked, chances, roots, None, effort, data)
 
     def _roots(self, tail: Tail, drawn: Data) -> tuple[Floats, int]:
         roots, evaluations = signed_roots(
@@ -169,7 +186,7 @@ class Sampler:
         uniforms, ordered, lots = self._random(numbers)
         gaussian = self._order[1]
         normals = np.zeros((len(numbers), len(self._likelihood.nominal)))
-        along = (plane.terms[1] * self._likelihood.constraints.above)[gaussian]
+        along = (plane.slopes * self._likelihood.constraints.above)[gaussian]
         if along.any():
             # A reflection turns the first normal number, which is spread most evenly, into the one that moves X.
             along[0] += math.copysign(math.sqrt(along @ along), along[0])
@@ -223,6 +240,9 @@ def _chances(logs: Floats, distances: Floats, guide: Guide, fits: int) -> Floats
     stakes = np.minimum(shares.sum(axis=0), HEAVIEST / inside.shape[1]) + LIGHTEST / inside.shape[1]
     squares = (distances / guide.width) ** 2
     near, far = stakes * np.exp(-(squares - squares.min()) / 4), np.sqrt(stakes) / (1 + squares / 4)
+    if guide.scatter:
+        heavy = np.minimum(shares.sum(axis=0), HEAVIEST_FORESEEN / inside.shape[1]) * (distances < 0)
+        near = np.maximum(near, 2 * heavy * np.sqrt(guide.scatter.reaching(0.0, distances)))
     wanted = (1 - SCOUTING) * near / near.sum() + SCOUTING * far / far.sum()
     chances = np.minimum(fits * wanted, 1.0)
     return np.asarray(np.minimum(chances * min(fits / chances.sum(), 2.0), 1.0))

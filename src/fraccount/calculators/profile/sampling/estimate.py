@@ -12,23 +12,29 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
 
 from fraccount.arrays import Floats
-from fraccount.calculators.profile.sampling.ensemble import Ensemble, Guide
+from fraccount.calculators.profile.sampling.ensemble import Ensemble
+from fraccount.calculators.profile.sampling.scatter import Line, Scatter
 from fraccount.calculators.profile.sampling.work import REPLICAS, SOURCES
 from fraccount.calculators.profile.statistic import with_ties
 from fraccount.folding import tails
 
-LEAST_WIDTH, MOST_WIDTH = 0.12, 1.5
-"""The range of a guide's width."""
 LEAST_UNSEEN, FULL_BLUR = 0.05, 0.25
 """A whole misjudged toy counts as unseen from this scatter of the toys about the plane on, and that share without
 any."""
-POOR_BLUR = 0.4
-"""A plane is poor from this scatter on."""
-FEWEST_GUIDING = 16
-"""Fewer fitted toys than this say too little about the threshold."""
+
+
+@dataclass(frozen=True, eq=False)
+class Foreseen:
+    """The relative errors that the toys' scatter about the plane predicts for the first two hypotheses.
+
+    A plane misjudges rare, heavy toys far outside the tail, each of which would outweigh the sample's noise. A sample
+    that has fitted none is too low by what is `missing`, though its replicas agree. The others give the `covariance`.
+    """
+
+    covariance: Floats
+    missing: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +52,14 @@ class Estimate:
     stakes: Floats
     doubts: Floats
     unseen: Floats
-    foreseen: Floats | None = None
+    foreseen: Foreseen | None = None
     lever: float | None = None
 
     def error(self, *, ratio: bool) -> float:
         """The relative error of the tested hypothesis's probability, or of its ratio to the other's.
 
         A sample that has met no misjudged toy says little about them. So a usual one of the `unseen` stakes is added.
-        Where the plane is poor, the variance is at least the one `foreseen` from the toys' scatter about it.
+        The error is at least the one that was `foreseen`.
         """
         lever = float(ratio) if self.lever is None else self.lever
         deviations = self.deviations[0] - lever * self.deviations[1]
@@ -61,7 +67,9 @@ class Estimate:
         usual = float(np.partition(stakes, len(stakes) // 2)[len(stakes) // 2]) if stakes.size else 0.0
         variance = REPLICAS / (REPLICAS - 1) * float(deviations @ deviations) + usual * usual
         if self.foreseen is not None:
-            variance = max(variance, float(np.array([1, -lever]) @ self.foreseen @ np.array([1, -lever])))
+            signs = np.array([1, -lever])
+            variance = max(variance, float(signs @ self.foreseen.covariance @ signs))
+            variance += math.log1p(abs(signs @ self.foreseen.missing)) ** 2
         return math.sqrt(variance) + float(self.doubts[0] + abs(lever) * self.doubts[1])
 
 
@@ -72,7 +80,7 @@ class Estimator:
         self.ensemble, self._rtol, logs = ensemble, rtol, ensemble.logs
         self._exact, control = ensemble.neglected is not None, ensemble.guide.control(ensemble.distances)
         self._control, self._lost = control[ensemble.picked], np.isnan(ensemble.roots)
-        self._roots = np.where(self._lost, np.where(self._control > 0.5, np.inf, -np.inf), ensemble.roots)
+        self.roots = np.where(self._lost, np.where(self._control > 0.5, np.inf, -np.inf), ensemble.roots)
         if self._exact:
             return
         # Each hypothesis has a unit of its own, the largest weight in the tail, lest a far tail underflow.
@@ -90,13 +98,13 @@ class Estimator:
 
     def beyond(self, threshold: float) -> Estimate:
         """The tail from this value of side r on, ties included."""
-        return self._estimate(threshold, (self._roots >= with_ties(threshold)).astype(np.float64))
+        return self._estimate(threshold, (self.roots >= with_ties(threshold)).astype(np.float64))
 
     def at_quantile(self, level: float) -> Estimate:
         """The shortest tail that has this probability under the other hypothesis."""
-        if not self._roots.size:
+        if not self.roots.size:
             return self.beyond(math.nan)
-        order = np.argsort(-self._roots, kind="stable")
+        order = np.argsort(-self.roots, kind="stable")
         if self._exact:
             shares, start = np.exp(self.ensemble.logs[1]), 0.0
         else:
@@ -105,11 +113,11 @@ class Estimator:
             start = base * math.exp(log_unit) - float(shares @ self._control)
         reached = start + np.cumsum(shares[order])
         rank = min(int(np.searchsorted(reached, level)), len(order) - 1)
-        threshold = float(self._roots[order[rank]])
-        members = (self._roots >= with_ties(threshold)).astype(np.float64)
+        threshold = float(self.roots[order[rank]])
+        members = (self.roots >= with_ties(threshold)).astype(np.float64)
         if self._exact:
             return self._estimate(threshold, members)
-        ties = (members > 0) & (self._roots <= -with_ties(-threshold))
+        ties = (members > 0) & (self.roots <= -with_ties(-threshold))
         if (
             ties.sum() == 1 and shares[order[rank]] > 0
         ):  # It is no atom, so that a part of this toy completes the level.
@@ -130,26 +138,20 @@ class Estimator:
         rest = replace(found, deviations=found.deviations - noise)
         return 1 - (rest.error(ratio=ratio) / found.error(ratio=ratio)) ** 2
 
-    def guide(self, found: Estimate) -> Guide:
-        """For a later sample: a straight line of r against X gives the true threshold's offset, and its scatter the
-        blur.
+    @cached_property
+    def line(self) -> Line | None:
+        """The straight line of r against the distance, through the fitted toys near the edge."""
+        distances = self.ensemble.distances[self.ensemble.picked]
+        used = np.isfinite(self.roots) & self.ensemble.guide.near(distances)
+        return Line.through(distances[used], self.roots[used])
 
-        The sharp edge is kept where it misjudges less, as it does beside an atom of outcomes that tie with the data.
-        """
-        before, distances = self.ensemble.guide, self.ensemble.distances[self.ensemble.picked]
-        if self._exact or self._line is None:
-            return before
-        intercept, slope, blur = self._line
-        offset = min(max((found.threshold - intercept) / slope, -MOST_WIDTH), MOST_WIDTH)
-        stakes, members = np.minimum(found.stakes[:2].sum(axis=0), 0.2), self._roots >= with_ties(found.threshold)
-        trials = [Guide(-before.offset), Guide(offset, blur / 2), Guide(offset, blur)]
-        best = min(trials, key=lambda one: float(stakes @ (members - one.control(distances - one.offset)) ** 2))
-        # The scatter's tails need not be Gaussian, so that the toys which made the variance must lie within reach too.
-        away = distances - best.offset
-        variances = (found.stakes[0] * (members - best.control(away))) ** 2
-        reach = math.sqrt(float(variances @ away**2) / (float(variances.sum()) or 1.0))
-        width = max(math.hypot(1.1 * _with_tails(blur), offset - best.offset, LEAST_WIDTH), 0.75 * reach)
-        return Guide(before.offset + best.offset, best.blur, min(width, MOST_WIDTH))
+    @cached_property
+    def scatter(self) -> Scatter | None:
+        """The scatter of all fitted toys about that line."""
+        if self.line is None:
+            return None
+        distances = self.ensemble.distances[self.ensemble.picked][used := np.isfinite(self.roots)]
+        return Scatter.of(distances, (self.roots[used] - self.line.intercept) / self.line.slope - distances)
 
     def _estimate(self, threshold: float, members: Floats) -> Estimate:
         if self._exact:
@@ -181,7 +183,7 @@ class Estimator:
         stakes = self._weights / divisors
         deviations -= deviations.mean(axis=1, keepdims=True)
         doubts = doubts + stakes @ self._lost + (overshot & (sums[:, 0] <= 0))
-        unseen = min(LEAST_UNSEEN + self._line[2] / FULL_BLUR, 1.0) if self._line else 1.0
+        unseen = min(LEAST_UNSEEN + self.line.blur / FULL_BLUR, 1.0) if self.line else 1.0
         near = np.abs(self.ensemble.distances[self.ensemble.picked]) < 1.5 * self.ensemble.guide.width
         return Estimate(
             threshold,
@@ -190,37 +192,19 @@ class Estimator:
             stakes,
             doubts,
             unseen * stakes[:, near if near.any() else ~near],
-            self._foreseen(threshold, divisors[:2]),
+            self._foreseen(threshold, divisors[:2], math.sqrt(deviations[0] @ deviations[0])),
         )
 
-    def _foreseen(self, threshold: float, sums: Floats) -> Floats | None:
-        """The covariance that picking gives the first two hypotheses, if r scatters about its line as a wide Gaussian.
-
-        A poor plane misjudges rare, heavy toys far outside the tail. A sample that has not fitted one is too low, and
-        its replicas agree. This sum runs over all toys, fitted or not, and so does not depend on that luck.
-        """
-        if self._line is None or self._line[2] < POOR_BLUR:
+    def _foreseen(self, threshold: float, sums: Floats, noise: float) -> Foreseen | None:
+        """These sums run over all toys, fitted or not, and so do not depend on the luck of the picks."""
+        if self.line is None or self.scatter is None:
             return None
-        intercept, slope, blur = self._line
-        inside = ndtr((self.ensemble.distances - (threshold - intercept) / slope) / _with_tails(blur))
-        misses = inside * (1 - self._all_control) ** 2 + (1 - inside) * self._all_control**2
-        stakes = self._all_weights / sums
-        return np.asarray(stakes * (misses * (1 / np.maximum(self.ensemble.chances, 1e-9) - 1)) @ stakes.T)
-
-    @cached_property
-    def _line(self) -> tuple[float, float, float] | None:
-        """The straight line of r against the distance near the edge, and the toys' scatter about it as a distance."""
-        distances = self.ensemble.distances[self.ensemble.picked]
-        used = np.isfinite(self._roots) & (np.abs(distances) < 3 * self.ensemble.guide.width + 0.5)
-        if (count := np.count_nonzero(used)) < FEWEST_GUIDING:
-            return None
-        x, r = distances[used], self._roots[used]
-        x_mean, r_mean = float(x.sum()) / count, float(r.sum()) / count
-        x, r = x - x_mean, r - r_mean
-        if not (slope := float(x @ r) / (float(x @ x) or math.inf)) > 0:
-            return None
-        scatter = math.sqrt(max(float(r @ r) / slope**2 - float(x @ x), 0.0) / count)
-        return r_mean - slope * x_mean, slope, min(scatter, MOST_WIDTH)
+        distances, control = self.ensemble.distances, self._all_control
+        inside = self.scatter.reaching(self.line.distance(threshold), distances)
+        stakes, odds = self._all_weights / sums, 1 / np.maximum(self.ensemble.chances, 1e-9) - 1
+        rare = (distances < 0) & (stakes[0] * odds > noise)
+        misses = (inside * (1 - control) ** 2 + (1 - inside) * control**2) * ~rare
+        return Foreseen(stakes * (misses * odds) @ stakes.T, stakes @ (inside * rare))
 
     @cached_property
     def _summed(self) -> Floats:
@@ -254,8 +238,3 @@ def _by_replica(values: Floats) -> Floats:
         .reshape(len(values), REPLICAS, SOURCES)
         .sum(axis=2)
     )
-
-
-def _with_tails(blur: float) -> float:
-    """The width of a Gaussian whose tails are as heavy as the scatter's, as measured where it is large."""
-    return blur * (1 + blur / 2)

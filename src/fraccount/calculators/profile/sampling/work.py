@@ -20,6 +20,8 @@ SOURCES = 3
 USUAL_ACCURACY = 0.01
 LEVEL_FACTOR = 4.0
 """A probability near 0.05 may have so many times a limit's relative error, which it then causes."""
+TINY = 4.0
+"""Below 0.05 to this power, which is 6e-6, little more than the order of magnitude of a level is of interest."""
 Z_FACTOR = 2.0
 """A significance may have so many times that error, in sigmas."""
 FIRST_COST, BUDGET = 4e6, 7e9
@@ -42,8 +44,8 @@ def limit_aim(accuracy: float, outcome: Outcome) -> float:
 
 def level_aim(accuracy: float, outcome: Outcome, log_level: float) -> float:
     """The relative error allowed for CLs. Nobody needs as many digits of one that is far below 0.05."""
-    smallness = max(min(log_level, -1e-300) / math.log(0.05), 1.0)
-    return LEVEL_FACTOR * limit_aim(accuracy, outcome) * math.pow(min(smallness, 1e3), 1.5)
+    smallness = min(max(min(log_level, -1e-300) / math.log(0.05), 1.0), 1e3)
+    return LEVEL_FACTOR * limit_aim(accuracy, outcome) * math.pow(smallness, 1.5) * max(smallness / TINY, 1.0)
 
 
 def p_value_aim(accuracy: float, z: float) -> float:
@@ -74,6 +76,11 @@ class Work:
     def costing(self, evaluations: float) -> Self:
         """The same work, now that a toy is known to take so many evaluations."""
         return replace(self, evaluations=max(evaluations, USUAL_EVALUATIONS))
+
+    @property
+    def glance(self) -> Self:
+        """The work for a first look, which only tells where to look closer."""
+        return replace(self, fits=min(self.fits, FIRST_FITS // 4))
 
     @property
     def most(self) -> int:
