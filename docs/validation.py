@@ -168,12 +168,16 @@ def separate_toys():
 def pulls():
     yield SUMMARY
     names = ["band, -2 sigma", "band, median", "band, +2 sigma", "CLs", "interval, lower end", "interval, upper end"]
-    rows, failed = {name: [] for name in names}, 0
+    rows, failed, infinite = {name: [] for name in names}, 0, 0
     for entry, model in list(zoo())[1::4]:
         label, limit = entry["name"], fraccount.upper_limit(model)
-        band, errors = limit.expected[::2], limit.expected_errors[::2]
-        for name, value, error, truth in zip(names, band, errors, toy_limits(model, band, QUANTILES), strict=False):
-            rows[name].append((label, value, error, *truth))
+        for name, value, error, quantile in zip(
+            names, limit.expected[::2], limit.expected_errors[::2], QUANTILES, strict=False
+        ):
+            if math.isinf(value):
+                infinite += 1
+            else:
+                rows[name].append((label, value, error, *next(toy_limits(model, [value], [quantile]))))
         ours, toys = (
             calculator_for(prepare(model, given, "cls")).levels(entry["limit"], [None]) for given in ({}, plain(model))
         )
@@ -189,6 +193,7 @@ def pulls():
             failed += 1
             print(f"interval, {label}: {failure}", file=sys.stderr)
     yield from (summary(name, found) for name, found in rows.items())
+    yield ["band edges that are infinite", infinite, *[""] * 6]
     yield ["intervals that end in an error", failed, *[""] * 6]
 
 

@@ -77,3 +77,11 @@ def test_a_signal_of_few_simulated_events_meets_the_accuracy(real):
     folder = real / "atlas-sbottom/RegionA"
     model = fraccount.load(folder / "BkgOnly.json", patch=folder / "patch.sbottom_550_131_1.json")
     assert calculator(model).limit(0.05, BAND[0], "cls").errors[0] <= 0.04
+
+
+@pytest.mark.xfail(strict=True, reason="A small sample has met none of the rare, heavy toys that the plane misjudges.")
+def test_a_long_tailed_model_lies_within_two_errors_of_many_plain_toys(real):
+    model = fraccount.load(real / "combine/benchmarks/summer11/htt.125/htt_mt_1.txt")
+    found = calculator(model).limit(0.05, 0.5, "cls")
+    # 40,000 plain toys of each hypothesis give ln CLs = -2.937 +- 0.014 at 35, and the slope is -3.8.
+    assert found.values[0] == pytest.approx(35.54, rel=2 * math.hypot(found.errors[0], 0.004))
