@@ -15,6 +15,17 @@ START = 3.0
 """A free fit also starts so many standard deviations above the origin, where the signal's own parameters act."""
 MOST_MISSED = 2.0
 """A maximum that is lower than another by more than this in -ln L is dropped even for the peers' sake."""
+FARTHEST = 100.0
+"""Beside a tested value, a best fit stays within so many times its distance. Where errors can cancel the signal it
+would run on for ever, and gain next to nothing."""
+
+
+def within_reach(
+    likelihood: Likelihood, bounds: tuple[Floats, Floats], tested: float, start: float
+) -> tuple[Floats, Floats]:
+    """The bounds for a best fit that begins at `start`, to be compared with the fit at the `tested` value."""
+    farthest = max(tested, start) + FARTHEST * max(abs(tested - likelihood.origin), likelihood.scale)
+    return bounds[0], np.where(likelihood.only_poi, np.minimum(bounds[1], farthest), bounds[1])
 
 
 class InfeasibleError(ComputationError):
@@ -123,7 +134,8 @@ class Profile:
         """The fit at this value and the best fit, each tried again from the other where that may help."""
         fit, best = self.at(mu), self.best
         if fit.value < best.value - SAME:
-            best = self._fit(fit.point[None], free=True)
+            search = Search(within_reach(self.likelihood, self.bounds, mu, mu), local=int(self.like_peers))
+            best = self._chosen(minimise(self.likelihood, self.data, fit.point, None, search), slice(None), None)
         elif self.like_peers and mu > best.mu > self.likelihood.origin:
             best = self._fit(np.array([fit.point, best.point]), free=True)
         elif mu == self.likelihood.origin != best.mu:

@@ -11,14 +11,11 @@ import numpy as np
 
 from fraccount.arrays import Floats, Mask
 from fraccount.fitting.minimise import Minima, Search, minimise
-from fraccount.fitting.profile import Fitted
+from fraccount.fitting.profile import Fitted, within_reach
 from fraccount.likelihood.likelihood import Data, Likelihood
 
 TOY_TOLERANCE = 1e-5
 """A toy's fit ends after a step that promises less than this in -2 ln L, and leaves about a hundredth of it."""
-FARTHEST = 100.0
-"""A toy's best fit stays within so many times the tested distance. Where errors can cancel the signal it would run on
-for ever, and gain next to nothing."""
 VANISHED = 1e-4
 """A factor below this has fallen to 0, as far as the barrier lets it."""
 TIE = 1e-5
@@ -43,9 +40,8 @@ def signed_roots(
     The free fits start from `near_best`.
     """
     mu, poi = tested[likelihood.poi], likelihood.only_poi
-    low, high = search.bounds or (likelihood.low, likelihood.high)
-    farthest = max(mu, near_best[likelihood.poi]) + FARTHEST * max(abs(mu - likelihood.origin), likelihood.scale)
-    search = replace(search, tolerance=TOY_TOLERANCE, bounds=(low, np.where(poi, np.minimum(high, farthest), high)))
+    bounds = within_reach(likelihood, search.bounds or (likelihood.low, likelihood.high), mu, near_best[likelihood.poi])
+    search = replace(search, tolerance=TOY_TOLERANCE, bounds=bounds)
     fits, bests = minimise(likelihood, toys, tested, poi, search), minimise(likelihood, toys, near_best, None, search)
     evaluations = [fits.evaluations, bests.evaluations]
 

@@ -13,7 +13,7 @@ from fraccount import progress
 from fraccount.calculators.calculator import Levels, Limits
 from fraccount.calculators.profile.sampling.ensemble import Guide
 from fraccount.calculators.profile.sampling.work import Work
-from fraccount.calculators.solving import solve_limit
+from fraccount.calculators.solving import USUAL_SLOPE, solve_limit
 from fraccount.errors import ComputationError
 
 DRIFT = 0.4
@@ -22,6 +22,8 @@ NEAR = 0.15
 """Toys are added only after a step in ln mu that is shorter than this, or than the noise."""
 SLOPES = 0.3, 6.0
 """A slope of ln(-ln level) against ln mu outside this range is no guide: the level is near 1, or levels off."""
+NOISY = 0.08
+"""With more noise than this in ln(-ln level), a slope is too uncertain to justify a longer step than the usual one."""
 FAR = 3.0
 """A search that has gone so far in ln mu from its start may never end, and brackets the limit first."""
 MOST_ROUNDS, MOST_SPENT_ROUNDS = 40, 3
@@ -82,17 +84,19 @@ def find_crossing(probe: Prober, start: float, alpha: float, rule: str, work: Wo
         error = math.hypot(noise / slope, DRIFT * step)
         progress.report("Toys", work.fits, None, error)
         # Where a round is cheap and has little noise, one more is made rather than let the last step set the error.
-        if (error <= aim and DRIFT * abs(step) < max(2 * noise / slope, aim / 4)) or (
-            work.spent and abs(DRIFT * step) < noise / slope
-        ):
+        if error <= aim and DRIFT * abs(step) < max(2 * noise / slope, aim / 4):
             return _limit(x + step, error)
-        if (spent_rounds := spent_rounds + (work.spent or slope < SLOPES[0])) > MOST_SPENT_ROUNDS:
-            return _limit(x + min(max(step, -NEAR), NEAR), math.hypot(noise / slope, step))
+        step = -y / max(slope, USUAL_SLOPE) if noise > NOISY else step
         if abs(y) > 3 * noise:
             low, high = (max(x, low), high) if y < 0 else (low, min(x, high))
+        if work.spent and abs(DRIFT * step) < min(noise / slope, NEAR):
+            return _limit(min(max(x + step, low), high), min(error, high - low))
+        if (spent_rounds := spent_rounds + (work.spent or slope < SLOPES[0])) > MOST_SPENT_ROUNDS:
+            error = min(math.hypot(noise, y) / slope, high - low)
+            return _limit(min(max(x + min(max(step, -NEAR), NEAR), low), high), error)
         if high - low < aim:  # The level jumps past alpha here.
             return _limit((low + high) / 2, max(abs(high - low) / 2, min(noise / slope, aim)))
-        if noise / slope > 0.9 * aim and abs(step) < max(NEAR, 3 * noise / slope):
+        if noise / slope > 0.9 * aim and abs(step) < max(NEAR, 3 * noise / max(slope, USUAL_SLOPE)):
             work = work.raised(noise / slope, aim)
         step, guides = min(max(step, -1.0), 1.0), seen.following()
         x = x + step if low < x + step < high or math.isinf(high - low) else (low + high) / 2

@@ -59,7 +59,7 @@ class Estimate:
         """The relative error of the tested hypothesis's probability, or of its ratio to the other's.
 
         A sample that has met no misjudged toy says little about them. So a usual one of the `unseen` stakes is added.
-        The error is at least the one that was `foreseen`.
+        The error is at least the one that was `foreseen`. A large one is that of the logarithm.
         """
         lever = float(ratio) if self.lever is None else self.lever
         deviations = self.deviations[0] - lever * self.deviations[1]
@@ -69,8 +69,8 @@ class Estimate:
         if self.foreseen is not None:
             signs = np.array([1, -lever])
             variance = max(variance, float(signs @ self.foreseen.covariance @ signs))
-            variance += math.log1p(abs(signs @ self.foreseen.missing)) ** 2
-        return math.sqrt(variance) + float(self.doubts[0] + abs(lever) * self.doubts[1])
+            variance += float(signs @ self.foreseen.missing) ** 2
+        return math.asinh(math.sqrt(variance) + float(self.doubts[0] + abs(lever) * self.doubts[1]))
 
 
 class Estimator:
