@@ -120,6 +120,19 @@ def test_a_function_that_raises_fails_its_point_only():
     assert [notice.code for notice in result.warnings] == ["point-failed"]
 
 
+def test_a_warning_that_each_point_words_differently_is_shown_once():
+    def model(k):
+        source = fraccount.Systematic(f"source_{'abcdef'[int(k)]}", lognormal=[1.1, 1.2])
+        other = fraccount.Systematic("other", lognormal=[1.05, 1.1])
+        return Model([Channel(f"sr{k % 2}", signal=[3.0 + k], background=[2.0], data=[3])], [source, other])
+
+    result = fraccount.scan(model, points={"k": list(range(6))}, systematics="shift")
+    (notice,) = [notice for notice in result.warnings if notice.code == "same-way-variations"]
+    assert notice.message.startswith("at all 6 points, each with details of its own. At k=0: ")
+    assert notice.channel is None
+    assert "source_f" in " ".join(notice.message for notice in result.points[-1].warnings)
+
+
 def test_three_varying_parameters_give_a_warning_with_a_slice():
     result = fraccount.scan(lambda a, b, c: counting(a + b + c), points={"a": [1, 2], "b": [1, 2], "c": [1, 2]})
     assert result.axes == ()

@@ -15,6 +15,8 @@ from fraccount.scans.exclusion.limits import read_off
 from fraccount.scans.exclusion.presentation import Presentation
 
 _NAMED_POINTS = 3
+_FURTHER_WORDINGS = 2
+"""A scan shows at most so many more warnings of one code than any one of its points has."""
 _EXCLUSION = ("crossings", "excluded", "contours")
 """These say where a limit passes 1, which means something only for the signal strength."""
 
@@ -73,12 +75,23 @@ def announce(result: Scan) -> None:
 
 
 def _merged(points: Sequence[Point]) -> list[Notice]:
-    """One warning for the alike ones of all points. It says where they apply, and the range of their numbers."""
+    """One warning for the alike ones of all points. It says where they apply, and the range of their numbers.
+
+    Warnings of one code that are worded in more than a few ways, as when each point lists its own sources, are alike.
+    """
+    wordings: dict[str, set[tuple[object, ...]]] = {}
+    most_at_a_point: Counter[str] = Counter()
+    for point in points:
+        most_at_a_point |= Counter(notice.code for notice in point.warnings)
+        for notice in point.warnings:
+            wordings.setdefault(notice.code, set()).add((notice.channel, *wording(notice)))
+    varied = {code for code, kinds in wordings.items() if len(kinds) > most_at_a_point[code] + _FURTHER_WORDINGS}
     groups: dict[tuple[object, ...], dict[str, Notice]] = {}
     for point in points:
         seen: Counter[tuple[object, ...]] = Counter()
         for notice in point.warnings:
-            seen[kind := (notice.channel, *wording(notice))] += 1
+            kind = (notice.code,) if notice.code in varied else (notice.channel, *wording(notice))
+            seen[kind] += 1
             groups.setdefault((*kind, seen[kind]), {})[describe(point.parameters)] = notice
     return [_over_points(places, len(points)) for places in groups.values()]
 
@@ -91,8 +104,11 @@ def _over_points(places: Mapping[str, Notice], total: int) -> Notice:
         return replace(first, message=f"at {place}: {first.message}")
     named = "; ".join(list(places)[:_NAMED_POINTS]) + "; ..." * (len(places) > _NAMED_POINTS)
     where = f"at all {total} points" if len(places) == total else f"at {len(places)} of {total} points ({named})"
-    same_bins = len({notice.bins for notice in notices}) == 1
+    same_channel = len({notice.channel for notice in notices}) == 1
+    same_bins = same_channel and len({notice.bins for notice in notices}) == 1
     if not (text := with_ranges([notice.message for notice in notices]) if same_bins else None):
         where, text = f"{where}, each with details of its own. At {place}", first.message
+    if not same_channel:
+        return Notice(first.code, f"{where}: {text}")
     bins = first.bins if same_bins else tuple(sorted({one for notice in notices for one in notice.bins or ()}))
     return replace(first, message=f"{where}: {text}", bins=bins)
