@@ -107,6 +107,7 @@ def test_sources_follow_a_fitted_shape():
         ({"signal": Shape("gaussian", mean="900 + scale", sigma=1, events=1)}, "holds no signal"),
         ({"background": Shape(formula="130 - x + g", events=1)}, "negative at"),
         ({"background": Shape(formula="130 - x", events=1)}, "negative at"),
+        ({"background": Shape(formula="g - x", events=1)}, "negative from 100 to 160"),
         ({"background": Shape(formula="g / (x - 131.1)**2", events=1)}, "finite"),
         ({"background": Shape(envelope=[Shape("flat", events=2)], events=1)}, "give those once"),
         ({"background": Sum([("log(scale)", np.ones(12))])}, "-inf at the start"),

@@ -21,6 +21,8 @@ from fraccount.templates.shapes import Shape, check_width
 
 PENALTY = 0.5
 """Added to -ln L for each free parameter of an envelope's function (JINST 10 (2015) P04015)."""
+SIGN_PROBES = 100
+"""A curve that is below 0 at so many points of its range is so throughout, or fails the later check of its parts."""
 PROBES = 8
 """For each panel of a shape's quadrature, across which its logarithm changes by a few tenths."""
 FAR = 1e4
@@ -34,7 +36,19 @@ def curve_of(part: Part, span: tuple[float, float], scope: Scope, stem: str = ""
         free = [sum(_is_free(scope.parameters[name]) for name in member.parameters) for member in members]
         choice = Parameter(f"{stem}_function", "discrete", penalties=tuple(PENALTY * count for count in free))
         return select(scope.own(choice), *members) if members[1:] else members[0]
-    return library.normalised(_height(part, span, scope, stem), *span)
+    height = _height(part, span, scope, stem)
+    if isinstance(part, Shape) and part.shape in ("formula", "polynomial"):
+        _check_sign(scope.nominal(height), span, part.origin)
+    return library.normalised(height, *span)
+
+
+def _check_sign(height: Expression, span: tuple[float, float], origin: str) -> None:
+    """Refuse a curve that is negative throughout. Its area is too, so that the normalised one would pass for sound."""
+    if np.all(height.value(x=np.linspace(*span, SIGN_PROBES + 2)[1:-1]) < 0):
+        raise InputError(
+            f"{origin}: the density is negative from {span[0]:g} to {span[1]:g}; give one that is at or above 0, "
+            "or start from other values"
+        )
 
 
 def _is_free(parameter: Parameter) -> bool:
