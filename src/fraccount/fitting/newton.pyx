@@ -41,6 +41,8 @@ cdef double SADDLE = 0.02, SADDLE_STEP = 0.3
 cdef int MOST_CONJUGATE_STEPS = 12
 cdef double PROBE = 1e-6
 """The step of a difference quotient, in standard deviations."""
+cdef int MOST_BENDS = 30
+"""Each second derivative of a formula costs an evaluation in every step."""
 cdef int MOST_RESTARTS = 12
 """A fit looks at so many prospects of another maximum."""
 cdef double APART = 0.2
@@ -64,6 +66,7 @@ cdef class Fitter:
     cdef Py_ssize_t evaluations
     cdef Slopes nearby
     cdef int size, watched
+    cdef bint bending
     cdef double value, softness, least_softness, barrier
     cdef const double* counts
     cdef const double* centres
@@ -146,6 +149,10 @@ cdef class Fitter:
             return True
         value = self.value
         copy(self.best, self.point, self.size)
+        if self.tables.has_tape and isfinite(value) and self._descend_with_bends(tolerance):
+            return True
+        copy(self.point, self.best, self.size)
+        self.value = value
         # Softer corners raise means, so that a fit may then stray where the true ones are negative.
         for attempt in range(2 if isfinite(value) else 0):
             barrier = FIRST_BARRIER
@@ -169,6 +176,45 @@ cdef class Fitter:
             if self.tables.height == self.tables.bins:
                 break
         return False
+
+    cdef bint _descend_with_bends(self, double tolerance) noexcept nogil:
+        """A descent whose Hessian also has the formulas' second derivatives in each free parameter.
+
+        At the least yield of a quadratic in a coupling, where a deficit leads, the means have no slope. Without the
+        second derivative the step in the coupling is then so long that its cuts stop all other parameters too.
+        """
+        cdef bint arrived
+        fill(self.duals, 1.0, self.terms.size)
+        self.bending = True
+        arrived = self._descend(tolerance, MOST_STEPS, self.terms.padding, self.least_softness)
+        self.bending = False
+        return arrived
+
+    cdef void _add_bends(self) noexcept nogil:
+        """Adds sum(residual d^2 mean / d parameter^2) to the diagonal where it is positive, as a difference quotient.
+
+        With many free parameters, only the first few are taken.
+        """
+        cdef int bins = self.tables.bins, place, taken = 0
+        cdef double* here = self.vectors
+        cdef double* there = here + self.size
+        cdef double* diagonal = self.quadratic.diagonal
+        cdef double probe, bend
+        self.expectation.backward(&self.quadratic.slopes, self.residuals, bins, here)
+        for place in range(self.size):
+            if self.constraints[place] > 0 or self.low[place] == self.high[place] or taken == MOST_BENDS:
+                continue
+            taken += 1
+            probe = PROBE * (fabs(self.point[place]) + 1) * (1 if self.above[place] > -self.below[place] else -1)
+            copy(self.trial, self.point, self.size)
+            self.trial[place] += probe
+            self.expectation.evaluate(self.trial, self.softness, self.reached)
+            self.expectation.differentiate(&self.nearby, NULL)
+            self.evaluations += 1
+            self.expectation.backward(&self.nearby, self.residuals, bins, there)
+            bend = (there[place] - here[place]) / probe
+            if 0 < bend < INFINITY:
+                diagonal[place] += bend
 
     cdef bint _search(self, double tolerance) noexcept nogil:
         """Starts again wherever maxima.pyx sees a prospect, and keeps the best. Returns whether it met a second
@@ -280,6 +326,8 @@ cdef class Fitter:
         copy(self.curvatures, diagonal, self.size)
         for place in range(self.size):
             diagonal[place] = max(diagonal[place], LEAST_DIAGONAL * self.constraints[place])
+        if self.bending:
+            self._add_bends()
 
     cdef bint _leave_saddle(self) noexcept nogil:
         """Variations that go the same way have no slope at their nominal value, where -ln L may yet bend down.
