@@ -1,5 +1,7 @@
 """Maxima at which the expected counts have no slope, or which lie at infinity."""
 
+import math
+
 import pytest
 
 import fraccount
@@ -18,3 +20,11 @@ def test_a_deficit_leads_a_coupling_to_its_least_yield(linear):
     model = Model([channel], [Systematic("luminosity", lognormal=1.1)])
     assert fraccount.measure(model, poi="g").mu == pytest.approx(-linear / 2, abs=1e-4)
     assert sum(fraccount.interval(model, poi="g", calculator="asymptotic").interval) == pytest.approx(-linear, abs=1e-3)
+
+
+def test_a_signal_that_errors_can_cancel_has_no_limit(real):
+    folder = real / "atlas-sbottom" / "RegionA"
+    model = fraccount.load(folder / "BkgOnly.json", patch=[folder / "patch.sbottom_700_680_550.json"])
+    result = fraccount.upper_limit(model, calculator="asymptotic")
+    assert result.observed == math.inf
+    assert "no-limit" in [notice.code for notice in result.warnings]
