@@ -8,7 +8,7 @@ import on_off
 import pytest
 
 import fraccount
-from fraccount import Channel, InputError, Model, Systematic
+from fraccount import Channel, InputError, Model, Sum, Systematic
 from fraccount.inference.interval import unified_p_value
 from fraccount.inference.prepare import prepare
 
@@ -77,6 +77,34 @@ def test_a_coupling_of_either_sign_has_a_gap(tmp_path):
     end = math.sqrt((400 + 1.645 * math.sqrt(1400) + 0.9) / 100)
     assert result.interval == pytest.approx((-end, end), rel=2e-3)
     assert "interval-with-gaps" in codes(result)
+
+
+def coupling(scale, data, low=-10):
+    signal, parameters = Sum([(scale, [1.2, 2.0, 2.4])]), {"g": {"value": 1, "range": [low, 10]}}
+    channel = Channel("sr", signal=signal, background=[5.5, 1.9, 0.6], data=data, parameters=parameters)
+    return Model([channel], [Systematic("luminosity", lognormal=1.1)])
+
+
+@pytest.mark.parametrize("g", [1.3, 2.6, 4.1])
+def test_both_signs_of_a_coupling_have_one_p_value(g):
+    setup = prepare(coupling("g**2", [17, 12, 11]), {"poi": "g"}, "interval")
+    (above, error), (below, _) = unified_p_value(setup, g), unified_p_value(setup, -g)
+    assert below == pytest.approx(above, rel=4 * error)
+
+
+def test_the_band_of_a_squared_coupling_is_that_of_its_size():
+    signed, size = (
+        fraccount.interval(coupling("g**2", [7, 2, 1], low), poi="g", calculator="asymptotic") for low in (-10, 0)
+    )
+    assert signed.expected == pytest.approx(size.expected, rel=1e-3)
+    assert "band-below-minimum" not in codes(signed)
+
+
+def test_a_band_that_ends_below_the_least_yield_is_warned_of():
+    result = fraccount.interval(coupling("g**2 - 0.5 * g", [7, 2, 1]), poi="g", calculator="asymptotic")
+    assert sum(result.interval) == pytest.approx(2 * 0.25, abs=1e-3)
+    assert result.expected[0] < 0.25
+    assert "band-below-minimum" in codes(result)
 
 
 def test_an_interval_without_an_end_says_so():

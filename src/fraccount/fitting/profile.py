@@ -15,6 +15,8 @@ START = 3.0
 """A free fit also starts so many standard deviations above the origin, where the signal's own parameters act."""
 MOST_MISSED = 2.0
 """A maximum that is lower than another by more than this in -ln L is dropped even for the peers' sake."""
+APART = 0.01
+"""Fits that end more than so many standard deviations apart have found different maxima."""
 FARTHEST = 100.0
 """Beside a tested value, a best fit stays within so many times its distance. Where errors can cancel the signal it
 would run on for ever, and gain next to nothing."""
@@ -140,6 +142,8 @@ class Profile:
             best = self._fit(np.array([fit.point, best.point]), free=True)
         elif mu == self.likelihood.origin != best.mu:
             fit = self._fit(np.array([fit.point, self.likelihood.moved(best.point, mu)]), free=False)
+        elif not (self.likelihood.proportional or self.like_peers):
+            best = self._nearer_twin(fit, best)
         return fit, best
 
     def beside(self, fit: Fitted, mu: float) -> Fitted:
@@ -166,6 +170,16 @@ class Profile:
             if point[poi] == mu:
                 break
         return self._fit(likelihood.moved(point, mu)[None], free=False)
+
+    def _nearer_twin(self, fit: Fitted, best: Fitted) -> Fitted:
+        """The maximum that this fit leads to, if it is as high as the best: a coupling fits as well with either sign.
+
+        The side of the tested value on which the best fit lies must say whether the data have more or fewer events.
+        """
+        found = self._minima(fit.point[None], 1, free=True)
+        twin = replace(best, point=found.points[0], value=float(found.values[0]))
+        nearer = abs(twin.mu - fit.mu) < abs(best.mu - fit.mu) - APART * self.likelihood.scale
+        return twin if found.converged[0] and twin.value < best.value + SAME and nearer else best
 
     def _first_best(self) -> Fitted:
         """The best fit of a parameter that is no plain strength. The origin is only one of its starts."""
