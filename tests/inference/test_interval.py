@@ -107,6 +107,15 @@ def test_a_band_that_ends_below_the_least_yield_is_warned_of():
     assert "band-below-minimum" in codes(result)
 
 
+def test_a_narrow_interval_is_shown_with_the_digits_that_tell_its_ends_apart():
+    model = Model([Channel("sr", signal=[1e8], background=[1.0], data=[1e10])])
+    result = fraccount.interval(model, calculator="asymptotic", curve=True)
+    ax = fraccount.plot.interval(result, ax=matplotlib.figure.Figure().add_subplot())
+    for text in (repr(result), ax.get_legend().get_texts()[0].get_text()):
+        assert "99.998" in text
+        assert "100.001" in text
+
+
 def test_an_interval_without_an_end_says_so():
     model = Model(counting(5, 3.0).channels, [Systematic("efficiency", except_samples=["b"], free=True)])
     result = fraccount.interval(model, calculator="asymptotic")

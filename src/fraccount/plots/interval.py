@@ -11,6 +11,7 @@ from fraccount.plots.canvas import own_axes
 from fraccount.plots.styles import SIGNAL_COLOUR
 from fraccount.plots.text import MU, name_or_title
 from fraccount.results.interval import Interval
+from fraccount.results.measurement import MeasuredParameter
 
 ACCEPTED_COLOUR = "#9ec1e8"
 TOP = 1.35
@@ -39,11 +40,12 @@ def interval(result: Interval, *, ax: Axes | None = None) -> Axes:
     >>> fraccount.plot.interval(fraccount.interval(model, curve=True)).get_ylabel()
     'p-value'
     """
-    if result.curve is None or result.interval is None:
+    if result.curve is None or result.mu is None or result.interval is None:
         raise InputError("this interval has no curve of p-values; compute it from data, with curve=True")
     ax, (values, p) = own_axes(ax), (result.curve.values, result.curve.p)
     low, high = np.clip(result.interval, values[0], values[-1])
-    label = f"{100 * result.cl:.10g}% CL: {result.interval[0]:.3g} to {result.interval[1]:.3g}"
+    ends = map(MeasuredParameter(result.mu, result.interval).text, result.interval)
+    label = f"{100 * result.cl:.10g}% CL: {' to '.join(ends)}"
     ax.axvspan(low, high, ymax=1 / TOP, color=ACCEPTED_COLOUR, alpha=0.6, linewidth=0, label=label)
     ax.plot(values, p, color="black", marker=".", label="Observed")
     ax.axhline(1 - result.cl, color=SIGNAL_COLOUR, linestyle="--", label="1 - CL")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from fraccount.arrays import Floats
 from fraccount.results.base import DETAIL, Result
 from fraccount.results.display.table import Table
+from fraccount.results.measurement import MeasuredParameter
 from fraccount.results.summary import BAND, summary
 
 
@@ -36,9 +37,10 @@ class Interval(Result):
 @summary.register
 def _interval(result: Interval) -> list[Table]:
     band = Table("Expected upper end without signal", ["", *BAND], [[result.poi, *result.expected]])
-    if result.interval is None or result.interval_errors is None:
+    if result.mu is None or result.interval is None or result.interval_errors is None:
         return [band]
     errors = [f"{error:.1g}" for error in result.interval_errors]
     title = f"Unified interval at {100 * result.cl:.10g}% CL"
-    rows = [(result.poi, result.mu, *result.interval), ("numerical error", None, *errors)]
+    cells = map(MeasuredParameter(result.mu, result.interval).cell, (result.mu, *result.interval))
+    rows = [(result.poi, *cells), ("numerical error", None, *errors)]
     return [Table(title, ["", "best fit", "from", "to"], rows), band]
