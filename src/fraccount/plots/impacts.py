@@ -100,6 +100,9 @@ def _draw_shifts(ax: Axes, sources: Sequence[Impact], symbol: str) -> None:
         shifts.T, (-0.18, 0.18), ("#e76300", "#3f90da"), "+\N{MINUS SIGN}", strict=True
     ):
         ax.barh(rows + offset, values, height=0.36, color=colour, label=f"{sign}1\N{GREEK SMALL LETTER SIGMA}")
+    if len(sources) and not shifts.any():
+        note = f"Nothing moves {symbol},\nas when it rests\non a bound"
+        ax.text(0.5, 0.5, note, ha="center", va="center", size="small", backgroundcolor="white", transform=ax.transAxes)
     reach = 1.15 * float(np.abs(shifts).max(initial=0.0)) or 1.0
     ax.set_xlim(-reach, reach)
     ax.xaxis.set_major_locator(MaxNLocator(4, symmetric=True))

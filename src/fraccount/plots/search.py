@@ -182,7 +182,7 @@ def figures(result: Run) -> dict[str, Captioned]:
     for index in _leading_channels(result):
         name, count = result.model.channels[index].name, len(result.model.channels[index].binning.axes)
         title = shown(result.model.display.channel(name))
-        caption = f"{title}, above the ratio to the background and the weight that the test gives each bin. {stack}"
+        caption = f"{title}. {stack} The lower panels show the ratio to the background, and each bin's weight."
         plots[f"channel-{name}"] = Captioned(partial(channel, result, name), caption)
         for axis in range(1, count):
             caption = f"{title} along its variable {axis + 1}, summed over the others. {stack}"

@@ -18,7 +18,8 @@ MOST_PAGES = 25
 """Of pulls. The parameters of single bins come last, and can be thousands."""
 _PULLS = "Each point is a parameter's offset from its auxiliary measurement, and its bar the error after the fit, both"
 _PULLS += " in units of that measurement's error. Free parameters stand as numbers."
-_STACK = "The hatched band is the error of the stack, with its correlations. A dashed line is the nominal signal."
+_STACK = "The hatched band is the error of the stack, with its correlations. A dashed line is the signal before the"
+_STACK += " fit, at the strength that the legend gives."
 
 
 def figures(result: Fit) -> dict[str, Captioned]:
