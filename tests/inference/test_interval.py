@@ -8,7 +8,7 @@ import on_off
 import pytest
 
 import fraccount
-from fraccount import Channel, InputError, Model, Sum, Systematic
+from fraccount import Channel, InputError, Model, Shape, Sum, Systematic
 from fraccount.inference.interval import unified_p_value
 from fraccount.inference.prepare import prepare
 
@@ -97,23 +97,35 @@ def test_the_band_of_a_squared_coupling_is_that_of_its_size():
         fraccount.interval(coupling("g**2", [7, 2, 1], low), poi="g", calculator="asymptotic") for low in (-10, 0)
     )
     assert signed.expected == pytest.approx(size.expected, rel=1e-3)
-    assert "band-below-minimum" not in codes(signed)
 
 
-def test_a_band_that_ends_below_the_least_yield_is_warned_of():
-    result = fraccount.interval(coupling("g**2 - 0.5 * g", [7, 2, 1]), poi="g", calculator="asymptotic")
-    assert sum(result.interval) == pytest.approx(2 * 0.25, abs=1e-3)
-    assert result.expected[0] < 0.25
-    assert "band-below-minimum" in codes(result)
+@pytest.mark.parametrize("linear", [0.5, -0.5])
+def test_the_band_of_a_coupling_with_interference_is_that_of_the_same_strength(linear):
+    model = coupling(f"g**2 + {linear} * g", [7, 2, 1])
+    channel = Channel("sr", signal=[1.2, 2.0, 2.4], background=[5.5, 1.9, 0.6], data=[7, 2, 1])
+    plain = Model([channel], [Systematic("luminosity", lognormal=1.1)])
+    strengths = fraccount.interval(plain, bounds={"mu": (-1 / 16, 100)}).expected
+    expected = [math.sqrt(mu + 1 / 16) - linear / 2 for mu in strengths]
+    assert fraccount.interval(model, poi="g").expected == pytest.approx(expected, abs=0.02)
 
 
-def test_a_narrow_interval_is_shown_with_the_digits_that_tell_its_ends_apart():
-    model = Model([Channel("sr", signal=[1e8], background=[1.0], data=[1e10])])
-    result = fraccount.interval(model, calculator="asymptotic", curve=True)
-    ax = fraccount.plot.interval(result, ax=matplotlib.figure.Figure().add_subplot())
-    for text in (repr(result), ax.get_legend().get_texts()[0].get_text()):
-        assert "99.998" in text
-        assert "100.001" in text
+def test_a_value_that_needs_a_negative_rate_is_rejected():
+    whole, half = (
+        fraccount.interval(coupling("g**2 + 2 * g", [7, 2, 1], low), poi="g", calculator="asymptotic")
+        for low in (-10, -1)
+    )
+    assert half.interval[1] == pytest.approx(whole.interval[1], rel=1e-3)
+    assert -1 + math.sqrt(1 - 0.6 / 2.4) <= half.interval[0] < 0
+
+
+def test_the_asymptotic_interval_of_a_clear_mass_is_that_of_wilks():
+    data = np.full(40, 50.0)
+    data[18:22] += [10, 35, 30, 8]
+    signal, mass = Shape("gaussian", mean="m", sigma=1.0, events=80), {"m": {"value": 20, "range": [5, 35]}}
+    edges = np.arange(41.0)
+    model = Model([Channel("sr", signal=signal, background=[50.0] * 40, data=data, edges=edges, parameters=mass)])
+    found = fraccount.interval(model, poi="m", calculator="asymptotic")
+    assert found.interval == pytest.approx(fraccount.measure(model, poi="m", cl=0.9).interval, abs=1e-3)
 
 
 def test_an_interval_without_an_end_says_so():

@@ -24,8 +24,8 @@ from fraccount.results.interval import Interval, PValues
 USUAL_CL = 0.9
 WIDE_GAP = 0.1
 """A gap is worth a warning from this share of the interval on. The jumps of a single count leave narrower ones."""
-TURN_REACH, TURN_POINTS = 5.0, 200
-"""A minimum of the yields is looked for within so many standard deviations above an end, at so many values."""
+BRANCH_REACH, BRANCH_POINTS = 10.0, 81
+"""The least yield is looked for within so many standard deviations of the origin, at so many values."""
 CURVE_POINTS = 41
 CURVE_MARGIN = 0.3
 """The curve of p reaches beyond the interval by this share of its width."""
@@ -69,7 +69,7 @@ def interval_of(setup: Setup, *, curve: bool = False) -> Interval:
     unified, likelihood = _unified(setup), setup.likelihood
     wanted = [*((quantile, 1) for quantile in BAND), *([] if setup.data is None else [(None, -1), (None, 1)])]
     ends: list[End] = []
-    for_band = _without_mirror_image(unified)
+    for_band = _rising_branch(unified)
     for outcome, side in wanted:
         progress.report("Ends", len(ends), len(wanted))
         ends.append(Search(unified if outcome is None else for_band, 1 - setup.options.cl, outcome, side).end())
@@ -89,7 +89,7 @@ def interval_of(setup: Setup, *, curve: bool = False) -> Interval:
         **setup.report(
             max(errors),
             method=unified.fits.method(),
-            notices=[*unified.fits.notices, *notices, *_notices(ends, observed), *_turning(for_band, band)],
+            notices=[*unified.fits.notices, *notices, *_notices(ends, observed)],
         ),
     )
 
@@ -114,40 +114,25 @@ def _unified(setup: Setup) -> Unified:
     return unified_for(setup)
 
 
-def _without_mirror_image(unified: Unified) -> Unified:
-    """The construction on the values from 0 up, if those below 0 only repeat their yields, as for a squared coupling.
+def _rising_branch(unified: Unified) -> Unified:
+    """The construction on the values above the least yield, if the yields turn as they do for a coupling.
 
-    The upper ends are then the same. The band's search needs this, since it takes a lower value for fewer events.
+    The band needs this, since it takes a lower value for fewer events.
     """
-    likelihood = unified.setup.likelihood
-    origin, reach = likelihood.origin, min(likelihood.origin - unified.low, unified.high - likelihood.origin)
-    if likelihood.proportional or reach <= 0:
+    setup, likelihood = unified.setup, unified.setup.likelihood
+    if likelihood.proportional:
         return unified
-    steps = min(likelihood.scale, reach) * np.array([0.4, 1.0])
-    below, above = (
-        [likelihood.means(likelihood.moved(likelihood.nominal, origin + side * step)) for step in steps]
-        for side in (-1, 1)
-    )
-    if np.isfinite(likelihood.constraints.widths[likelihood.poi]) or not np.allclose(below, above, rtol=1e-12, atol=0):
+    reach = BRANCH_REACH * likelihood.scale
+    ends = max(unified.low, likelihood.origin - reach), min(unified.high, likelihood.origin + reach)
+    values, step = np.linspace(*ends, BRANCH_POINTS, retstep=True)
+    events = np.array([setup.events(value) for value in values.tolist()])
+    if not min(events[0], events[-1]) - events[least := int(np.argmin(events))] > 1e-6:
         return unified
-    half = unified_for(unified.setup)
-    half.low = origin
-    return half
-
-
-def _turning(unified: Unified, band: Sequence[float]) -> Iterator[Notice]:
-    """The band's search stops at the first rejected value, and misses a solution above a minimum of the yields."""
-    setup = unified.setup
-    for end in () if setup.likelihood.proportional else filter(math.isfinite, band):
-        values = np.linspace(end, min(end + TURN_REACH * setup.likelihood.scale, unified.high), TURN_POINTS)
-        first, second, *further = (setup.events(value) for value in values.tolist())
-        if second < first < max(further):
-            message = (
-                f"The expected upper end {end:.3g} lies below a minimum of the yields, and may be too low: a greater "
-                "value gives as many events. The observed interval takes both solutions into account."
-            )
-            yield Notice("band-below-minimum", message)
-            return
+    before, lowest, after = events[least - 1 : least + 2]
+    vertex = float(values[least] + step * (before - after) / (2 * (before + after - 2 * lowest)))
+    branch = unified_for(setup)
+    branch.low = likelihood.origin if abs(vertex - likelihood.origin) < 1e-6 * step else vertex
+    return branch
 
 
 def _curve(unified: Unified, ends: Sequence[End]) -> PValues:

@@ -63,7 +63,8 @@ class Likelihood:
         rates = rates or Rates(model)
         signal, background = rates.split(rates.nominal)
         scale = _strength_scale(np.maximum(signal, 0), background)
-        self.dropped = (signal < 0) & (background + REACH * scale * signal < 0) & rates.proportional
+        scaled = rates.proportional and (not model.poi or model.strength.name in model.poi)
+        self.dropped = (signal < 0) & (background + REACH * scale * signal < 0) & scaled
         self._given, self.model = model, fitted_model(model, self.dropped, background < 0)
         wanted = self.model.poi or (self.model.strength.name,)
         self.parameters = [one for one in self.model.parameters if not one.fixed or one.name in wanted]

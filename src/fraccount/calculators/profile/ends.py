@@ -13,6 +13,7 @@ from fraccount.calculators.profile.sampling.work import Work, fit_cost, limit_ai
 from fraccount.calculators.profile.unified import Unified
 from fraccount.calculators.roots import NoRootError, find_root
 from fraccount.errors import ComputationError
+from fraccount.fitting.profile import InfeasibleError
 
 STRIDE = 1.035
 """Few outcomes make p jump up and down. Beyond a crossing it is looked at in such steps of the distance, for
@@ -85,7 +86,10 @@ class Search:
     def _probe(self, distance: float, work: Work, guides: Guides) -> Probe:
         """Beyond the bound, -ln p is continued as a parabola."""
         mu = self._bound if distance >= self._room else self._centre + self._side * distance
-        found = self._unified.probe(mu, self._outcome, work, guides, 3 * self._aim)
+        try:
+            found = self._unified.probe(mu, self._outcome, work, guides, 3 * self._aim)
+        except InfeasibleError:  # A value that needs a negative rate is rejected.
+            return Probe(Levels(np.zeros(1), np.ones(1), np.zeros(1)))
         if not found.exact:
             found = replace(
                 found, slope=float(found.levels.log_level("clsb")[0]) * self._power(min(distance, self._room))
@@ -173,7 +177,7 @@ class Search:
         """A value below the upper end of this outcome: the origin, or lower where the range allows a deficit to go."""
         origin = self._likelihood.origin
         if self._unified.low >= origin or quantile >= 0.5:
-            return origin
+            return max(origin, self._unified.low)
         return max(origin + float(ndtri(quantile)) * self._usual_width() / 2, self._unified.low)
 
     def _outermost_region(self) -> tuple[float, float]:

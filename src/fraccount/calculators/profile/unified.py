@@ -75,11 +75,18 @@ class Unified:
         return min(float(np.logaddexp.reduce(log_ndtr(-np.array(sigmas)))), 0.0)
 
     def _room(self, fit: Fitted, bound: float) -> float:
-        """How many sigmas a bound lies from a fit, as the data expected at that bound have it."""
+        """How many sigmas a bound lies from a fit, as the data expected at that bound have it.
+
+        A parameter such as a mass has no signal at its bound, whose data cannot tell it from any other value. So it
+        takes the data expected at the fit.
+        """
         likelihood = self.setup.likelihood
         if math.isinf(bound) or fit.mu == bound:
             return 0.0 if fit.mu == bound else math.inf
         try:
+            if not likelihood.proportional and bound != likelihood.origin:
+                here = Profile.asimov(likelihood.in_cells, fit.point, self.low)
+                return abs(signed_root(here.at(bound), here.best))
             there = self.fits.background if bound == likelihood.origin else self.fits.expected(bound)
             return abs(signed_root(there.at(fit.mu), there.best))
         except ComputationError:  # No fit reaches that bound, so that no best fit rests on it.
