@@ -4,8 +4,9 @@ The same toys, weighted for a neighbouring strength, give the slope. So one roun
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,8 @@ SLOPES = 0.3, 6.0
 """A slope of ln(-ln level) against ln mu outside this range is no guide: the level is near 1, or levels off."""
 NOISY = 0.08
 """With more noise than this in ln(-ln level), a slope is too uncertain to justify a longer step than the usual one."""
+BEND = 0.2
+"""The curve leaves a straight line by about this share of its distance from the crossing."""
 FAR = 3.0
 """A search that has gone so far in ln mu from its start may never end, and brackets the limit first."""
 MOST_ROUNDS, MOST_SPENT_ROUNDS = 40, 3
@@ -49,6 +52,14 @@ class Probe:
     following: Callable[[], Guides] = lambda: FIRST_GUIDES
 
 
+class Point(NamedTuple):
+    """x = ln mu, and y = ln(ln level / ln alpha) with its noise."""
+
+    x: float
+    y: float
+    noise: float
+
+
 Prober = Callable[[float, Work, Guides], Probe]
 
 
@@ -56,7 +67,8 @@ def find_crossing(probe: Prober, start: float, alpha: float, rule: str, work: Wo
     """The limit with its relative error. The search runs on y = ln(-ln level) against x = ln mu, almost a straight
     line."""
     x, guides, bracketed = math.log(start), FIRST_GUIDES, False
-    low, high, last, first_work, spent_rounds = -math.inf, math.inf, None, work, 0
+    low, high, first_work, spent_rounds = -math.inf, math.inf, work, 0
+    visited: list[Point] = []
     for _ in range(MOST_ROUNDS):
         seen = probe(math.exp(x), work, guides)
         work, depth = work.costing(seen.evaluations), -float(seen.levels.log_level(rule)[0])
@@ -77,10 +89,9 @@ def find_crossing(probe: Prober, start: float, alpha: float, rule: str, work: Wo
             x += NEAR if depth <= 0 else -NEAR
             continue
         y, noise = math.log(depth / -math.log(alpha)), float(seen.levels.error[0]) / depth
-        slope = min(max(slope if math.isfinite(slope) else 0.0, SLOPES[0] / 10), SLOPES[1])
-        if last and abs(x - last[0]) < 2 * NEAR + 10 * aim and abs(y - last[1]) > 3 * math.hypot(noise, last[2]):
-            slope = max(min((y - last[1]) / (x - last[0] or 1e-9), 1.2 * slope), slope / 3)
-        step, last = -y / slope, (x, y, noise)
+        visited.append(Point(x, y, noise))
+        slope = _slope(slope, visited, 2 * NEAR + 10 * aim)
+        step = -y / slope
         error = math.hypot(noise / slope, DRIFT * step)
         progress.report("Toys", work.fits, None, error)
         # Where a round is cheap and has little noise, one more is made rather than let the last step set the error.
@@ -101,6 +112,24 @@ def find_crossing(probe: Prober, start: float, alpha: float, rule: str, work: Wo
         step, guides = min(max(step, -1.0), 1.0), seen.following()
         x = x + step if low < x + step < high or math.isinf(high - low) else (low + high) / 2
     raise ComputationError("the search for a limit did not settle; check the fit, or use --calculator toys")
+
+
+def _slope(weighted: float, visited: Sequence[Point], reach: float) -> float:
+    """The slope at the last point. That of its `weighted` toys is corrected by a neighbour within reach, and gives way
+    to the trend of all points where it is no guide."""
+    slope, here = min(max(weighted if math.isfinite(weighted) else 0.0, SLOPES[0] / 10), SLOPES[1]), visited[-1]
+    if len(visited) < 2:
+        return slope
+    if slope < SLOPES[0] or here.noise > NOISY:
+        x, y, noise = np.transpose(visited)
+        weights = 1 / (noise**2 + (BEND * y) ** 2 + 1e-12)
+        x = x - np.average(x, weights=weights)
+        if (rise := float(weights @ (x * y))) > 2 * math.sqrt(information := float(weights @ x**2)):
+            return min(rise / information, SLOPES[1])
+    last = visited[-2]
+    if abs(here.x - last.x) < reach and abs(here.y - last.y) > 3 * math.hypot(here.noise, last.noise):
+        return max(min((here.y - last.y) / (here.x - last.x or 1e-9), 1.2 * slope), slope / 3)
+    return slope
 
 
 def _by_secants(
