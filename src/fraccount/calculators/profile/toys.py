@@ -7,6 +7,7 @@ estimate the tails of either hypothesis, so that the far tail of one is sampled 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
@@ -36,18 +37,23 @@ class Pool:
     other: Floats
     lost: float
 
+    @cached_property
+    def order(self) -> Ints:
+        """The toys by falling q."""
+        return np.argsort(-self.q, kind="stable")
+
     def beyond(self, q: float) -> Mask:
         """The toys at or above this value. One that differs only by the error of the fits is equal."""
         return self.q >= with_ties(q)
 
     def quantile(self, weights: Floats, level: float) -> float:
         """The largest q at or above which lies this probability."""
-        order = np.argsort(-self.q, kind="stable")
+        order = self.order
         return float(self.q[order[min(int(np.searchsorted(np.cumsum(weights[order]), level)), len(order) - 1)]])
 
     def lever(self, q: float, of: Floats, by: Floats) -> float:
         """How fast the logarithm of one hypothesis's tail rises with the other's tail, near this value."""
-        order = np.argsort(-self.q, kind="stable")
+        order = self.order
         first, second = np.cumsum(of[order]), np.cumsum(by[order])
         level = float(by @ self.beyond(q))
         reach = min(level / 2, max(1 - level, 0) / 2, 1 / 30)
