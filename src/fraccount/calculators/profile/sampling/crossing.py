@@ -101,10 +101,9 @@ def find_crossing(probe: Prober, start: float, alpha: float, rule: str, work: Wo
         if abs(y) > 3 * noise:
             low, high = (max(x, low), high) if y < 0 else (low, min(x, high))
         if work.spent and abs(DRIFT * step) < min(noise / slope, NEAR):
-            return _limit(min(max(x + step, low), high), min(error, high - low))
+            return _limit(x + step, error, low, high)
         if (spent_rounds := spent_rounds + (work.spent or slope < SLOPES[0])) > MOST_SPENT_ROUNDS:
-            error = min(math.hypot(noise, y) / slope, high - low)
-            return _limit(min(max(x + min(max(step, -NEAR), NEAR), low), high), error)
+            return _limit(x + min(max(step, -NEAR), NEAR), math.hypot(noise, y) / slope, low, high)
         if high - low < aim:  # The level jumps past alpha here.
             return _limit((low + high) / 2, max(abs(high - low) / 2, min(noise / slope, aim)))
         if noise / slope > 0.9 * aim and abs(step) < max(NEAR, 3 * noise / max(slope, USUAL_SLOPE)):
@@ -141,5 +140,8 @@ def _by_secants(
     return solve_limit(levels, start, alpha, rule, tolerance=2e-4 if first.exact else aim)
 
 
-def _limit(log_limit: float, error: float) -> Limits:
+def _limit(log_limit: float, error: float, low: float = -math.inf, high: float = math.inf) -> Limits:
+    """The limit is known to lie between `low` and `high`, unless noise has put these in the wrong order."""
+    if low < high:
+        log_limit, error = min(max(log_limit, low), high), min(error, high - low)
     return Limits(np.array([math.exp(log_limit)]), np.array([error]))
