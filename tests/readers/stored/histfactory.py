@@ -14,7 +14,7 @@ from pathlib import Path
 
 import ROOT
 
-FOLDER = Path("histfactory").resolve()
+FOLDER = Path("histfactory")  # relative, since ROOT stores a file's path in it
 HISTOGRAMS = {
     "peak/data": [47, 25, 9],
     "peak/signal": [1.5, 3, 1],
@@ -64,8 +64,9 @@ def sampled(path):
 
 
 write_histograms()
+stored = FOLDER.resolve()
 with tempfile.TemporaryDirectory() as scratch:
     os.chdir(shutil.copytree(FOLDER, Path(scratch) / "copy"))
     subprocess.run(["hist2workspace", "top.xml"], check=True, capture_output=True)
     results = {path.name.split("_")[2]: sampled(path) for path in sorted(Path().glob("out_combined_*"))}
-(FOLDER / "root.json").write_text(json.dumps(results) + "\n")
+(stored / "root.json").write_text(json.dumps(results) + "\n")
