@@ -21,7 +21,7 @@ def measured(**constraint):
 def test_each_sequence_is_as_even_as_sobols():
     points = sobol(np.arange(3 * 256), 3, 30)[1::3]
     assert (np.sort((points * 256).astype(int), axis=0) == np.arange(256)[:, None]).all()
-    theirs = np.mean([stats.qmc.discrepancy(stats.qmc.Sobol(13, rng=seed).random(256)) for seed in range(4)])
+    theirs = np.mean([stats.qmc.discrepancy(stats.qmc.Sobol(13, seed=seed).random(256)) for seed in range(4)])
     assert stats.qmc.discrepancy(points[:, :13]) < 1.2 * theirs
 
 
