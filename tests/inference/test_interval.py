@@ -154,3 +154,11 @@ def test_the_plot_shows_p_crossing_alpha_at_the_ends():
 def test_what_has_no_interval_is_refused(options, words):
     with pytest.raises(InputError, match=words):
         fraccount.interval(counting(3, 3.0, lognormal=1.2), **options)
+
+
+def test_a_coupling_keeps_the_signal_that_is_negative_at_its_nominal_value():
+    result = fraccount.interval(coupling("0.5 * (g**2 - 1.2 * g)", [7, 2, 1]), poi="g", calculator="asymptotic")
+    assert "negative-signal-dropped" not in codes(result)
+    assert sum(result.interval) == pytest.approx(2 * 0.6, abs=1e-3)
+    mirrored = fraccount.interval(coupling("0.5 * (g**2 + 1.2 * g)", [7, 2, 1]), poi="g", calculator="asymptotic")
+    assert result.expected == pytest.approx([end + 1.2 for end in mirrored.expected], abs=2e-3)

@@ -54,6 +54,8 @@ class Unified:
             return signed_root(*self.fits.observed.against(mu))
         background, z = self.fits.background, float(ndtri(outcome))
         distance = -signed_root(background.at(mu), background.best)
+        if self.low > background.best.mu:  # Above a least yield, the first values have fewer events than the origin.
+            distance = math.copysign(distance, self.setup.events(mu))
         beyond = -z - self._room(background.best, self.low)
         return z - distance if beyond <= 0 else -math.sqrt(max((distance - z) ** 2 - beyond**2, 0.0))
 
